@@ -1,0 +1,48 @@
+# `make` builds build/ipfixmeter. docs/development.md describes the other targets.
+
+VERSION := $(shell sed -n '1s/.*(\(.*\)).*/\1/p' debian/changelog)
+BUILD ?= build
+CLANG ?= clang
+BPFTOOL ?= $(shell PATH="$$PATH:/usr/sbin" command -v bpftool || echo bpftool)
+
+LIBRARIES := libbpf libmnl libsystemd openssl zlib
+CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2 -fstack-protector-strong
+WARNINGS := -Wall -Wextra -Wshadow -Wno-missing-field-initializers $(if $(WERROR),-Werror)
+USER_FLAGS := -std=gnu11 -pthread -D_GNU_SOURCE -DVERSION='"$(VERSION)"' \
+	-Iinclude -Iuser -isystem $(BUILD)/bpf
+BPF_FLAGS := -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Iinclude -fdebug-prefix-map=$(CURDIR)=. \
+	-idirafter /usr/include/$(shell $(CC) -print-multiarch 2>/dev/null)
+LDLIBS = -pthread $(shell pkg-config --libs $(LIBRARIES))
+
+SOURCES := $(sort $(shell find user -name '*.c'))
+OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
+SKELETONS := $(BUILD)/bpf/xdp.skel.h $(BUILD)/bpf/tc.skel.h
+
+.PHONY: all deps clean
+.DELETE_ON_ERROR:
+.SECONDARY:
+
+all: $(BUILD)/ipfixmeter
+
+$(BUILD)/ipfixmeter: $(OBJECTS)
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS)
+
+$(BUILD)/%.o: %.c debian/changelog
+	@mkdir -p $(@D)
+	$(CC) $(USER_FLAGS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) -MD -MP -c -o $@ $<
+
+$(BUILD)/%.bpf.o: %.bpf.c
+	@mkdir -p $(@D)
+	$(CLANG) $(BPF_FLAGS) $(WARNINGS) -MMD -MP -c -o $@ $<
+
+# Linking drops the DWARF that would otherwise be embedded.
+$(BUILD)/%.skel.h: $(BUILD)/%.bpf.o
+	$(BPFTOOL) gen object $(<:.o=.linked.o) $<
+	$(BPFTOOL) gen skeleton $(<:.o=.linked.o) name $(notdir $*)_bpf >$@
+
+$(BUILD)/user/source/kernel/programs.o: $(SKELETONS)
+
+clean:
+	rm -rf $(BUILD)
+
+-include $(shell find $(BUILD) -name '*.d' 2>/dev/null)

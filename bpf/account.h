@@ -1,0 +1,227 @@
+/*
+ * Counts an observation: in this CPU's front table if the flow has a slot there or can claim one,
+ * and otherwise in the hash map that all CPUs share.
+ *
+ * A CPU's state needs no atomics: the hooks run with bottom halves off, so on one CPU no
+ * program starts before the last has finished.
+ */
+#pragma once
+
+#include "details.h"
+
+#define INDEX_TAG_MASK 0xffff0000U
+#define INDEX_IN_USE 0x80000000U
+
+/* One run of a program. It reads the generation once, so a packet never straddles two. */
+struct meter {
+	struct cpu_state *cpu;
+	struct front *front;
+	u32 generation;
+};
+
+INLINE bool meter_begin(struct meter *meter)
+{
+	u32 cpu_id = bpf_get_smp_processor_id();
+
+	meter->cpu = bpf_map_lookup_elem(&cpus, &cpu_id);
+	if (UNLIKELY(!meter->cpu))
+		return false; /* the map has a value for every possible CPU */
+	meter->generation = *(volatile u32 *)&meter->cpu->generation % GENERATIONS;
+	meter->front = (void *)meter->cpu + CPU_STATE_SIZE +
+		       meter->generation * FRONT_SIZE(settings.front_slots);
+	return true;
+}
+
+INLINE void meter_count(struct meter *meter, u32 counter, u32 packets)
+{
+	PIN_REGISTER(counter);
+	meter->front->tally.counters[counter % COUNTER_ROOM] += packets;
+}
+
+/* Counts packets that go into no flow. */
+INLINE void meter_pass_over(struct meter *meter, enum counter fate, u32 packets)
+{
+	meter->front->tally.counters[COUNTER_SEEN] += packets;
+	meter_count(meter, fate, packets);
+}
+
+INLINE bool meter_samples(struct meter *meter)
+{
+	return settings.sample == 1 || random_one_in(&meter->cpu->random, settings.sample);
+}
+
+/* Reading the clock costs more than parsing a packet, so it is read once in a kernel tick. */
+INLINE void clock_refresh(struct cpu_state *cpu)
+{
+	u64 jiffies = bpf_jiffies64();
+
+	if (UNLIKELY(jiffies != cpu->jiffies)) {
+		cpu->jiffies = jiffies;
+		cpu->now_ns = bpf_ktime_get_boot_ns();
+	}
+}
+
+__attribute__((noinline)) int track_fragment(struct cpu_state *cpu)
+{
+	struct observation *seen;
+	struct fragment_key key;
+
+	if (!cpu)
+		return 0;
+	seen = &cpu->parser.seen;
+	key = fragment_key_of(seen);
+	if (seen->fragment == FRAGMENT_FIRST) {
+		struct first_fragment first = first_fragment_of(seen, cpu->now_ns);
+
+		bpf_map_update_elem(&fragments, &key, &first, BPF_ANY);
+	} else {
+		fragment_join(seen, bpf_map_lookup_elem(&fragments, &key), cpu->now_ns);
+	}
+	return 0;
+}
+
+INLINE struct front_slot *front_slot(struct front *front, u32 number)
+{
+	PIN_REGISTER(number);
+	return (struct front_slot *)((void *)front + FRONT_HEAD_SIZE) +
+	       (number & (settings.front_slots - 1));
+}
+
+INLINE void front_add(struct flow_counts *counts, const struct cpu_state *cpu)
+{
+	const struct observation *seen = &cpu->parser.seen;
+
+	counts->packets += seen->packets;
+	counts->octets += seen->octets;
+	counts->last_ns = cpu->now_ns;
+	counts->low_kinds |= seen->kinds[0];
+	counts->marks |= seen->marks;
+}
+
+/* Returns the slot that the packet was counted in, or NULL. Nothing is ever evicted. */
+INLINE struct front_slot *count_in_front(struct meter *meter, u32 ingress_ifindex)
+{
+	const struct observation *seen = &meter->cpu->parser.seen;
+	u32 buckets = settings.front_slots * FRONT_INDEX_RATIO / FRONT_WAYS;
+	u64 hash = flow_key_hash(&seen->key, &settings.seed);
+	u32 tag = ((u32)hash & INDEX_TAG_MASK) | INDEX_IN_USE;
+	struct front *front = meter->front;
+	u32 *entry = (u32 *)((void *)front + FRONT_INDEX_OFFSET(settings.front_slots)) +
+		     (hash >> 32 & (buckets - 1)) * FRONT_WAYS;
+	struct front_slot *slot;
+
+#pragma GCC unroll 4
+	for (u32 way = 1; way < FRONT_WAYS && *entry && (*entry & INDEX_TAG_MASK) != tag; way++)
+		entry++;
+	if (LIKELY((*entry & INDEX_TAG_MASK) == tag)) {
+		slot = front_slot(front, *entry);
+		if (UNLIKELY(!flow_key_equal(&slot->flow.key, &seen->key)))
+			return NULL;
+		front_add(&slot->flow.counts, meter->cpu);
+		return slot;
+	}
+	if (*entry || front->slots_used >= settings.front_slots)
+		return NULL;
+
+	*entry = tag | front->slots_used;
+	slot = front_slot(front, front->slots_used++);
+	slot->flow.key = seen->key;
+	slot->chain_memo[0] = 0;
+	flow_counts_start(&slot->flow.counts, seen, meter->cpu->now_ns, ingress_ifindex);
+	return slot;
+}
+
+/* Makes an entry with nothing counted yet. Losing the race to another CPU is as good. */
+__attribute__((noinline)) int insert_flow(struct cpu_state *cpu, u32 generation,
+					  u32 ingress_ifindex)
+{
+	struct fill *filled = bpf_map_lookup_elem(&fill, &generation);
+
+	if (!cpu || !filled)
+		return false;
+	flow_counts_start(&cpu->new_counts, &cpu->parser.seen, cpu->now_ns, ingress_ifindex);
+	cpu->new_counts.packets = 0;
+	cpu->new_counts.octets = 0;
+	if (filled->flows < settings.flow_capacity &&
+	    INSERT(flows, generation, &cpu->parser.seen.key, &cpu->new_counts) == 0)
+		note_insertion(&filled->flows, settings.flow_capacity);
+	return true;
+}
+
+/* Returns the counts that the packet was added to, or NULL if the map is full. */
+INLINE struct flow_counts *count_in_map(struct meter *meter, u32 ingress_ifindex)
+{
+	struct cpu_state *cpu = meter->cpu;
+	const struct observation *seen = &cpu->parser.seen;
+	struct flow_counts *counts = LOOKUP(flows, meter->generation, &seen->key);
+
+	if (!counts) {
+		insert_flow(cpu, meter->generation, ingress_ifindex);
+		counts = LOOKUP(flows, meter->generation, &seen->key);
+		if (!counts)
+			return NULL;
+	}
+	__sync_fetch_and_add(&counts->packets, seen->packets);
+	__sync_fetch_and_add(&counts->octets, seen->octets);
+	if (seen->kinds[0] & ~counts->low_kinds)
+		__sync_fetch_and_or(&counts->low_kinds, seen->kinds[0]);
+	if (seen->marks & ~counts->marks)
+		__sync_fetch_and_or(&counts->marks, seen->marks);
+	/* CPUs that race here hold times within a tick of each other. */
+	if (cpu->now_ns > counts->last_ns)
+		counts->last_ns = cpu->now_ns;
+	return counts;
+}
+
+INLINE void count_ignored(struct meter *meter)
+{
+	const struct cpu_state *cpu = meter->cpu;
+	struct tally *tally = &meter->front->tally;
+
+	if (!tally->counters[COUNTER_IGNORED])
+		tally->first_ignored_ns = cpu->now_ns;
+	tally->last_ignored_ns = cpu->now_ns;
+	tally->counters[COUNTER_IGNORED] += cpu->parser.seen.packets;
+	tally->ignored_octets += cpu->parser.seen.octets;
+}
+
+/* Spares the details map a lookup when a flow keeps sending the same short chain. */
+INLINE bool chain_repeats(struct front_slot *slot, const struct chain *chain)
+{
+	u64 head = load64(chain), runs = load64(chain->runs);
+
+	if (slot->chain_memo[0] == head && slot->chain_memo[1] == runs)
+		return chain->run_count <= CHAIN_MEMO_RUNS;
+	slot->chain_memo[0] = head;
+	slot->chain_memo[1] = runs;
+	return false;
+}
+
+INLINE void meter_account(struct meter *meter, u32 ingress_ifindex)
+{
+	struct cpu_state *cpu = meter->cpu;
+	const struct observation *seen = &cpu->parser.seen;
+	struct tally *tally = &meter->front->tally;
+	struct flow_counts *counts;
+	struct front_slot *slot;
+
+	tally->counters[COUNTER_SEEN] += seen->packets;
+	clock_refresh(cpu);
+	if (UNLIKELY(seen->fragment))
+		track_fragment(cpu);
+	if (UNLIKELY(seen->remark))
+		meter_count(meter, seen->remark, seen->packets);
+
+	slot = count_in_front(meter, ingress_ifindex);
+	counts = LIKELY(slot) ? &slot->flow.counts : count_in_map(meter, ingress_ifindex);
+	if (UNLIKELY(!counts)) {
+		count_ignored(meter);
+		return;
+	}
+	if (LIKELY(!(seen->marks & MARK_DETAILS)))
+		return;
+	if (seen->marks & MARK_EH_BITS && !(slot && chain_repeats(slot, &seen->chain)))
+		store_chain(cpu, meter->generation, counts, tally);
+	if (seen->marks & MARK_RARE_OPTIONS)
+		store_rare_options(cpu, meter->generation, counts, tally);
+}

@@ -1,0 +1,97 @@
+/* Stores what is rare about a packet in the details map: chain, ExIDs, high option kinds. */
+#pragma once
+
+#include "shared.h"
+
+INLINE struct detail_key *detail_begin(struct cpu_state *cpu, enum detail_type type, u16 index)
+{
+	cpu->detail = (struct detail_key){
+		.flow = cpu->parser.seen.key,
+		.type = type,
+		.index = index,
+	};
+	return &cpu->detail;
+}
+
+enum stored { STORED_ALREADY, STORED_NOW, STORED_NOT };
+
+/* Stores cpu->detail, if it is there already or `may_insert`, and adds `kinds` to its value. */
+__attribute__((noinline)) int detail_store(struct cpu_state *cpu, u32 generation, u64 kinds,
+					   u32 may_insert)
+{
+	struct fill *filled = bpf_map_lookup_elem(&fill, &generation);
+	u64 *value;
+
+	if (!cpu || !filled)
+		return STORED_NOT;
+	value = LOOKUP(details, generation, &cpu->detail);
+	if (!value) {
+		if (!may_insert || filled->details >= settings.detail_capacity)
+			return STORED_NOT;
+		if (INSERT(details, generation, &cpu->detail, &kinds) == 0) {
+			note_insertion(&filled->details, settings.detail_capacity);
+			return STORED_NOW;
+		}
+		/* Another CPU may have inserted it since the lookup. */
+		value = LOOKUP(details, generation, &cpu->detail);
+		if (!value)
+			return STORED_NOT;
+	}
+	if (kinds & ~*value)
+		__sync_fetch_and_or(value, kinds);
+	return STORED_ALREADY;
+}
+
+/*
+ * Stores cpu->detail within a flow's share of the map. Two CPUs can race on `stored`, which
+ * only lets the flow overrun its share by an entry.
+ */
+INLINE bool detail_store_within(struct cpu_state *cpu, u32 generation, u8 *stored, u32 share)
+{
+	int result = detail_store(cpu, generation, 0, *stored < share);
+
+	if (result == STORED_NOW)
+		(*stored)++;
+	return result != STORED_NOT;
+}
+
+__attribute__((noinline)) int store_chain(struct cpu_state *cpu, u32 generation,
+					  struct flow_counts *counts, struct tally *tally)
+{
+	if (!cpu || !counts || !tally)
+		return 0;
+	detail_begin(cpu, DETAIL_CHAIN, 0)->chain = cpu->parser.seen.chain;
+	if (!detail_store_within(cpu, generation, &counts->chains_stored, FLOW_MAX_CHAINS)) {
+		__sync_fetch_and_or(&counts->marks, MARK_CHAIN_DROPPED);
+		tally->counters[COUNTER_CHAINS_DROPPED]++;
+	}
+	return 0;
+}
+
+__attribute__((noinline)) int store_rare_options(struct cpu_state *cpu, u32 generation,
+						 struct flow_counts *counts, struct tally *tally)
+{
+	const struct observation *seen;
+
+	if (!cpu || !counts || !tally)
+		return 0;
+	seen = &cpu->parser.seen;
+	for (u32 word = 1; word < KIND_WORDS; word++) {
+		if (!seen->kinds[word])
+			continue;
+		detail_begin(cpu, DETAIL_KINDS, word);
+		if (detail_store(cpu, generation, seen->kinds[word], true) == STORED_NOT)
+			tally->counters[COUNTER_KINDS_DROPPED]++;
+	}
+	tally->counters[COUNTER_EXIDS_DROPPED] += seen->exids_dropped;
+	for (u32 list = 0; list < EXID_LISTS; list++) {
+		detail_begin(cpu, DETAIL_EXID, list);
+		for (u32 i = 0; i < FLOW_MAX_EXIDS && i < seen->exid_count[list]; i++) {
+			cpu->detail.exid = seen->exids[list][i];
+			if (!detail_store_within(cpu, generation, &counts->exids_stored[list],
+						 FLOW_MAX_EXIDS))
+				tally->counters[COUNTER_EXIDS_DROPPED]++;
+		}
+	}
+	return 0;
+}

@@ -1,0 +1,71 @@
+/* The maps and settings of both programs. The daemon makes the maps, and so sizes them. */
+#pragma once
+
+#include <linux/bpf.h>
+
+#include <bpf/bpf_helpers.h>
+
+#include "maps.h"
+
+/* In assembly, because clang would treat the 32-bit field as a number and extend it. */
+#define CONTEXT_POINTER(context, field)                                                     \
+	({                                                                                  \
+		const u8 *pointer;                                                          \
+		__asm__ volatile("%0 = *(u32 *)(%1 + %2)"                                   \
+				 : "=r"(pointer)                                            \
+				 : "r"(context), "i"(offsetof(typeof(*(context)), field))); \
+		pointer;                                                                    \
+	})
+
+char licence[] SEC("license") = "Dual BSD/GPL";
+
+const volatile struct program_settings settings;
+
+struct array_map {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+};
+
+struct hash_map {
+	__uint(type, BPF_MAP_TYPE_HASH);
+};
+
+struct array_map cpus SEC(".maps");
+struct array_map fill SEC(".maps");
+struct hash_map flows0 SEC(".maps");
+struct hash_map flows1 SEC(".maps");
+struct hash_map details0 SEC(".maps");
+struct hash_map details1 SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_LRU_HASH);
+} fragments SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_RINGBUF);
+} wakeups SEC(".maps");
+
+/* A call site for each map lets the verifier inline the lookup. */
+#define LOOKUP(name, generation, key)                               \
+	({                                                          \
+		void *found;                                        \
+		if (generation) {                                   \
+			found = bpf_map_lookup_elem(&name##1, key); \
+			__asm__ volatile("# generation 1");         \
+		} else {                                            \
+			found = bpf_map_lookup_elem(&name##0, key); \
+			__asm__ volatile("# generation 0");         \
+		}                                                   \
+		found;                                              \
+	})
+
+#define INSERT(name, generation, key, value) \
+	bpf_map_update_elem((generation) ? &name##1 : &name##0, key, value, BPF_NOEXIST)
+
+/* Counts a new entry of a hash map, and wakes the daemon when the map is filling up. */
+INLINE void note_insertion(u32 *entries, u32 capacity)
+{
+	u32 wakeup = 0;
+
+	if (__sync_fetch_and_add(entries, 1) == WAKEUP_LEVEL(capacity))
+		bpf_ringbuf_output(&wakeups, &wakeup, sizeof(wakeup), BPF_RB_FORCE_WAKEUP);
+}

@@ -1,0 +1,93 @@
+/* The TC program, loaded once for each direction and kind of link. It only ever reads. */
+#include <linux/if_ether.h>
+#include <linux/pkt_cls.h>
+
+#include "account.h"
+
+typedef struct __sk_buff frame_t;
+
+INLINE long frame_load(frame_t *frame, u32 offset, void *to, u32 size)
+{
+	return bpf_skb_load_bytes(frame, offset, to, size);
+}
+
+INLINE u32 frame_clamp(frame_t *frame, u32 offset)
+{
+	u32 length = frame->len;
+
+	return MIN(offset, length);
+}
+
+#include "frame.h"
+#include "parser/gso.h"
+
+#define MAX_LINK_HEADER 128
+
+/*
+ * Most devices without Ethernet start at the IP header, but GRE and InfiniBand put a header of
+ * their own first. The kernel does not tell a program its length, only the octets behind it.
+ */
+__attribute__((noinline)) int network_header_offset(struct __sk_buff *frame, struct parser *parser)
+{
+	u64 wanted[2];
+
+	if (!parser ||
+	    bpf_skb_load_bytes_relative(frame, 0, wanted, sizeof(wanted), BPF_HDR_START_NET))
+		return 0;
+	for (int offset = 0; offset <= MAX_LINK_HEADER; offset += 2) {
+		const u8 *octets = frame_at(frame, offset, sizeof(wanted), parser->window);
+
+		if (!octets)
+			break;
+		if (load64(octets) == wanted[0] && load64(octets + 8) == wanted[1])
+			return offset;
+	}
+	return 0;
+}
+
+INLINE enum counter parse_without_ethernet(struct __sk_buff *frame, struct parser *parser)
+{
+	u32 offset = network_header_offset(frame, parser);
+	u16 ethertype = BE16(frame->protocol);
+
+	/* A packet socket need not say what it sends. */
+	if (ethertype == 0 || ethertype == ETH_P_ALL)
+		ethertype = ethertype_of_bare_ip(frame, parser, offset);
+	return parse_payload(frame, parser, offset, ethertype);
+}
+
+INLINE enum counter parse_skb(struct __sk_buff *frame, struct parser *parser)
+{
+	enum counter fate;
+
+	parser_begin(parser, frame->ifindex, settings.egress);
+	parser->segment_size = frame->gso_size;
+	if (frame->vlan_present)
+		note_vlan(&parser->seen.key, frame->vlan_tci);
+	fate = settings.ethernet ? parse_ethernet(frame, parser) :
+				   parse_without_ethernet(frame, parser);
+	if (fate == COUNTER_METERED && parser->segment_size)
+		gso_count_segments(frame, parser, frame->gso_segs);
+	return fate;
+}
+
+/* TC_ACT_UNSPEC hands the packet to the next program, on TCX and on clsact. */
+SEC("tc")
+int ipfixmeter_tc(struct __sk_buff *frame)
+{
+	enum counter fate = COUNTER_UNSAMPLED;
+	struct meter meter;
+
+	if (!meter_begin(&meter))
+		return TC_ACT_UNSPEC;
+	if (meter_samples(&meter))
+		fate = parse_skb(frame, &meter.cpu->parser);
+	if (LIKELY(fate == COUNTER_METERED)) {
+		meter_account(&meter, settings.egress ? frame->ingress_ifindex : 0);
+	} else {
+		u32 segments = frame->gso_segs;
+
+		meter_pass_over(&meter, fate, MAX(segments, 1));
+	}
+	return TC_ACT_UNSPEC;
+}

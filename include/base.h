@@ -1,0 +1,109 @@
+/* Types and helpers for code that is compiled both for BPF and for the host. */
+#pragma once
+
+#include <linux/types.h>
+#include <stdbool.h>
+#include <stddef.h>
+
+typedef __u8 u8;
+typedef __u16 u16;
+typedef __u32 u32;
+typedef __u64 u64;
+typedef __s64 s64;
+
+#define INLINE static inline __attribute__((always_inline, unused))
+#define UNUSED __attribute__((unused))
+#define LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define MAX(a, b) ((a) > (b) ? (a) : (b))
+#define BIT(n) (1ULL << (n))
+
+#define NS_PER_MS 1000000ULL
+#define NS_PER_SECOND 1000000000ULL
+
+#if __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+#define BE16(value) __builtin_bswap16(value)
+#define BE32(value) __builtin_bswap32(value)
+#define BE64(value) __builtin_bswap64(value)
+#else
+#define BE16(value) ((u16)(value))
+#define BE32(value) ((u32)(value))
+#define BE64(value) ((u64)(value))
+#endif
+
+#ifdef __bpf__
+/* Told the truth about alignment, clang would load octet by octet. */
+#define UNALIGNED __attribute__((may_alias))
+/* Makes a bounds check and the access behind it use one register, as the verifier needs. */
+#define PIN_REGISTER(variable) __asm__ volatile("" : "+r"(variable))
+/* Reloads state from map memory. The verifier does not track that, so its paths merge here. */
+#define MERGE_PATHS() __asm__ volatile("" ::: "memory")
+#else
+#define UNALIGNED __attribute__((may_alias, aligned(1)))
+#define PIN_REGISTER(variable) ((void)0)
+#define MERGE_PATHS() ((void)0)
+#endif
+
+typedef u16 unaligned_u16 UNALIGNED;
+typedef u32 unaligned_u32 UNALIGNED;
+typedef u64 unaligned_u64 UNALIGNED;
+
+INLINE u16 load16(const void *from)
+{
+	return *(const unaligned_u16 *)from;
+}
+
+INLINE u32 load32(const void *from)
+{
+	return *(const unaligned_u32 *)from;
+}
+
+INLINE u64 load64(const void *from)
+{
+	return *(const unaligned_u64 *)from;
+}
+
+INLINE u16 load_be16(const void *from)
+{
+	return BE16(load16(from));
+}
+
+INLINE u32 load_be32(const void *from)
+{
+	return BE32(load32(from));
+}
+
+INLINE void store16(void *to, u16 value)
+{
+	*(unaligned_u16 *)to = value;
+}
+
+INLINE void store32(void *to, u32 value)
+{
+	*(unaligned_u32 *)to = value;
+}
+
+INLINE void store64(void *to, u64 value)
+{
+	*(unaligned_u64 *)to = value;
+}
+
+/* xorshift64*. The state must not be zero. */
+INLINE u32 random_next(u64 *state)
+{
+	u64 x = *state;
+
+	x ^= x >> 12;
+	x ^= x << 25;
+	x ^= x >> 27;
+	*state = x;
+	return (x * 0x2545f4914f6cdd1dULL) >> 32;
+}
+
+/* True once in `n` calls, at random. */
+INLINE bool random_one_in(u64 *state, u32 n)
+{
+	return (u64)random_next(state) * n >> 32 == 0;
+}

@@ -1,0 +1,92 @@
+/*
+ * The layout of the BPF maps. A restarted daemon drains the maps of the one before it, so a
+ * change here, in flow.h, counters.h or fragment.h needs a new MAPS_LAYOUT_VERSION and code
+ * that still drains the old one.
+ */
+#pragma once
+
+#include "fragment.h"
+
+#define MAPS_LAYOUT_VERSION 1
+
+/* The programs count into one generation while the daemon drains the other. */
+#define GENERATIONS 2
+
+/*
+ * One value of the `cpus` map, which the daemon maps into its memory:
+ *
+ *	struct cpu_state, in CPU_STATE_SIZE octets
+ *	for each generation:
+ *		struct front, in FRONT_HEAD_SIZE octets
+ *		struct front_slot[slots], filled in order
+ *		u32 index[slots * FRONT_INDEX_RATIO], in buckets of FRONT_WAYS
+ */
+#define CPU_STATE_SIZE 2048UL
+#define FRONT_HEAD_SIZE 1024UL
+#define FRONT_INDEX_RATIO 2
+#define FRONT_WAYS 4
+#define FRONT_MAX_SLOTS 65536 /* an index entry is a 16-bit tag and a 16-bit slot number */
+
+#define CHAIN_MEMO_RUNS 4
+
+struct front_slot {
+	struct flow flow;
+	u64 chain_memo[2]; /* the last chain stored, if it had at most CHAIN_MEMO_RUNS runs */
+};
+
+struct front {
+	u64 slots_used;
+	struct tally tally;
+};
+
+#define FRONT_INDEX_SIZE(slots) (sizeof(u32) * FRONT_INDEX_RATIO * (slots))
+#define FRONT_INDEX_OFFSET(slots) (FRONT_HEAD_SIZE + sizeof(struct front_slot) * (slots))
+#define FRONT_SIZE(slots) (FRONT_INDEX_OFFSET(slots) + FRONT_INDEX_SIZE(slots))
+#define CPU_VALUE_SIZE(slots) (CPU_STATE_SIZE + GENERATIONS * FRONT_SIZE(slots))
+
+enum detail_type { DETAIL_CHAIN, DETAIL_EXID, DETAIL_KINDS };
+
+/* The details map is a set of these. Only DETAIL_KINDS uses the value: a word of kinds. */
+struct detail_key {
+	struct flow_key flow;
+	u16 type;
+	u16 index; /* which ExID list, or which word of kinds */
+	u32 exid;
+	struct chain chain;
+};
+
+struct cpu_state {
+	u32 generation; /* the daemon writes this */
+	u32 padding;
+	u64 random; /* and seeds this */
+	/* The rest is the programs' scratch space, and no part of the layout. */
+	u64 jiffies;
+	u64 now_ns;
+	struct parser parser;
+	struct flow_counts new_counts;
+	struct detail_key detail;
+};
+
+/* One value of the `fill` map for each generation: how many entries its hash maps hold. */
+struct fill {
+	u32 flows;
+	u32 details;
+};
+
+/* The entry after this many wakes the daemon. */
+#define WAKEUP_LEVEL(capacity) ((capacity) / 4)
+
+/* Read-only data, set before a program is loaded, so that the verifier prunes what is off. */
+struct program_settings {
+	u32 front_slots; /* a power of two */
+	u32 flow_capacity;
+	u32 detail_capacity;
+	u32 sample;
+	u32 egress;
+	u32 ethernet;
+	struct hash_seed seed;
+	struct parser_settings parser;
+};
+
+_Static_assert(sizeof(struct cpu_state) <= CPU_STATE_SIZE, "the fronts follow the state");
+_Static_assert(sizeof(struct front) <= FRONT_HEAD_SIZE, "the slots follow the head");

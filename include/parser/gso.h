@@ -1,0 +1,112 @@
+/* Counts a GSO or GRO packet as the packets that cross the wire, each with its own headers. */
+#pragma once
+
+#include "parser/parser.h"
+
+#define SCTP_SIZE 12
+#define SEGMENT_SIZE_VARIES 0xffff /* the kernel's GSO_BY_FRAGS */
+#define INNER_MAX_EH 8
+#define TUNNEL_SEARCH_WINDOWS 2
+
+/* Is this the IP header of a packet of `size` octets? Above 64 KiB the length field is zero. */
+INLINE bool is_inner_header(const u8 *header, u32 size)
+{
+	u32 field = size > 0xffff ? 0 : size;
+
+	if (header[0] >> 4 == 4)
+		return load_be16(header + 2) == field && (header[0] & 0xf) >= 5 &&
+		       (header[9] == PROTOCOL_TCP || header[9] == PROTOCOL_UDP);
+	field = size - IPV6_SIZE > 0xffff ? 0 : size - IPV6_SIZE;
+	return header[0] >> 4 == 6 && load_be16(header + 4) == field &&
+	       (header[6] == PROTOCOL_TCP || header[6] == PROTOCOL_UDP ||
+		header[6] == PROTOCOL_HOP_BY_HOP || header[6] == PROTOCOL_ROUTING ||
+		header[6] == PROTOCOL_DESTINATION);
+}
+
+/*
+ * A program cannot see whether the kernel will segment a tunnel's inner packet or the outer
+ * payload. An inner packet gives itself away: its length field reaches exactly to the end. That
+ * holds for every tunnel header, on any port. Moves the cursor there, or to the next window.
+ */
+PARSER_STAGE int gso_find_inner_header(frame_t *frame, struct parser *parser)
+{
+	if (!parser || parser->at >= parser->end)
+		return false;
+	window_fill(frame, parser, parser->end);
+	for (u32 at = 0; at + IPV4_SIZE <= PARSER_WINDOW; at += 2) {
+		MERGE_PATHS();
+		if (at + IPV4_SIZE > parser->window_size)
+			break;
+		if (is_inner_header(parser->window + at, parser->end - parser->at))
+			return true;
+		parser->at += 2;
+	}
+	return false;
+}
+
+/* Moves the cursor from an inner IP header to its payload. Returns false if it cannot. */
+PARSER_STAGE int gso_skip_inner_headers(frame_t *frame, struct parser *parser)
+{
+	const u8 *header = parser ? packet_at(frame, parser, parser->at, IPV4_SIZE) : NULL;
+	bool ipv4;
+	u8 next;
+
+	if (!header)
+		return false;
+	ipv4 = header[0] >> 4 == 4;
+	next = ipv4 ? header[9] : header[6];
+	parser->at += ipv4 ? (header[0] & 0xf) * 4 : IPV6_SIZE;
+	for (u32 i = 0; i <= INNER_MAX_EH; i++) {
+		MERGE_PATHS();
+		if (next == PROTOCOL_UDP) {
+			parser->at += UDP_SIZE;
+			return true;
+		}
+		header = packet_at(frame, parser, parser->at, TCP_SIZE);
+		if (!header)
+			break;
+		if (next == PROTOCOL_TCP) {
+			parser->at += (header[TCP_FLAGS_OFFSET] >> 4) * 4;
+			return true;
+		}
+		parser->at += eh_size(next, header[1]);
+		next = header[0];
+	}
+	return false;
+}
+
+/* Where the headers end that each segment repeats. */
+INLINE u32 gso_payload_start(frame_t *frame, struct parser *parser)
+{
+	u8 protocol = parser->seen.key.protocol;
+	u32 outer_payload = parser->at;
+
+	if (protocol == PROTOCOL_SCTP)
+		return outer_payload + SCTP_SIZE;
+	if (protocol != PROTOCOL_UDP && protocol != PROTOCOL_GRE && protocol != PROTOCOL_IPV4 &&
+	    protocol != PROTOCOL_IPV6)
+		return outer_payload;
+	for (u32 i = 0; i < TUNNEL_SEARCH_WINDOWS; i++)
+		if (gso_find_inner_header(frame, parser))
+			return gso_skip_inner_headers(frame, parser) ? parser->at : outer_payload;
+	return outer_payload;
+}
+
+/* `segments` is the kernel's own count, which is zero for packets from a tap. */
+PARSER_STAGE int gso_count_segments(frame_t *frame, struct parser *parser, u32 segments)
+{
+	u32 payload_start, payload, size;
+
+	if (!parser)
+		return 0;
+	size = parser->segment_size;
+	payload_start = gso_payload_start(frame, parser);
+	if (!size || payload_start >= parser->end)
+		return 0;
+	payload = parser->end - payload_start;
+	if (!segments)
+		segments = size == SEGMENT_SIZE_VARIES ? 1 : (payload + size - 1) / size;
+	parser->seen.packets = segments;
+	parser->seen.octets = payload + segments * (parser->seen.octets - payload);
+	return 0;
+}

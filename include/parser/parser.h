@@ -1,0 +1,127 @@
+/*
+ * The one packet parser: a frame in, an observation out.
+ *
+ * Whoever includes it first says how a frame is read, by defining:
+ *
+ *	frame_t
+ *	frame_at(frame, offset, size, spare)	`size` octets, in place or in `spare`; else NULL
+ *	frame_copy(frame, offset, to, size)	copies up to PARSER_WINDOW octets; returns how many
+ *	frame_clamp(frame, offset)		`offset`, or the frame's wire length if that is less
+ *	frame_settings(frame)			the struct parser_settings
+ *	PARSER_STAGE				marks a function that the verifier checks on its own
+ *	PARSER_REPEATABLE(stage)		defines stage_until_done(frame, parser, max_calls)
+ *
+ * A stage tests its pointers for NULL because the verifier assumes nothing about its callers.
+ */
+#pragma once
+
+#include "parser/ip.h"
+#include "parser/link.h"
+#include "parser/tcp.h"
+#include "parser/udp.h"
+
+INLINE void parser_begin(struct parser *parser, u32 ifindex, bool egress)
+{
+	struct observation *seen = &parser->seen;
+
+	__builtin_memset(seen, 0, offsetof(struct observation, octets));
+	seen->key.ifindex = ifindex;
+	seen->key.flags = egress ? KEY_EGRESS : 0;
+	seen->packets = 1;
+	parser->segment_size = 0;
+}
+
+/* Reads the key's part of a transport header that has no options to walk. */
+INLINE void parse_ports(frame_t *frame, struct parser *parser)
+{
+	struct flow_key *key = &parser->seen.key;
+	const u8 *header;
+
+	if (flow_key_is_icmp(key)) {
+		header = packet_at(frame, parser, parser->at, 2);
+		if (header)
+			key->destination_port = load16(header);
+	} else {
+		header = packet_at(frame, parser, parser->at, 4);
+		if (header)
+			store32(&key->source_port, load32(header));
+	}
+}
+
+/* Salvages the ports and control bits of a TCP or UDP header that is not all there. */
+PARSER_STAGE int parse_truncated_transport(frame_t *frame, struct parser *parser)
+{
+	const u8 *header;
+
+	if (!parser)
+		return 0;
+	parser->seen.remark = COUNTER_TRANSPORT_TRUNCATED;
+	parse_ports(frame, parser);
+	if (parser->seen.key.protocol != PROTOCOL_TCP)
+		return 0;
+	header = packet_at(frame, parser, parser->at, TCP_FLAGS_OFFSET + 2);
+	if (header)
+		parser->seen.marks |= load_be16(header + TCP_FLAGS_OFFSET) & MARK_TCP_BITS;
+	return 0;
+}
+
+INLINE void parse_transport(frame_t *frame, struct parser *parser)
+{
+	u8 protocol = parser->seen.key.protocol;
+	bool whole = true;
+
+	if (protocol == PROTOCOL_TCP)
+		whole = parse_tcp(frame, parser);
+	else if (protocol == PROTOCOL_UDP)
+		whole = parse_udp(frame, parser);
+	else if (protocol == PROTOCOL_SCTP || protocol == PROTOCOL_DCCP ||
+		 protocol == PROTOCOL_UDP_LITE || flow_key_is_icmp(&parser->seen.key))
+		parse_ports(frame, parser);
+	if (UNLIKELY(!whole))
+		parse_truncated_transport(frame, parser);
+}
+
+/*
+ * Parses what starts at `offset` and has the type `ethertype`. Returns COUNTER_METERED if there
+ * is an observation, or else the counter that the packet belongs in.
+ */
+INLINE enum counter parse_payload(frame_t *frame, struct parser *parser, u32 offset, u16 ethertype)
+{
+	bool sound;
+
+	if (UNLIKELY(ethertype != ETHERTYPE_IPV4 && ethertype != ETHERTYPE_IPV6)) {
+		enum counter fate;
+
+		parser->at = offset;
+		parser->ethertype = ethertype;
+		fate = skip_encapsulations(frame, parser);
+		if (fate != COUNTER_METERED)
+			return fate;
+		offset = parser->at;
+		ethertype = parser->ethertype;
+	}
+
+	parser->ip_start = offset;
+	sound = ethertype == ETHERTYPE_IPV4 ? parse_ipv4(frame, parser, offset) :
+					      parse_ipv6(frame, parser, offset);
+	if (UNLIKELY(!sound))
+		return COUNTER_BAD_IP_HEADER;
+	MERGE_PATHS();
+	parser->transport_start = parser->at;
+	if (LIKELY(!parser->transport_hidden))
+		parse_transport(frame, parser);
+	MERGE_PATHS();
+	return COUNTER_METERED;
+}
+
+INLINE enum counter parse_ethernet(frame_t *frame, struct parser *parser)
+{
+	const u8 *header = frame_at(frame, 0, ETHERNET_SIZE, parser->window);
+
+	if (UNLIKELY(!header))
+		return COUNTER_LINK_TRUNCATED;
+	store64(parser->seen.macs, load64(header));
+	store32(parser->seen.macs + 8, load32(header + 8));
+	parser->seen.marks = MARK_ETHERNET;
+	return parse_payload(frame, parser, ETHERNET_SIZE, load_be16(header + 12));
+}

@@ -1,0 +1,10 @@
+#include "command/commands.h"
+#include "ipfix/definitions.h"
+
+int command_elements(const struct invocation *invocation UNUSED, struct settings *settings)
+{
+	AUTO_TEXT(definitions);
+
+	print_element_definitions(settings->element_format, &definitions);
+	return print_result(text_string(&definitions));
+}

@@ -1,0 +1,213 @@
+/* Meters capture files, one after the other, into one flow cache. */
+#include <fcntl.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "command/commands.h"
+#include "command/progress.h"
+#include "config/address.h"
+#include "format/census.h"
+#include "format/counter_names.h"
+#include "meter/replay.h"
+#include "source/capture/link_type.h"
+#include "util/clock.h"
+#include "util/log.h"
+
+#define PROGRESS_PACKETS 4096
+
+static volatile sig_atomic_t interrupted;
+
+static void interrupt(int signal UNUSED)
+{
+	interrupted = true;
+}
+
+static bool is_standard(const char *path)
+{
+	return strcmp(path, "-") == 0;
+}
+
+static const char *name_of(const char *path)
+{
+	return is_standard(path) ? "standard input" : path;
+}
+
+static int check_input(const char *path, const struct string_list *targets, struct error *error)
+{
+	struct target_address target;
+	struct stat input, output;
+
+	if (is_standard(path) && isatty(STDIN_FILENO))
+		return FAIL(error, EINVAL, "standard input is a terminal; pipe a capture into it");
+	if (is_standard(path) ? fstat(STDIN_FILENO, &input) :
+				access(path, R_OK) || stat(path, &input))
+		return FAIL(error, errno, "cannot read %s: %m", name_of(path));
+	if (S_ISDIR(input.st_mode))
+		return FAIL(error, EISDIR, "%s is a folder; name the captures in it", path);
+	for (size_t i = 0; i < targets->count; i++) {
+		target_address_parse(targets->items[i], &target, error);
+		if (!stat(target.path, &output) && S_ISREG(output.st_mode) &&
+		    output.st_dev == input.st_dev && output.st_ino == input.st_ino)
+			return FAIL(error, EINVAL,
+				    "%s would overwrite the capture; choose another path",
+				    targets->items[i]);
+	}
+	return 0;
+}
+
+/* Returns an enum capture_result or -errno. */
+static int meter_packets(struct replay *replay, struct capture *capture, const char *name,
+			 struct progress *progress, struct error *error)
+{
+	struct captured_packet packet;
+	u64 metered = 0, skipped = 0;
+	u16 skipped_type = 0;
+	int result;
+
+	while ((result = capture_next(capture, &packet, error)) == CAPTURE_PACKET) {
+		if (UNLIKELY(!link_type_supported(packet.link_type))) {
+			skipped_type = packet.link_type;
+			skipped++;
+			continue;
+		}
+		replay_packet(replay, &packet);
+		if (++metered % PROGRESS_PACKETS)
+			continue;
+		progress_show(progress, capture->input.octets_read, metered);
+		if (interrupted || replay_gave_up(replay))
+			return CAPTURE_END;
+	}
+	progress_clear(progress);
+	if (!skipped || result < 0)
+		return result;
+	if (!metered)
+		return link_type_refuse(skipped_type, error);
+	link_type_refuse(skipped_type, error);
+	log_warning("%s: skipped %llu packets: %s", name, skipped, error->text);
+	return result;
+}
+
+static bool meter_file(struct replay *replay, const char *path, bool show_progress)
+{
+	AUTO_CLOSE int fd =
+		is_standard(path) ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
+	struct progress progress;
+	struct capture capture;
+	struct error error;
+	int result;
+
+	if (fd < 0) {
+		log_error("cannot read %s: %m", name_of(path));
+		return false;
+	}
+	progress_start(&progress, name_of(path), fd, show_progress);
+	result = capture_open(&capture, fd, &replay->interfaces, &error);
+	result = result ?: meter_packets(replay, &capture, name_of(path), &progress, &error);
+	progress_clear(&progress);
+	capture_close(&capture);
+	if (result == CAPTURE_CUT_OFF)
+		log_warning("%s is cut off inside a packet; the packets before it are counted",
+			    name_of(path));
+	else if (result < 0 && !interrupted)
+		log_error("%s: %s", name_of(path), error.text);
+	return result >= 0;
+}
+
+static size_t targets_on_standard_output(const struct string_list *targets)
+{
+	struct target_address target;
+	struct error unused;
+	size_t count = 0;
+
+	for (size_t i = 0; i < targets->count; i++) {
+		target_address_parse(targets->items[i], &target, &unused);
+		count += is_standard(target.path);
+	}
+	return count;
+}
+
+static void set_up_signals(const struct string_list *targets)
+{
+	/* A second interrupt ends the process at once. */
+	struct sigaction once = { .sa_handler = interrupt, .sa_flags = SA_RESETHAND };
+
+	sigaction(SIGINT, &once, NULL);
+	sigaction(SIGTERM, &once, NULL);
+	/* `| head` may end the read quietly, unless that would rob another target. */
+	if (targets->count > targets_on_standard_output(targets))
+		signal(SIGPIPE, SIG_IGN);
+}
+
+static void log_totals(const struct replay *replay, u64 elapsed_ns)
+{
+	const u64 *counters = replay->tally.counters;
+	u64 malformed = counters[COUNTER_LINK_TRUNCATED] + counters[COUNTER_LINK_TOO_DEEP] +
+			counters[COUNTER_BAD_IP_HEADER];
+	AUTO_TEXT(line);
+
+	text_printf(&line, "read %llu packets in %.1f s: %llu metered in %llu records",
+		    counters[COUNTER_SEEN], (double)elapsed_ns / NS_PER_SECOND,
+		    counters[COUNTER_METERED], replay->records);
+	if (counters[COUNTER_UNSAMPLED])
+		text_printf(&line, ", %llu not sampled", counters[COUNTER_UNSAMPLED]);
+	if (counters[COUNTER_NOT_IP])
+		text_printf(&line, ", %llu not IP", counters[COUNTER_NOT_IP]);
+	if (malformed)
+		text_printf(&line, ", %llu with no sound IP header", malformed);
+	for (int counter = COUNTER_CHAIN_CUT_SHORT; counter < COUNTER_COUNT; counter++)
+		if (counters[counter])
+			text_printf(&line, "; %s: %llu", counter_names[counter].words,
+				    counters[counter]);
+	log_info("%s", line.data);
+}
+
+static int print_census(const struct replay *replay)
+{
+	struct winsize size = { 0 };
+	AUTO_TEXT(page);
+
+	ioctl(STDOUT_FILENO, TIOCGWINSZ, &size);
+	format_census(&page, replay->census, &replay->interfaces,
+		      size.ws_col ?: CENSUS_USUAL_COLUMNS, CENSUS_UNLIMITED_ROWS);
+	return print_result(text_string(&page));
+}
+
+static int meter_files(const struct settings *settings)
+{
+	const struct string_list *files = &settings->operands;
+	bool shares_terminal =
+		isatty(STDOUT_FILENO) && targets_on_standard_output(&settings->targets);
+	CLEANUP(replay_free) struct replay replay;
+	u64 start_ns = monotonic_ns();
+	bool sound = true;
+
+	replay_init(&replay, settings);
+	for (size_t i = 0; i < files->count && !interrupted && !replay_gave_up(&replay); i++)
+		sound &= meter_file(&replay, files->items[i], !shares_terminal);
+	/* Input that yields nothing must not replace what an earlier read wrote. */
+	if (!sound && !replay.tally.counters[COUNTER_SEEN])
+		return EXIT_FAILURE;
+	if (interrupted)
+		log_warning("interrupted; exporting the flows so far");
+	sound &= replay_finish(&replay) && !interrupted;
+	if (replay.census)
+		sound &= print_census(&replay) == EXIT_SUCCESS;
+	log_totals(&replay, monotonic_ns() - start_ns);
+	return sound ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int command_read(const struct invocation *invocation UNUSED, struct settings *settings)
+{
+	struct error error;
+
+	for (size_t i = 0; i < settings->operands.count; i++)
+		if (check_input(settings->operands.items[i], &settings->targets, &error))
+			return report_failure(&error);
+	if (exporter_preflight(settings, false, &error))
+		return report_failure(&error);
+	set_up_signals(&settings->targets);
+	return meter_files(settings);
+}

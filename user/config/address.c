@@ -1,0 +1,125 @@
+#include "config/address.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/un.h>
+
+#include "util/memory.h"
+
+static const struct {
+	const char *prefix;
+	const char *default_port; /* NULL if a path follows */
+} schemes[] = {
+	[TARGET_UDP] = { "udp://", "4739" }, [TARGET_TCP] = { "tcp://", "4739" },
+	[TARGET_TLS] = { "tls://", "4740" }, [TARGET_FILE] = { "file:", NULL },
+	[TARGET_JSON] = { "json:", NULL },   [TARGET_TEXT] = { "text:", NULL },
+};
+
+static int parse_endpoint(const char *text, const char *default_port, struct endpoint *endpoint,
+			  struct error *error)
+{
+	bool bracketed = text[0] == '[';
+	const char *host = text + bracketed;
+	size_t length = strcspn(host, bracketed ? "]" : ":");
+	const char *rest = host + length;
+	const char *port = default_port;
+	unsigned long number;
+
+	if (bracketed ? *rest++ != ']' : *rest && strchr(rest + 1, ':') && !strpbrk(text, " ,"))
+		return FAIL(error, EINVAL,
+			    "'%s': put an IPv6 address in brackets, as in [2001:db8::1]:4739",
+			    text);
+	if (!length || length >= sizeof(endpoint->host) || strpbrk(text, " \t,/@") ||
+	    (*rest && *rest != ':'))
+		return FAIL(error, EINVAL, "'%s' is not one HOST%s", text,
+			    default_port ? " or HOST:PORT" : ":PORT, such as 127.0.0.1:9739");
+	if (*rest)
+		port = rest + 1;
+	number = port && !port[strspn(port, "0123456789")] ? strtoul(port, NULL, 10) : 0;
+	if (number < 1 || number > 65535)
+		return FAIL(error, EINVAL, "'%s' needs a port from 1 to 65535", text);
+	copy_string(endpoint->host, length + 1, host);
+	snprintf(endpoint->port, sizeof(endpoint->port), "%lu", number);
+	return 0;
+}
+
+int target_address_parse(const char *text, struct target_address *address, struct error *error)
+{
+	*address = (struct target_address){ 0 };
+	for (size_t kind = 0; kind < ARRAY_SIZE(schemes); kind++) {
+		size_t length = strlen(schemes[kind].prefix);
+
+		if (strncasecmp(text, schemes[kind].prefix, length) != 0)
+			continue;
+		address->kind = kind;
+		if (schemes[kind].default_port)
+			return parse_endpoint(text + length, schemes[kind].default_port,
+					      &address->collector, error);
+		if (!text[length])
+			return FAIL(error, EINVAL, "'%s' needs a path, or - for standard output",
+				    text);
+		copy_string(address->path, sizeof(address->path), text + length);
+		return 0;
+	}
+	return FAIL(error, EINVAL,
+		    "'%s' is no target; give udp://HOST, tcp://HOST, tls://HOST, file:PATH, "
+		    "json:PATH or text:PATH",
+		    text);
+}
+
+static int parse_numeric(const char *host, const char *port, struct addrinfo **result,
+			 struct error *error)
+{
+	struct addrinfo hints = { .ai_flags = AI_NUMERICHOST, .ai_socktype = SOCK_STREAM };
+
+	if (getaddrinfo(host, port, &hints, result) != 0)
+		return FAIL(error, EINVAL, "'%s' is no IPv4 or IPv6 address", host);
+	return 0;
+}
+
+int listen_address_parse(const char *text, struct addrinfo **result, struct error *error)
+{
+	struct endpoint endpoint;
+
+	if (parse_endpoint(text, NULL, &endpoint, error))
+		return -EINVAL;
+	return parse_numeric(strcasecmp(endpoint.host, "localhost") ? endpoint.host : "127.0.0.1",
+			     endpoint.port, result, error);
+}
+
+int validate_target(const char *value, struct error *error)
+{
+	struct target_address address;
+
+	return target_address_parse(value, &address, error);
+}
+
+int validate_ip_address(const char *value, struct error *error)
+{
+	struct addrinfo *address;
+
+	if (parse_numeric(value, NULL, &address, error))
+		return -EINVAL;
+	freeaddrinfo(address);
+	return 0;
+}
+
+int validate_listen_address(const char *value, struct error *error)
+{
+	struct addrinfo *address;
+
+	if (listen_address_parse(value, &address, error))
+		return -EINVAL;
+	freeaddrinfo(address);
+	return 0;
+}
+
+int validate_socket_path(const char *value, struct error *error)
+{
+	size_t longest = sizeof(((struct sockaddr_un *)NULL)->sun_path) - 1;
+
+	if (strlen(value) > longest)
+		return FAIL(error, EINVAL, "a socket's path has at most %zu octets", longest);
+	return 0;
+}

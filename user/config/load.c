@@ -1,0 +1,234 @@
+#include "config/load.h"
+
+#include <getopt.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "config/file.h"
+#include "config/value.h"
+
+#define HELP_INDENT 6
+#define HELP_WIDTH 79
+#define FIRST_LONG_OPTION 256
+
+struct flag_syntax {
+	struct option *options;
+	struct text letters;
+};
+
+static void flag_syntax_free(struct flag_syntax *syntax)
+{
+	free(syntax->options);
+	text_free(&syntax->letters);
+}
+
+static void describe_flags(enum command command, struct flag_syntax *syntax)
+{
+	size_t count = 0;
+
+	text_add(&syntax->letters, "-:"); /* operands come in order; errors are ours to print */
+	for (const struct setting *setting = setting_table; setting->name; setting++) {
+		bool is_switch = setting->type == SETTING_SWITCH;
+
+		if (!(setting->commands & command))
+			continue;
+		syntax->options = reallocate(syntax->options, count + 2, sizeof(struct option));
+		syntax->options[count++] = (struct option){
+			.name = setting->name,
+			.has_arg = is_switch ? optional_argument : required_argument,
+			.val = FIRST_LONG_OPTION + (int)(setting - setting_table),
+		};
+		syntax->options[count] = (struct option){ 0 };
+		if (setting->letter)
+			text_printf(&syntax->letters, "%c%s", setting->letter,
+				    is_switch ? "" : ":");
+	}
+}
+
+static const struct setting *setting_of_option(int option)
+{
+	const struct setting *setting = setting_table;
+
+	if (option >= FIRST_LONG_OPTION)
+		return &setting_table[option - FIRST_LONG_OPTION];
+	while (setting->letter != option)
+		setting++;
+	return setting;
+}
+
+static int unknown_flag(const struct invocation *invocation, const char *argument,
+			struct error *error)
+{
+	AUTO_FREE char *name = duplicate(argument + strspn(argument, "-"));
+	const char *nearest;
+
+	name[strcspn(name, "=")] = '\0';
+	nearest = setting_nearest(name, invocation->command, false);
+	if (nearest && !setting_find(name))
+		return FAIL(error, EINVAL, "unknown option '%s'; did you mean '--%s'?", argument,
+			    nearest);
+	return FAIL(error, EINVAL, "%s has no option '%s'; see 'ipfixmeter %s --help'",
+		    invocation->command_name, argument, invocation->command_name);
+}
+
+/* An abbreviation could stop working when a later release adds a flag, so none is taken. */
+static bool spelt_in_full(const char *argument, const struct setting *setting)
+{
+	return strncmp(argument, "--", 2) != 0 ||
+	       strcspn(argument + 2, "=") == strlen(setting->name);
+}
+
+static int apply_flags(const struct invocation *invocation, struct settings *settings,
+		       struct error *error)
+{
+	CLEANUP(flag_syntax_free) struct flag_syntax syntax = { 0 };
+	char **argv = invocation->arguments - 1;
+	u64 given = 0;
+	int argc = 1;
+
+	while (argv[argc])
+		argc++;
+	describe_flags(invocation->command, &syntax);
+	for (optind = 0;;) {
+		const char *argument = argv[MAX(optind, 1)];
+		int option = getopt_long(argc, argv, syntax.letters.data, syntax.options, NULL);
+		const struct setting *setting;
+
+		if (option == -1)
+			break;
+		if (option == 1) {
+			string_list_add(&settings->operands, optarg);
+			continue;
+		}
+		if (option == ':')
+			return FAIL(error, EINVAL, "%s needs a value: %s", argument,
+				    setting_of_option(optopt)->value_name);
+		if (option == '?' || !spelt_in_full(argument, setting_of_option(option)))
+			return unknown_flag(invocation, argument, error);
+
+		setting = setting_of_option(option);
+		if (setting->type == SETTING_LIST && !(given & BIT(setting - setting_table)))
+			string_list_clear(setting_list(setting, settings));
+		given |= BIT(setting - setting_table);
+		if (setting_assign(setting, settings, optarg ? optarg : "yes", error)) {
+			error_prefix(error, "--%s", setting->name);
+			return -EINVAL;
+		}
+	}
+	while (optind < argc)
+		string_list_add(&settings->operands, argv[optind++]);
+	return 0;
+}
+
+/* A quick look with -i must not export to the service's collectors, nor must a `read`. */
+static bool wants_default_file(enum command command, const struct settings *flags)
+{
+	if (command & (COMMAND_RUN | COMMAND_CHECK))
+		return !flags->interfaces.count && access(DEFAULT_CONFIG_PATH, F_OK) == 0;
+	return command & (COMMAND_STATUS | COMMAND_TOP | COMMAND_RELOAD) &&
+	       strcmp(flags->control_path, DEFAULT_CONTROL_PATH) == 0 &&
+	       access(DEFAULT_CONFIG_PATH, R_OK) == 0;
+}
+
+static int load(const struct invocation *invocation, struct settings *settings, struct error *error)
+{
+	bool explicit_file;
+	char path[PATH_MAX];
+
+	/* The flags name the file and override it, so they are applied before it and after. */
+	settings_init(settings);
+	if (apply_flags(invocation, settings, error))
+		return -EINVAL;
+	explicit_file = settings->config_path[0];
+	if (settings->help ||
+	    (!explicit_file && !wants_default_file(invocation->command, settings)))
+		return settings_complete(settings, error);
+
+	copy_string(path, sizeof(path),
+		    explicit_file ? settings->config_path : DEFAULT_CONFIG_PATH);
+	settings_free(settings);
+	settings_init(settings);
+	copy_string(settings->config_path, sizeof(settings->config_path), path);
+	/* A half-edited file must not keep anyone from reaching the running agent. */
+	if (config_file_read(path, settings, error) &&
+	    (explicit_file || invocation->command & (COMMAND_RUN | COMMAND_CHECK)))
+		return -EINVAL;
+	if (apply_flags(invocation, settings, error))
+		return -EINVAL;
+	return settings_complete(settings, error);
+}
+
+static int check_complete(const struct invocation *invocation, const struct settings *settings,
+			  struct error *error)
+{
+	const struct string_list *operands = &settings->operands;
+	bool meters_live = invocation->command & (COMMAND_RUN | COMMAND_CHECK);
+
+	if (invocation->command == COMMAND_READ)
+		return operands->count ? 0 :
+					 FAIL(error, EINVAL,
+					      "read needs a capture file, or - for standard input");
+	if (operands->count)
+		return FAIL(error, EINVAL, "%s does not take '%s'; %s", invocation->command_name,
+			    operands->items[0],
+			    meters_live ? "put -i before each interface, and quote a glob" :
+					  "see --help");
+	if (!meters_live || settings->interfaces.count)
+		return 0;
+	if (settings->config_path[0])
+		return FAIL(error, EINVAL,
+			    "%s names no interface; add a line like 'interface = eth0'",
+			    settings->config_path);
+	return invocation->command == COMMAND_CHECK ?
+		       0 :
+		       FAIL(error, EINVAL, "run needs an interface, as in '-i eth0'");
+}
+
+int settings_load(const struct invocation *invocation, struct settings *settings,
+		  struct error *error)
+{
+	if (load(invocation, settings, error))
+		return -EINVAL;
+	return settings->help ? 0 : check_complete(invocation, settings, error);
+}
+
+static void add_wrapped(struct text *out, const char *words)
+{
+	size_t column = HELP_WIDTH;
+
+	while (*words) {
+		size_t length = strcspn(words, " ");
+
+		if (column + 1 + length > HELP_WIDTH) {
+			text_printf(out, "\n%*s", HELP_INDENT - 1, "");
+			column = HELP_INDENT - 1;
+		}
+		text_printf(out, " %.*s", (int)length, words);
+		column += 1 + length;
+		words += length + strspn(words + length, " ");
+	}
+	text_add(out, "\n");
+}
+
+void settings_help(enum command command, struct text *out)
+{
+	for (const struct setting *setting = setting_table; setting->name; setting++) {
+		bool is_switch = setting->type == SETTING_SWITCH;
+		bool is_off = is_switch && strcmp(setting->fallback, "no") == 0;
+		AUTO_TEXT(help);
+
+		if (!(setting->commands & command))
+			continue;
+		text_add(out, "  ");
+		if (setting->letter)
+			text_printf(out, "-%c, ", setting->letter);
+		text_printf(out, "--%s", setting->name);
+		if (!is_off)
+			text_printf(out, is_switch ? "=yes|no" : " %s", setting->value_name);
+		text_add(&help, setting->help);
+		if (setting->fallback && !is_off)
+			text_printf(&help, " Default: %s", setting->fallback);
+		add_wrapped(out, help.data);
+	}
+}

@@ -1,0 +1,250 @@
+#include "config/settings.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "config/address.h"
+#include "config/value.h"
+#include "util/suggest.h"
+
+#define MIN_QUEUE_DEFAULT 262144
+#define DAY_NS (86400 * NS_PER_SECOND)
+
+#define LIVE (COMMAND_RUN | COMMAND_CHECK)
+#define METERING (LIVE | COMMAND_READ)
+#define CLIENTS (COMMAND_STATUS | COMMAND_TOP | COMMAND_RELOAD)
+
+#define AT(member) .offset = offsetof(struct settings, member)
+#define SWITCH(member, initial) AT(member), .type = SETTING_SWITCH, .fallback = (initial)
+#define CHOICE(member, choices, initial) \
+	AT(member), .type = SETTING_CHOICE, .value_name = (choices), .fallback = (initial)
+#define NUMBER(member, low, high, initial)                                                  \
+	AT(member), .type = SETTING_NUMBER, .value_name = "N", .min = (low), .max = (high), \
+		    .fallback = (initial)
+#define DURATION(member, low_ms, high_ns, initial)                                               \
+	AT(member), .type = SETTING_DURATION, .value_name = "TIME", .min = NS_PER_MS * (low_ms), \
+		    .max = (high_ns), .fallback = (initial)
+#define STRING(member, what) AT(member), .type = SETTING_STRING, .value_name = (what)
+#define LIST(member, what, most) \
+	AT(member), .type = SETTING_LIST, .value_name = (what), .max = (most)
+
+/* IANA's "TCP/UDP Experimental Option Experiment Identifiers". */
+static const u32 iana_exids16[] = { 0x00ac, 0x00bd, 0x0348, 0x0a0d, 0x0ca0, 0x0ed0, 0x454e,
+				    0x6f7d, 0xacc0, 0xacc1, 0xacce, 0xf989, 0xf990 };
+static const u32 iana_exids32[] = { 0x75ecffee, 0xe2d4c3d9 };
+#define MAX_OWN_EXIDS 48
+
+_Static_assert(ARRAY_SIZE(iana_exids16) + MAX_OWN_EXIDS <= KNOWN_EXIDS_MAX, "all ExIDs fit");
+
+static const char *skip_hex_prefix(const char *value)
+{
+	return strncasecmp(value, "0x", 2) == 0 ? value + 2 : value;
+}
+
+static int validate_exid(const char *value, struct error *error)
+{
+	const char *digits = skip_hex_prefix(value);
+	size_t length = strspn(digits, "0123456789abcdefABCDEF");
+
+	if (digits[length] || (length != 4 && length != 8))
+		return FAIL(error, EINVAL, "'%s' is no ExID; give 4 or 8 hex digits, as in 0x454e",
+			    value);
+	return 0;
+}
+
+const struct setting setting_table[] = {
+	{ "config", STRING(config_path, "FILE"), .letter = 'c', .commands = METERING | CLIENTS,
+	  .flag_only = true, .help = "Read settings from this file. Flags override it." },
+	{ "interface", LIST(interfaces, "NAME|GLOB", 4096), .letter = 'i', .commands = LIVE,
+	  .words = true, .help = "Meter the interfaces that match, now or later. Repeatable." },
+	{ "wait-for-interfaces", SWITCH(wait_for_interfaces, "no"), .commands = LIVE,
+	  .help = "Start although a named interface does not exist yet." },
+	{ "direction", CHOICE(direction, "ingress|egress|both", "both"), .commands = LIVE,
+	  .help = "Which traffic to meter." },
+	{ "hook", CHOICE(hook, "auto|xdp|tc", "auto"), .commands = LIVE,
+	  .help = "The hook for ingress. Egress is always TC." },
+	{ "tc-api", CHOICE(tc_api, "auto|tcx|clsact", "auto"), .commands = LIVE,
+	  .help = "How to attach to TC. auto takes TCX where the kernel has it." },
+	{ "promiscuous", SWITCH(promiscuous, "no"), .commands = LIVE,
+	  .help = "Receive frames for other hosts too, as on a mirror port." },
+	{ "sample", NUMBER(sample, 1, 1000000000, "1"), .commands = METERING,
+	  .help = "Meter one packet in N, at random." },
+	{ "max-eh", NUMBER(max_eh, 1, 255, "32"), .commands = METERING,
+	  .help = "Extension headers to walk in a packet." },
+	{ "tcp-exid", LIST(tcp_exids, "HEX", MAX_OWN_EXIDS), .commands = METERING, .words = true,
+	  .validate = validate_exid,
+	  .help = "Know this 16- or 32-bit TCP ExID, besides IANA's. Repeatable." },
+	{ "active-timeout", DURATION(active_timeout_ns, 1, 365 * DAY_NS, "60s"),
+	  .commands = METERING, .help = "Export a flow that has lasted this long." },
+	{ "idle-timeout", DURATION(idle_timeout_ns, 1, 365 * DAY_NS, "15s"), .commands = METERING,
+	  .help = "Export a flow that has been silent this long." },
+	{ "poll-interval", DURATION(poll_ns, 1, 10 * NS_PER_SECOND, "1s"), .commands = METERING,
+	  .help = "How often to collect counts and end the flows that are due." },
+	{ "max-flows", NUMBER(max_flows, 1, 1U << 26, "262144"), .commands = METERING,
+	  .help = "Flows to hold. Beyond that, flows are exported early." },
+	{ "export", LIST(targets, "TARGET", MAX_TARGETS), .letter = 'e', .commands = METERING,
+	  .validate = validate_target,
+	  .help = "Send records to udp://HOST[:PORT], tcp://HOST[:PORT], tls://HOST[:PORT], "
+		  "file:PATH (IPFIX), json:PATH or text:PATH. A PATH of - is standard output, "
+		  "and one with strftime fields rotates. Repeatable. Without it: text:-" },
+	{ "ipv6-eh", CHOICE(export.eh_view, "flags|chains|lengths", "flags"), .commands = METERING,
+	  .help = "Which view of the extension headers to export." },
+	{ "profile", CHOICE(export.profile, "full|classic", "full"), .commands = METERING,
+	  .help = "classic leaves out elements 513 to 529." },
+	{ "observation-domain", NUMBER(export.observation_domain, 0, 0xffffffff, "1"),
+	  .commands = METERING, .help = "The Observation Domain ID." },
+	{ "source-address", STRING(export.source_address, "ADDRESS"), .commands = METERING,
+	  .validate = validate_ip_address, .help = "Send to collectors from this address." },
+	{ "message-size", NUMBER(export.message_size, MIN_MESSAGE_SIZE, 65535, NULL),
+	  .commands = METERING,
+	  .help = "Most octets in an IPFIX message. Without it: 1400 over UDP, else 16384. "
+		  "UDP also stays within the path's MTU." },
+	{ "template-refresh", DURATION(export.template_refresh_ns, 100, DAY_NS, "30s"),
+	  .commands = METERING, .help = "How often to repeat Templates over UDP." },
+	{ "udp-rate", NUMBER(export.udp_rate, 1, 1000000, "2500"), .commands = METERING,
+	  .help = "Most messages a second to each UDP collector." },
+	{ "queue-size", NUMBER(export.queue_size, 1, 1U << 28, NULL), .commands = METERING,
+	  .help = "Records that may wait for each target. Without it: as many as max-flows, "
+		  "and at least 262144." },
+	{ "reconnect-interval", DURATION(export.reconnect_ns, 100, DAY_NS, "60s"),
+	  .commands = METERING, .help = "Time between attempts to connect over TCP or TLS." },
+	{ "statistics-interval", DURATION(export.statistics_ns, 100, DAY_NS, "60s"),
+	  .commands = METERING, .help = "How often to export the reliability options records." },
+	{ "tls-ca", STRING(export.tls_ca, "FILE"), .commands = METERING,
+	  .help = "Trust the authorities in this PEM file instead of the system's." },
+	{ "tls-cert", STRING(export.tls_cert, "FILE"), .commands = METERING,
+	  .help = "Present the client certificate chain in this PEM file." },
+	{ "tls-key", STRING(export.tls_key, "FILE"), .commands = METERING,
+	  .help = "The certificate's private key, if it is in a file of its own." },
+	{ "tls-server-name", STRING(export.tls_server_name, "NAME"), .commands = METERING,
+	  .help = "Expect this name in the collector's certificate instead of its HOST." },
+	{ "tls-verify", SWITCH(export.tls_verify, "yes"), .commands = METERING,
+	  .help = "Verify the collector's chain and name." },
+	{ "control", STRING(control_path, "PATH"), .fallback = DEFAULT_CONTROL_PATH,
+	  .commands = LIVE | CLIENTS, .validate = validate_socket_path,
+	  .help = "The socket for status, top and reload." },
+	{ "metrics", STRING(metrics_address, "ADDRESS:PORT"), .commands = LIVE,
+	  .validate = validate_listen_address, .help = "Serve Prometheus metrics here." },
+	{ "summary", SWITCH(summary, "no"), .commands = COMMAND_READ, .flag_only = true,
+	  .help = "Print the largest flows, and a census of headers and options." },
+	{ "json", SWITCH(json, "no"), .commands = COMMAND_STATUS, .flag_only = true,
+	  .help = "Print JSON." },
+	{ "format", CHOICE(element_format, "text|xml|pmacct", "text"), .commands = COMMAND_ELEMENTS,
+	  .flag_only = true, .help = "A table, XML for libfixbuf, or pmacct custom primitives." },
+	{ "help", SWITCH(help, "no"), .letter = 'h', .commands = ~0U, .flag_only = true,
+	  .help = "Print this help." },
+	{ 0 },
+};
+
+const struct setting *setting_find(const char *name)
+{
+	for (const struct setting *setting = setting_table; setting->name; setting++)
+		if (strcmp(setting->name, name) == 0)
+			return setting;
+	return NULL;
+}
+
+const char *setting_nearest(const char *name, unsigned int commands, bool for_file)
+{
+	struct suggestion suggestion = { .word = name };
+
+	for (const struct setting *setting = setting_table; setting->name; setting++)
+		if (setting->commands & commands && !(for_file && setting->flag_only))
+			suggestion_consider(&suggestion, setting->name);
+	return suggestion.best;
+}
+
+void settings_init(struct settings *settings)
+{
+	struct error unused;
+
+	memset(settings, 0, sizeof(*settings));
+	for (const struct setting *setting = setting_table; setting->name; setting++)
+		if (setting->fallback)
+			setting_assign(setting, settings, setting->fallback, &unused);
+}
+
+static int check_targets_differ(const struct string_list *targets, struct error *error)
+{
+	struct target_address one, other;
+
+	for (size_t i = 0; i < targets->count; i++) {
+		target_address_parse(targets->items[i], &one, error);
+		for (size_t j = 0; j < i; j++) {
+			target_address_parse(targets->items[j], &other, error);
+			if (one.path[0] && strcmp(one.path, other.path) == 0)
+				return FAIL(error, EINVAL,
+					    "targets %s and %s would write over each other; "
+					    "give each its own path",
+					    targets->items[j], targets->items[i]);
+		}
+	}
+	return 0;
+}
+
+int settings_complete(struct settings *settings, struct error *error)
+{
+	if (!settings->targets.count && !settings->summary)
+		string_list_add(&settings->targets, "text:-");
+	if (!settings->export.queue_size)
+		settings->export.queue_size = MAX(settings->max_flows, MIN_QUEUE_DEFAULT);
+	if (settings->export.tls_key[0] && !settings->export.tls_cert[0])
+		return FAIL(error, EINVAL, "tls-key is set without tls-cert; set both or neither");
+	return check_targets_differ(&settings->targets, error);
+}
+
+void settings_free(struct settings *settings)
+{
+	string_list_clear(&settings->interfaces);
+	string_list_clear(&settings->tcp_exids);
+	string_list_clear(&settings->targets);
+	string_list_clear(&settings->operands);
+}
+
+struct parser_settings settings_for_parser(const struct settings *settings)
+{
+	struct parser_settings parser = {
+		.max_eh = settings->max_eh,
+		.known_exid_count = { ARRAY_SIZE(iana_exids16), ARRAY_SIZE(iana_exids32) },
+	};
+
+	memcpy(parser.known_exids[EXIDS_TCP16], iana_exids16, sizeof(iana_exids16));
+	memcpy(parser.known_exids[EXIDS_TCP32], iana_exids32, sizeof(iana_exids32));
+	for (size_t i = 0; i < settings->tcp_exids.count; i++) {
+		const char *digits = skip_hex_prefix(settings->tcp_exids.items[i]);
+		int list = strlen(digits) == 4 ? EXIDS_TCP16 : EXIDS_TCP32;
+
+		parser.known_exids[list][parser.known_exid_count[list]++] =
+			strtoul(digits, NULL, 16);
+	}
+	return parser;
+}
+
+u64 settings_poll_ns(const struct settings *settings)
+{
+	u64 shortest = MIN(settings->active_timeout_ns, settings->idle_timeout_ns);
+
+	return MIN(settings->poll_ns, shortest);
+}
+
+void string_list_add(struct string_list *list, const char *item)
+{
+	list->items = reallocate(list->items, list->count + 1, sizeof(*list->items));
+	list->items[list->count++] = duplicate(item);
+}
+
+bool string_list_has(const struct string_list *list, const char *item)
+{
+	for (size_t i = 0; i < list->count; i++)
+		if (strcmp(list->items[i], item) == 0)
+			return true;
+	return false;
+}
+
+void string_list_clear(struct string_list *list)
+{
+	for (size_t i = 0; i < list->count; i++)
+		free(list->items[i]);
+	free(list->items);
+	*list = (struct string_list){ 0 };
+}

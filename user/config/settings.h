@@ -1,0 +1,126 @@
+/* What the user can set. settings.c describes each setting once, for flags, file and help. */
+#pragma once
+
+#include <limits.h>
+
+#include "observation.h"
+#include "util/text.h"
+
+#ifndef DEFAULT_CONFIG_PATH
+#define DEFAULT_CONFIG_PATH "/etc/ipfixmeter/ipfixmeter.conf"
+#endif
+#define DEFAULT_CONTROL_PATH "/run/ipfixmeter/control"
+
+#define MAX_TARGETS 32
+#define MIN_MESSAGE_SIZE 512
+
+enum command {
+	COMMAND_RUN = 0x01,
+	COMMAND_READ = 0x02,
+	COMMAND_STATUS = 0x04,
+	COMMAND_TOP = 0x08,
+	COMMAND_CHECK = 0x10,
+	COMMAND_RELOAD = 0x20,
+	COMMAND_ELEMENTS = 0x40,
+};
+
+enum hook { HOOK_AUTO, HOOK_XDP, HOOK_TC };
+enum tc_api { TC_API_AUTO, TC_API_TCX, TC_API_CLSACT };
+enum direction { DIRECTION_INGRESS, DIRECTION_EGRESS, DIRECTION_BOTH };
+enum eh_view { EH_VIEW_FLAGS, EH_VIEW_CHAINS, EH_VIEW_LENGTHS };
+enum profile { PROFILE_FULL, PROFILE_CLASSIC };
+enum element_format { ELEMENTS_TEXT, ELEMENTS_XML, ELEMENTS_PMACCT };
+
+struct string_list {
+	char **items;
+	size_t count;
+};
+
+/* Holds no pointers: each target's thread keeps a copy. */
+struct export_settings {
+	u32 eh_view;
+	u32 profile;
+	u32 observation_domain;
+	u32 message_size; /* zero: by transport */
+	u32 udp_rate;
+	u32 queue_size;
+	u64 template_refresh_ns;
+	u64 reconnect_ns;
+	u64 statistics_ns;
+	u32 tls_verify;
+	char source_address[PATH_MAX];
+	char tls_ca[PATH_MAX];
+	char tls_cert[PATH_MAX];
+	char tls_key[PATH_MAX];
+	char tls_server_name[PATH_MAX];
+};
+
+struct settings {
+	char config_path[PATH_MAX];
+	struct string_list interfaces;
+	u32 wait_for_interfaces;
+	u32 hook;
+	u32 tc_api;
+	u32 direction;
+	u32 promiscuous;
+	u32 max_eh;
+	struct string_list tcp_exids;
+	u32 sample;
+	u32 max_flows;
+	u64 active_timeout_ns;
+	u64 idle_timeout_ns;
+	u64 poll_ns;
+	struct string_list targets;
+	struct export_settings export;
+	char control_path[PATH_MAX];
+	char metrics_address[PATH_MAX];
+	u32 summary;
+	u32 json;
+	u32 element_format;
+	u32 help;
+	struct string_list operands;
+};
+
+enum setting_type {
+	SETTING_SWITCH, /* u32 */
+	SETTING_CHOICE, /* u32: the place of the word in `value_name` */
+	SETTING_NUMBER, /* u32 */
+	SETTING_DURATION, /* u64, in nanoseconds */
+	SETTING_STRING, /* char[PATH_MAX] */
+	SETTING_LIST, /* struct string_list */
+};
+
+struct setting {
+	const char *name;
+	const char *value_name;
+	const char *fallback;
+	const char *help;
+	int (*validate)(const char *value, struct error *error);
+	size_t offset;
+	u64 min, max; /* of a number or duration; `max` also bounds a list's length */
+	enum setting_type type;
+	unsigned int commands;
+	char letter;
+	bool flag_only; /* not for the config file */
+	bool words; /* in the config file, one line can hold several values */
+};
+
+/* Ends with an entry that has no name. */
+extern const struct setting setting_table[];
+
+const struct setting *setting_find(const char *name);
+const char *setting_nearest(const char *name, unsigned int commands, bool for_file);
+
+/* Sets the defaults. settings_complete() adds those that depend on other settings. */
+void settings_init(struct settings *settings);
+int settings_complete(struct settings *settings, struct error *error);
+void settings_free(struct settings *settings);
+
+struct parser_settings settings_for_parser(const struct settings *settings);
+
+/* A poll is never further away than the shortest timeout. */
+u64 settings_poll_ns(const struct settings *settings);
+
+void string_list_add(struct string_list *list, const char *item);
+bool string_list_has(const struct string_list *list, const char *item);
+void string_list_clear(struct string_list *list);

@@ -1,0 +1,204 @@
+#include "config/value.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define DIGITS "0123456789"
+
+static const struct {
+	const char *name;
+	u64 ns;
+} units[] = {
+	{ "d", 86400 * NS_PER_SECOND },
+	{ "h", 3600 * NS_PER_SECOND },
+	{ "m", 60 * NS_PER_SECOND },
+	{ "s", NS_PER_SECOND },
+	{ "ms", NS_PER_MS },
+	{ "min", 60 * NS_PER_SECOND },
+	{ "", NS_PER_SECOND },
+};
+
+static void add_duration(struct text *out, u64 ns)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(units); i++) {
+		if (ns % units[i].ns == 0) {
+			text_printf(out, "%llu%s", ns / units[i].ns, units[i].name);
+			return;
+		}
+	}
+}
+
+static int parse_duration(const struct setting *setting, const char *value, u64 *ns,
+			  struct error *error)
+{
+	const char *unit = value + strspn(value, DIGITS ".");
+	char *number_end;
+	double number = strtod(value, &number_end);
+	bool is_number = unit != value && number_end == unit;
+	AUTO_TEXT(range);
+
+	unit += strspn(unit, " ");
+	for (size_t i = 0; is_number && i < ARRAY_SIZE(units); i++) {
+		double exact = number * (double)units[i].ns;
+
+		if (strcasecmp(unit, units[i].name) != 0)
+			continue;
+		if (exact >= (double)setting->min && exact <= (double)setting->max) {
+			*ns = ((u64)exact + NS_PER_MS / 2) / NS_PER_MS * NS_PER_MS;
+			return 0;
+		}
+		add_duration(&range, setting->min);
+		text_add(&range, " to ");
+		add_duration(&range, setting->max);
+		return FAIL(error, EINVAL, "'%s' is out of range; give %s", value, range.data);
+	}
+	return FAIL(error, EINVAL, "'%s' is no time; give seconds, or a unit as in 500ms or 5m",
+		    value);
+}
+
+static int parse_number(const struct setting *setting, const char *value, u32 *number,
+			struct error *error)
+{
+	u64 parsed = strtoull(value, NULL, 10);
+
+	if (value[strspn(value, DIGITS)] || parsed < setting->min || parsed > setting->max)
+		return FAIL(error, EINVAL, "'%s' is not a whole number from %llu to %llu", value,
+			    setting->min, setting->max);
+	*number = parsed;
+	return 0;
+}
+
+/* The word at `place` in "one|two|three", and its length. NULL past the last. */
+static const char *choice_at(const char *choices, u32 place, size_t *length)
+{
+	for (; place && choices; place--) {
+		choices = strchr(choices, '|');
+		choices = choices ? choices + 1 : NULL;
+	}
+	*length = choices ? strcspn(choices, "|") : 0;
+	return choices;
+}
+
+static bool find_choice(const char *choices, const char *value, u32 *choice)
+{
+	const char *word;
+	size_t length;
+
+	for (u32 place = 0; (word = choice_at(choices, place, &length)); place++) {
+		if (strlen(value) == length && strncasecmp(word, value, length) == 0) {
+			*choice = place;
+			return true;
+		}
+	}
+	return false;
+}
+
+static int parse_switch(const char *value, u32 *on, struct error *error)
+{
+	if (!find_choice("no|yes|false|true|off|on|0|1", value, on))
+		return FAIL(error, EINVAL, "'%s' is neither yes nor no", value);
+	*on %= 2;
+	return 0;
+}
+
+struct string_list *setting_list(const struct setting *setting, struct settings *settings)
+{
+	return (struct string_list *)((char *)settings + setting->offset);
+}
+
+static int add_item(const struct setting *setting, struct string_list *list, const char *value,
+		    struct error *error)
+{
+	if (string_list_has(list, value))
+		return 0;
+	if (list->count >= setting->max)
+		return FAIL(error, EINVAL, "too many values; give at most %llu", setting->max);
+	string_list_add(list, value);
+	return 0;
+}
+
+int setting_assign(const struct setting *setting, struct settings *settings, const char *value,
+		   struct error *error)
+{
+	void *member = (char *)settings + setting->offset;
+
+	if (!*value)
+		return FAIL(error, EINVAL, "the value is empty; give %s",
+			    setting->value_name ? setting->value_name : "yes or no");
+	if (strlen(value) >= PATH_MAX)
+		return FAIL(error, EINVAL, "the value is longer than %d octets", PATH_MAX - 1);
+	if (setting->validate && setting->validate(value, error))
+		return -EINVAL;
+
+	switch (setting->type) {
+	case SETTING_SWITCH:
+		return parse_switch(value, member, error);
+	case SETTING_CHOICE:
+		if (!find_choice(setting->value_name, value, member))
+			return FAIL(error, EINVAL, "'%s' is not one of %s", value,
+				    setting->value_name);
+		return 0;
+	case SETTING_NUMBER:
+		return parse_number(setting, value, member, error);
+	case SETTING_DURATION:
+		return parse_duration(setting, value, member, error);
+	case SETTING_STRING:
+		strncpy(member, value, PATH_MAX - 1); /* pads, so that settings compare as memory */
+		return 0;
+	case SETTING_LIST:
+		return add_item(setting, member, value, error);
+	}
+	return -EINVAL;
+}
+
+static void print_string(const char *name, const char *value, struct text *out)
+{
+	const char *quote = !strpbrk(value, " \t#;,'\"") ? "" : strchr(value, '"') ? "'" : "\"";
+
+	if (!*value)
+		return;
+	text_printf(out, "%s = %s", name, quote);
+	text_add_printable(out, value);
+	text_printf(out, "%s\n", quote);
+}
+
+static void print_setting(const struct setting *setting, const void *member, struct text *out)
+{
+	const struct string_list *list = member;
+	const u32 *number = member;
+	const char *word;
+	size_t length;
+
+	switch (setting->type) {
+	case SETTING_SWITCH:
+		print_string(setting->name, *number ? "yes" : "no", out);
+		break;
+	case SETTING_CHOICE:
+		word = choice_at(setting->value_name, *number, &length);
+		text_printf(out, "%s = %.*s\n", setting->name, (int)length, word);
+		break;
+	case SETTING_NUMBER:
+		if (*number >= setting->min)
+			text_printf(out, "%s = %u\n", setting->name, *number);
+		break;
+	case SETTING_DURATION:
+		text_printf(out, "%s = ", setting->name);
+		add_duration(out, *(const u64 *)member);
+		text_add(out, "\n");
+		break;
+	case SETTING_STRING:
+		print_string(setting->name, member, out);
+		break;
+	case SETTING_LIST:
+		for (size_t i = 0; i < list->count; i++)
+			print_string(setting->name, list->items[i], out);
+		break;
+	}
+}
+
+void settings_print(const struct settings *settings, struct text *out)
+{
+	for (const struct setting *setting = setting_table; setting->name; setting++)
+		if (!setting->flag_only)
+			print_setting(setting, (const char *)settings + setting->offset, out);
+}

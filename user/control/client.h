@@ -1,0 +1,7 @@
+#pragma once
+
+#include "control/protocol.h"
+#include "util/text.h"
+
+/* Puts one request to the agent that listens at `path`. */
+int control_ask(const char *path, const char *request, struct text *answer, struct error *error);

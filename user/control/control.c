@@ -1,0 +1,155 @@
+#include "control/control.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "control/listen.h"
+#include "control/protocol.h"
+#include "format/census.h"
+#include "util/log.h"
+
+#define MAX_PAGE_SIDE 1000
+
+static bool is_request(const char *request, const char *verb, const char **arguments)
+{
+	size_t length = strcspn(request, " ");
+
+	*arguments = request + length;
+	return length == strlen(verb) && strncmp(request, verb, length) == 0;
+}
+
+static void render_top(struct agent *agent, const char *arguments, struct text *page)
+{
+	AUTO_FREE struct census *census = allocate(1, sizeof(*census));
+	char *rest;
+	size_t columns = strtoul(arguments, &rest, 10), rows = strtoul(rest, NULL, 10);
+
+	agent_census(agent, census);
+	format_census(page, census, &agent->interfaces, MIN(columns, MAX_PAGE_SIDE),
+		      MIN(rows, MAX_PAGE_SIDE));
+}
+
+static int reload_if_meant(struct control *control, const char *arguments, struct error *error)
+{
+	long meant = strtol(arguments, NULL, 10);
+
+	if (meant && meant != getpid())
+		return FAIL(error, ESRCH, "%s belongs to another agent, process %d; stop that one",
+			    control->socket_path, getpid());
+	return control->reload(control->context, error);
+}
+
+static int carry_out(struct control *control, const char *request, struct text *out,
+		     struct error *error)
+{
+	const char *arguments;
+	int result;
+
+	if (is_request(request, REQUEST_RELOAD, &arguments))
+		return reload_if_meant(control, arguments, error);
+	result = agent_poll(control->agent, error); /* so that the figures are current */
+	if (result)
+		return result;
+	if (is_request(request, REQUEST_TOP, &arguments))
+		render_top(control->agent, arguments, out);
+	else if (is_request(request, REQUEST_STATUS, &arguments))
+		format_status_text(out, control->agent);
+	else if (is_request(request, REQUEST_STATUS_JSON, &arguments))
+		format_status_json(out, control->agent);
+	else
+		return FAIL(error, EINVAL,
+			    "the agent, version " VERSION ", does not know this request");
+	return 0;
+}
+
+static void answer_command(void *control, const char *request, struct text *answer)
+{
+	struct error error;
+
+	text_add(answer, VERDICT_OK);
+	if (carry_out(control, request, answer, &error)) {
+		text_clear(answer);
+		text_printf(answer, VERDICT_ERROR "%s", error.text);
+	}
+}
+
+static void answer_http(void *context, const char *request, struct text *answer)
+{
+	const struct control *control = context;
+	const char *verdict = "200 OK", *path;
+	bool head = is_request(request, "HEAD", &path);
+	AUTO_TEXT(body);
+
+	if (!head && !is_request(request, "GET", &path))
+		verdict = "405 Method Not Allowed\r\nAllow: GET, HEAD";
+	else if (strncmp(path, " /metrics ", 10) != 0 && strncmp(path, " /metrics?", 10) != 0)
+		verdict = "404 Not Found";
+	else
+		format_metrics(&body, control->agent);
+	if (!body.length)
+		text_add(&body, "Ask for GET /metrics.\n");
+	text_printf(answer,
+		    "HTTP/1.1 %s\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
+		    "Content-Length: %zu\r\nConnection: close\r\n\r\n%s",
+		    verdict, body.length, head ? "" : body.data);
+}
+
+static int serve_metrics(struct control *control, const char *address, struct error *error)
+{
+	struct service service = { "\r\n\r\n", false, answer_http, control,
+				   &control->agent->clients_dropped };
+	int fd;
+
+	server_free(control->metrics);
+	control->metrics = NULL;
+	if (!address[0])
+		return 0;
+	fd = listen_for_metrics(address, error);
+	return fd < 0 ? fd : server_new(&control->metrics, control->loop, fd, &service, error);
+}
+
+int control_reconfigure(struct control *control, const struct settings *settings,
+			struct error *error)
+{
+	int result;
+
+	if (strcmp(settings->control_path, control->socket_path) != 0)
+		return FAIL(error, EINVAL,
+			    "a reload cannot move the control socket; restart instead");
+	if (strcmp(settings->metrics_address, control->metrics_address) == 0)
+		return 0;
+	/* The old address goes first: the new one may overlap it. */
+	result = serve_metrics(control, settings->metrics_address, error);
+	if (result)
+		serve_metrics(control, control->metrics_address, &(struct error){ 0 });
+	else
+		copy_string(control->metrics_address, PATH_MAX, settings->metrics_address);
+	return result;
+}
+
+int control_open(struct control *control, const struct settings *settings, struct error *error)
+{
+	struct service service = { "\n", true, answer_command, control,
+				   &control->agent->clients_dropped };
+	int fd = listen_for_control(settings->control_path, error);
+	int result =
+		fd < 0 ? fd : server_new(&control->commands, control->loop, fd, &service, error);
+
+	copy_string(control->socket_path, PATH_MAX, settings->control_path);
+	/* A quick look beside the service should just work. */
+	if (result && strcmp(settings->control_path, DEFAULT_CONTROL_PATH) == 0) {
+		log_warning("going on without status and top: %s", error->text);
+		result = 0;
+	}
+	return result ?: control_reconfigure(control, settings, error);
+}
+
+void control_close(struct control *control)
+{
+	if (control->commands)
+		unlink(control->socket_path);
+	server_free(control->commands);
+	server_free(control->metrics);
+	control->commands = control->metrics = NULL;
+}

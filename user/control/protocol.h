@@ -1,0 +1,10 @@
+/* The control socket takes one line, and answers with a verdict line and then text. */
+#pragma once
+
+#define REQUEST_STATUS "status"
+#define REQUEST_STATUS_JSON "status-json"
+#define REQUEST_TOP "top" /* COLUMNS ROWS */
+#define REQUEST_RELOAD "reload" /* PID, or zero for whichever agent listens */
+
+#define VERDICT_OK "ok\n"
+#define VERDICT_ERROR "error\n"

@@ -1,0 +1,413 @@
+/*
+ * Flows lie in one array, found through an open-addressed index. Each also waits in a timer wheel
+ * at the time it was last known to be due. A packet only ever makes that later, so it leaves the
+ * wheel alone, and the flow is moved on when its turn comes.
+ */
+#include "flow/cache.h"
+
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+
+#include "util/memory.h"
+
+#define WHEEL_SIZE 512
+#define HUGE_PAGE_SIZE (2UL << 20)
+
+/* Every flow may keep one chain. Further ones share a budget, which bounds the cache's memory. */
+#define SPARE_CHAINS_PER_FLOW 2
+#define MIN_SPARE_CHAINS 65536
+
+struct cached_flow {
+	struct flow flow; /* no packets: the entry is free */
+	struct flow_details *details;
+	u32 previous, next; /* in a bucket of the wheel; `next` also links free entries */
+};
+
+struct index_entry {
+	u32 hash;
+	u32 number; /* zero: empty */
+};
+
+struct flow_cache {
+	struct cached_flow *entries; /* the first WHEEL_SIZE head the wheel's buckets */
+	struct index_entry *index;
+	void *memory;
+	u32 index_mask;
+	u32 max_flows;
+	u32 entries_touched;
+	u32 first_free;
+	u64 spare_chains;
+	u64 active_ns, idle_ns, tick_ns;
+	u64 now_ns;
+	u64 first_busy_tick; /* no bucket before it holds a flow */
+	struct hash_seed seed;
+	struct flow_cache_statistics statistics;
+	struct tally *tally;
+	flow_handler *ended;
+	void *context;
+};
+
+static void make_tables(struct flow_cache *cache, u32 max_flows)
+{
+	size_t index_size = 16, index_octets, octets;
+	char *start;
+
+	while (index_size < max_flows + max_flows / 2UL)
+		index_size *= 2;
+	index_octets = index_size * sizeof(*cache->index);
+	octets = index_octets + (WHEEL_SIZE + (size_t)max_flows) * sizeof(*cache->entries);
+	/* Pages become memory as flows reach them. Huge ones spare a TLB miss on each lookup. */
+	cache->memory = allocate(octets + HUGE_PAGE_SIZE, 1);
+	start = (char *)cache->memory + -(uintptr_t)cache->memory % HUGE_PAGE_SIZE;
+	madvise(start, octets, MADV_HUGEPAGE);
+
+	cache->index = (struct index_entry *)start;
+	cache->entries = (struct cached_flow *)(start + index_octets);
+	cache->index_mask = index_size - 1;
+	cache->max_flows = max_flows;
+	cache->entries_touched = WHEEL_SIZE;
+	cache->first_free = 0;
+	cache->spare_chains = MAX((u64)max_flows * SPARE_CHAINS_PER_FLOW, MIN_SPARE_CHAINS);
+	for (u32 bucket = 0; bucket < WHEEL_SIZE; bucket++)
+		cache->entries[bucket].previous = cache->entries[bucket].next = bucket;
+}
+
+struct flow_cache *flow_cache_new(u32 max_flows, struct tally *tally, flow_handler *ended,
+				  void *context)
+{
+	struct flow_cache *cache = allocate(1, sizeof(*cache));
+
+	cache->tally = tally;
+	cache->ended = ended;
+	cache->context = context;
+	randomize(&cache->seed, sizeof(cache->seed));
+	make_tables(cache, max_flows);
+	return cache;
+}
+
+void flow_cache_free(struct flow_cache *cache)
+{
+	if (!cache)
+		return;
+	for (u32 number = WHEEL_SIZE; number < cache->entries_touched; number++)
+		flow_details_free(cache->entries[number].details);
+	free(cache->memory);
+	free(cache);
+}
+
+void flow_cache_resize(struct flow_cache *cache, u32 max_flows)
+{
+	flow_cache_flush(cache);
+	free(cache->memory);
+	make_tables(cache, max_flows);
+}
+
+static bool is_closed(const struct flow_counts *counts)
+{
+	return counts->marks & (TCP_FIN | TCP_RST);
+}
+
+static u64 due_ns(const struct flow_cache *cache, const struct flow_counts *counts)
+{
+	if (is_closed(counts))
+		return 0;
+	return MIN(counts->last_ns + cache->idle_ns, counts->first_ns + cache->active_ns);
+}
+
+static enum end_reason due_reason(const struct flow_cache *cache, const struct flow_counts *counts)
+{
+	if (is_closed(counts))
+		return END_DETECTED;
+	return due_ns(cache, counts) == counts->last_ns + cache->idle_ns ? END_IDLE : END_ACTIVE;
+}
+
+/* A flow that is due outside the wheel's span waits at the nearer end of it. */
+static u64 due_tick(const struct flow_cache *cache, const struct flow_counts *counts)
+{
+	u64 now = cache->now_ns / cache->tick_ns, due = due_ns(cache, counts) / cache->tick_ns;
+
+	return due < now ? now : MIN(due, now + WHEEL_SIZE - 1);
+}
+
+static void wheel_insert(struct flow_cache *cache, u32 number)
+{
+	struct cached_flow *entry = &cache->entries[number];
+	u64 tick = due_tick(cache, &entry->flow.counts);
+	struct cached_flow *head = &cache->entries[tick % WHEEL_SIZE];
+
+	entry->next = tick % WHEEL_SIZE;
+	entry->previous = head->previous;
+	cache->entries[head->previous].next = number;
+	head->previous = number;
+	cache->first_busy_tick = MIN(cache->first_busy_tick, tick);
+}
+
+static void wheel_remove(struct flow_cache *cache, u32 number)
+{
+	const struct cached_flow *entry = &cache->entries[number];
+
+	cache->entries[entry->previous].next = entry->next;
+	cache->entries[entry->next].previous = entry->previous;
+}
+
+static void wheel_move(struct flow_cache *cache, u32 number)
+{
+	wheel_remove(cache, number);
+	wheel_insert(cache, number);
+}
+
+void flow_cache_set_timeouts(struct flow_cache *cache, u64 active_ns, u64 idle_ns)
+{
+	if (active_ns == cache->active_ns && idle_ns == cache->idle_ns)
+		return;
+	cache->active_ns = active_ns;
+	cache->idle_ns = idle_ns;
+	cache->tick_ns = MIN(active_ns, idle_ns) / (WHEEL_SIZE / 2) + 1;
+	cache->first_busy_tick = cache->now_ns / cache->tick_ns;
+	for (u32 number = WHEEL_SIZE; number < cache->entries_touched; number++)
+		if (cache->entries[number].flow.counts.packets)
+			wheel_move(cache, number);
+}
+
+u32 flow_cache_hash(const struct flow_cache *cache, const struct flow_key *key)
+{
+	u32 hash = flow_key_hash(key, &cache->seed);
+
+	__builtin_prefetch(&cache->index[hash & cache->index_mask]);
+	return hash;
+}
+
+void flow_cache_prefetch(const struct flow_cache *cache, u32 hash)
+{
+	u32 place = hash & cache->index_mask;
+	const char *entry;
+
+	while (cache->index[place].number && cache->index[place].hash != hash)
+		place = (place + 1) & cache->index_mask;
+	entry = (const char *)&cache->entries[cache->index[place].number];
+	__builtin_prefetch(entry);
+	__builtin_prefetch(entry + sizeof(struct cached_flow) - 1);
+}
+
+/* Where the key is in the index, or where it would go. */
+static u32 index_find(const struct flow_cache *cache, const struct flow_key *key, u32 hash)
+{
+	for (u32 place = hash & cache->index_mask;; place = (place + 1) & cache->index_mask) {
+		struct index_entry found = cache->index[place];
+
+		if (!found.number || (found.hash == hash &&
+				      flow_key_equal(&cache->entries[found.number].flow.key, key)))
+			return place;
+	}
+}
+
+/* Closes the gap by moving later entries back, so that no search stops short of them. */
+static void index_remove(struct flow_cache *cache, const struct flow_key *key)
+{
+	u32 mask = cache->index_mask;
+	u32 gap = index_find(cache, key, flow_key_hash(key, &cache->seed));
+
+	for (u32 place = (gap + 1) & mask; cache->index[place].number; place = (place + 1) & mask) {
+		if (((place - cache->index[place].hash) & mask) >= ((place - gap) & mask)) {
+			cache->index[gap] = cache->index[place];
+			gap = place;
+		}
+	}
+	cache->index[gap].number = 0;
+}
+
+/* Hands a flow on and frees its entry, but leaves it in the index. */
+static void release(struct flow_cache *cache, u32 number, enum end_reason reason)
+{
+	struct cached_flow *entry = &cache->entries[number];
+	struct flow_record record = { entry->flow, entry->details, reason };
+	u32 chains = flow_details_chain_count(entry->details);
+
+	wheel_remove(cache, number);
+	entry->flow.counts.packets = 0;
+	entry->details = NULL;
+	entry->next = cache->first_free;
+	cache->first_free = number;
+	cache->spare_chains += chains ? chains - 1 : 0;
+	cache->statistics.flows--;
+	cache->statistics.ended[reason]++;
+	cache->ended(cache->context, &record);
+}
+
+static void end_flow(struct flow_cache *cache, u32 number, enum end_reason reason)
+{
+	index_remove(cache, &cache->entries[number].flow.key);
+	release(cache, number, reason);
+}
+
+/* Ends the flow that is due soonest. */
+static void make_room(struct flow_cache *cache, u64 now_ns)
+{
+	for (;;) {
+		u32 number = cache->entries[cache->first_busy_tick % WHEEL_SIZE].next;
+		const struct flow_counts *counts = &cache->entries[number].flow.counts;
+
+		if (number < WHEEL_SIZE) {
+			cache->first_busy_tick++;
+		} else if (due_tick(cache, counts) > cache->first_busy_tick) {
+			wheel_move(cache, number);
+		} else {
+			end_flow(cache, number,
+				 due_ns(cache, counts) <= now_ns ? due_reason(cache, counts) :
+								   END_NO_ROOM);
+			return;
+		}
+	}
+}
+
+static struct cached_flow *start_flow(struct flow_cache *cache, const struct flow *part, u32 hash)
+{
+	u32 number;
+
+	if (cache->statistics.flows == cache->max_flows)
+		make_room(cache, part->counts.last_ns);
+	number = cache->first_free ? cache->first_free : cache->entries_touched++;
+	cache->first_free = cache->first_free ? cache->entries[number].next : 0;
+	cache->index[index_find(cache, &part->key, hash)] = (struct index_entry){ hash, number };
+	cache->entries[number].flow = *part;
+	cache->statistics.flows++;
+	wheel_insert(cache, number);
+	return &cache->entries[number];
+}
+
+/* Why a flow cannot take `part`, which in a capture may also lie before it. Zero if it can. */
+static enum end_reason reason_to_split(const struct flow_cache *cache,
+				       const struct flow_counts *flow,
+				       const struct flow_counts *part)
+{
+	u64 first = MIN(flow->first_ns, part->first_ns), last = MAX(flow->last_ns, part->last_ns);
+
+	if (part->first_ns >= flow->last_ns + cache->idle_ns)
+		return due_reason(cache, flow);
+	if (flow->first_ns >= part->last_ns + cache->idle_ns)
+		return is_closed(flow) ? END_DETECTED : END_FORCED;
+	if (last - first >= cache->active_ns)
+		return is_closed(flow) ? END_DETECTED : END_ACTIVE;
+	return 0;
+}
+
+static void merge(struct flow_counts *flow, const struct flow_counts *part)
+{
+	flow->packets += part->packets;
+	flow->octets += part->octets;
+	flow->low_kinds |= part->low_kinds;
+	flow->marks |= part->marks;
+	flow->last_ns = MAX(flow->last_ns, part->last_ns);
+	if (part->first_ns < flow->first_ns) {
+		flow->first_ns = part->first_ns;
+		flow->ingress_ifindex = part->ingress_ifindex;
+		flow->class_of_service = part->class_of_service;
+		if (part->marks & MARK_ETHERNET)
+			memcpy(flow->macs, part->macs, sizeof(flow->macs));
+	}
+}
+
+struct cached_flow *flow_cache_add(struct flow_cache *cache, const struct flow *part, u32 hash)
+{
+	u32 number = cache->index[index_find(cache, &part->key, hash)].number;
+	struct cached_flow *entry = &cache->entries[number];
+	enum end_reason reason;
+	bool due_sooner;
+
+	if (!number)
+		return start_flow(cache, part, hash);
+	reason = reason_to_split(cache, &entry->flow.counts, &part->counts);
+	if (reason) {
+		end_flow(cache, number, reason);
+		return start_flow(cache, part, hash);
+	}
+	due_sooner =
+		is_closed(&part->counts) || part->counts.first_ns < entry->flow.counts.first_ns;
+	merge(&entry->flow.counts, &part->counts);
+	if (due_sooner)
+		wheel_move(cache, number);
+	return entry;
+}
+
+void flow_cache_add_chain(struct flow_cache *cache, struct cached_flow *flow,
+			  const struct chain *chain)
+{
+	u32 count = flow_details_chain_count(flow->details);
+
+	if (flow_details_has_chain(flow->details, chain))
+		return;
+	if (count == FLOW_MAX_CHAINS || (count && !cache->spare_chains)) {
+		flow->flow.counts.marks |= MARK_CHAIN_DROPPED;
+		cache->tally->counters[COUNTER_CHAINS_DROPPED]++;
+		return;
+	}
+	cache->spare_chains -= count > 0;
+	flow_details_add_chain(&flow->details, chain);
+}
+
+void flow_cache_add_exid(struct flow_cache *cache, struct cached_flow *flow, unsigned int list,
+			 u32 exid)
+{
+	if (!flow_details_add_exid(&flow->details, list, exid))
+		cache->tally->counters[COUNTER_EXIDS_DROPPED]++;
+}
+
+void flow_cache_add_kinds(struct cached_flow *flow, unsigned int word, u64 kinds)
+{
+	flow_details_add_kinds(&flow->details, word, kinds);
+}
+
+static void expire_bucket(struct flow_cache *cache, u32 bucket)
+{
+	/* Flows that come back into this bucket join behind `last`. */
+	u32 last = cache->entries[bucket].previous;
+
+	for (u32 number = bucket; number != last;) {
+		const struct cached_flow *entry;
+
+		number = cache->entries[bucket].next;
+		entry = &cache->entries[number];
+		if (due_ns(cache, &entry->flow.counts) <= cache->now_ns)
+			end_flow(cache, number, due_reason(cache, &entry->flow.counts));
+		else
+			wheel_move(cache, number);
+	}
+}
+
+void flow_cache_expire(struct flow_cache *cache, u64 now_ns)
+{
+	u64 first = cache->now_ns / cache->tick_ns, last = now_ns / cache->tick_ns;
+
+	cache->now_ns = now_ns;
+	for (u64 tick = first; tick <= last && tick < first + WHEEL_SIZE; tick++)
+		expire_bucket(cache, tick % WHEEL_SIZE);
+	cache->first_busy_tick = last;
+}
+
+void flow_cache_flush(struct flow_cache *cache)
+{
+	for (u32 number = WHEEL_SIZE; number < cache->entries_touched; number++) {
+		const struct flow_counts *counts = &cache->entries[number].flow.counts;
+
+		if (counts->packets)
+			release(cache, number, is_closed(counts) ? END_DETECTED : END_FORCED);
+	}
+	memset(cache->index, 0, (cache->index_mask + 1UL) * sizeof(*cache->index));
+}
+
+void flow_cache_visit(const struct flow_cache *cache, flow_visitor *visit, void *context)
+{
+	for (u32 number = WHEEL_SIZE; number < cache->entries_touched; number++) {
+		const struct cached_flow *entry = &cache->entries[number];
+
+		if (entry->flow.counts.packets)
+			visit(context, &(struct flow_record){ entry->flow, entry->details, 0 });
+	}
+}
+
+const struct flow_cache_statistics *flow_cache_statistics(const struct flow_cache *cache)
+{
+	return &cache->statistics;
+}

@@ -1,0 +1,51 @@
+/* The flow cache: merges counts into flows, and ends each flow when it is due. */
+#pragma once
+
+#include "counters.h"
+#include "flow/record.h"
+
+/* Takes over the record's details. Its times are on the clock that the cache was fed with. */
+typedef void flow_handler(void *context, struct flow_record *record);
+typedef void flow_visitor(void *context, const struct flow_record *record);
+
+struct flow_cache_statistics {
+	u64 flows; /* held now */
+	u64 ended[END_NO_ROOM + 1]; /* by reason */
+};
+
+struct flow_cache;
+struct cached_flow;
+
+/* Details that find no room are counted in `tally`. */
+struct flow_cache *flow_cache_new(u32 max_flows, struct tally *tally, flow_handler *ended,
+				  void *context);
+void flow_cache_free(struct flow_cache *cache);
+
+/* Call this before the first flow is added. */
+void flow_cache_set_timeouts(struct flow_cache *cache, u64 active_ns, u64 idle_ns);
+
+/* Ends every flow, and makes room for another number of them. */
+void flow_cache_resize(struct flow_cache *cache, u32 max_flows);
+
+/*
+ * Adding is done in steps so that a caller with many flows can overlap their cache misses: hash
+ * all, prefetch all, add all. The result of flow_cache_add() is good until the next call.
+ */
+u32 flow_cache_hash(const struct flow_cache *cache, const struct flow_key *key);
+void flow_cache_prefetch(const struct flow_cache *cache, u32 hash);
+struct cached_flow *flow_cache_add(struct flow_cache *cache, const struct flow *part, u32 hash);
+
+void flow_cache_add_chain(struct flow_cache *cache, struct cached_flow *flow,
+			  const struct chain *chain);
+void flow_cache_add_exid(struct flow_cache *cache, struct cached_flow *flow, unsigned int list,
+			 u32 exid);
+void flow_cache_add_kinds(struct cached_flow *flow, unsigned int word, u64 kinds);
+
+/* Ends the flows that are due. `now_ns` must not decrease from call to call. */
+void flow_cache_expire(struct flow_cache *cache, u64 now_ns);
+
+/* Ends every flow. */
+void flow_cache_flush(struct flow_cache *cache);
+
+void flow_cache_visit(const struct flow_cache *cache, flow_visitor *visit, void *context);
+const struct flow_cache_statistics *flow_cache_statistics(const struct flow_cache *cache);

@@ -1,0 +1,88 @@
+#include "flow/record.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "util/memory.h"
+
+void flow_details_free(struct flow_details *details)
+{
+	if (details)
+		free(details->exids);
+	free(details);
+}
+
+static struct flow_details *made(struct flow_details **details)
+{
+	if (!*details)
+		*details = allocate(1, sizeof(**details));
+	return *details;
+}
+
+void flow_details_add_kinds(struct flow_details **details, unsigned int word, u64 kinds)
+{
+	made(details)->high_kinds[word - 1] |= kinds;
+}
+
+bool flow_details_add_exid(struct flow_details **details, unsigned int list, u32 exid)
+{
+	struct exid_lists *exids = made(details)->exids;
+
+	if (!exids)
+		exids = (*details)->exids = allocate(1, sizeof(*exids));
+	for (u32 i = 0; i < exids->count[list]; i++)
+		if (exids->values[list][i] == exid)
+			return true;
+	if (exids->count[list] == FLOW_MAX_EXIDS)
+		return false;
+	exids->values[list][exids->count[list]++] = exid;
+	return true;
+}
+
+void flow_details_add_chain(struct flow_details **details, const struct chain *chain)
+{
+	u32 count = made(details)->chain_count++;
+
+	*details = reallocate(*details, 1, sizeof(**details) + (count + 1) * sizeof(*chain));
+	(*details)->chains[count] = *chain;
+}
+
+bool flow_details_has_chain(const struct flow_details *details, const struct chain *chain)
+{
+	for (u32 i = 0; i < flow_details_chain_count(details); i++)
+		if (memcmp(&details->chains[i], chain, sizeof(*chain)) == 0)
+			return true;
+	return false;
+}
+
+void record_kinds_seen(const struct flow_record *record, u64 kinds[KIND_WORDS])
+{
+	kinds[0] = record->flow.counts.low_kinds;
+	for (size_t word = 1; word < KIND_WORDS; word++)
+		kinds[word] = record->details ? record->details->high_kinds[word - 1] : 0;
+}
+
+static void clear_kind(u64 kinds[KIND_WORDS], unsigned int kind)
+{
+	kinds[kind / 64] &= ~BIT(kind % 64);
+}
+
+void record_kinds_exported(const struct flow_record *record, u64 kinds[KIND_WORDS])
+{
+	record_kinds_seen(record, kinds);
+	if (record->flow.key.protocol == PROTOCOL_UDP) {
+		if (record_exid_count(record, EXIDS_SAFE))
+			clear_kind(kinds, UDP_KIND_EXP);
+		if (record_exid_count(record, EXIDS_UNSAFE))
+			clear_kind(kinds, UDP_KIND_UEXP);
+	} else if (record_exid_count(record, EXIDS_TCP16) ||
+		   record_exid_count(record, EXIDS_TCP32)) {
+		clear_kind(kinds, TCP_KIND_EXPERIMENT_1);
+		clear_kind(kinds, TCP_KIND_EXPERIMENT_2);
+	}
+}
+
+bool chain_same_sequence(const struct chain *a, const struct chain *b)
+{
+	return memcmp(a->runs, b->runs, sizeof(a->runs)) == 0;
+}

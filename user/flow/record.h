@@ -1,0 +1,59 @@
+/* A flow as it leaves the cache. */
+#pragma once
+
+#include "flow.h"
+
+/* flowEndReason (136) */
+enum end_reason { END_IDLE = 1, END_ACTIVE, END_DETECTED, END_FORCED, END_NO_ROOM };
+
+struct exid_lists {
+	u32 count[EXID_LISTS];
+	u32 values[EXID_LISTS][FLOW_MAX_EXIDS];
+};
+
+/* What few flows have. Lists are in order of arrival. */
+struct flow_details {
+	u64 high_kinds[KIND_WORDS - 1];
+	struct exid_lists *exids;
+	u32 chain_count;
+	struct chain chains[];
+};
+
+struct flow_record {
+	struct flow flow;
+	struct flow_details *details; /* owned; may be NULL */
+	enum end_reason end_reason;
+};
+
+void flow_details_free(struct flow_details *details);
+
+/* These make `*details` if it is NULL. */
+void flow_details_add_kinds(struct flow_details **details, unsigned int word, u64 kinds);
+bool flow_details_add_exid(struct flow_details **details, unsigned int list, u32 exid);
+void flow_details_add_chain(struct flow_details **details, const struct chain *chain);
+bool flow_details_has_chain(const struct flow_details *details, const struct chain *chain);
+
+INLINE u32 flow_details_chain_count(const struct flow_details *details)
+{
+	return details ? details->chain_count : 0;
+}
+
+INLINE u32 record_exid_count(const struct flow_record *record, unsigned int list)
+{
+	const struct flow_details *details = record->details;
+
+	return details && details->exids ? details->exids->count[list] : 0;
+}
+
+INLINE u16 record_eh_bits(const struct flow_record *record)
+{
+	return (record->flow.counts.marks & MARK_EH_BITS) >> MARK_EH_SHIFT;
+}
+
+/* All option kinds that were seen, the experimental ones included. */
+void record_kinds_seen(const struct flow_record *record, u64 kinds[KIND_WORDS]);
+
+/* The kinds as exported: an ExID list stands in for the bit of its experimental option. */
+void record_kinds_exported(const struct flow_record *record, u64 kinds[KIND_WORDS]);
+
+bool chain_same_sequence(const struct chain *a, const struct chain *b);

@@ -1,0 +1,33 @@
+/* Headers, options and addresses by name. What has no name is given by number. */
+#pragma once
+
+#include "flow/interface_names.h"
+#include "flow/record.h"
+#include "util/text.h"
+
+enum name_set {
+	NAMES_PROTOCOL,
+	NAMES_EH_TYPE,
+	NAMES_EH_BIT,
+	NAMES_TCP_FLAG,
+	NAMES_TCP_KIND,
+	NAMES_UDP_KIND,
+};
+
+void add_name(struct text *out, enum name_set set, unsigned int number);
+
+/* The names of the set bits, lowest first, between `quote`s and separated by commas. */
+void add_bit_names(struct text *out, enum name_set set, const u64 *words, size_t word_count,
+		   const char *quote);
+
+/* As in HOP,DST×2,FRAG. */
+void add_chain(struct text *out, const struct chain *chain);
+
+void add_address(struct text *out, const u8 *address, bool ipv6);
+
+/* An address, with the port if the protocol has ports. */
+void add_endpoint(struct text *out, const struct flow_key *key, bool source);
+
+void add_interface(struct text *out, const struct interface_names *interfaces, u32 ifindex);
+
+const char *end_reason_name(enum end_reason reason);

@@ -1,0 +1,73 @@
+#include "ipfix/definitions.h"
+
+#include "ipfix/elements.h"
+
+static const char *const type_names[] = {
+	[TYPE_UNSIGNED8] = "unsigned8",	     [TYPE_UNSIGNED16] = "unsigned16",
+	[TYPE_UNSIGNED32] = "unsigned32",    [TYPE_UNSIGNED64] = "unsigned64",
+	[TYPE_UNSIGNED256] = "unsigned256",  [TYPE_BOOLEAN] = "boolean",
+	[TYPE_MAC_ADDRESS] = "macAddress",   [TYPE_IPV4_ADDRESS] = "ipv4Address",
+	[TYPE_IPV6_ADDRESS] = "ipv6Address", [TYPE_STRING] = "string",
+	[TYPE_SECONDS] = "dateTimeSeconds",  [TYPE_MILLISECONDS] = "dateTimeMilliseconds",
+	[TYPE_BASIC_LIST] = "basicList",     [TYPE_SUB_TEMPLATE_LIST] = "subTemplateList",
+};
+
+static void print_table(struct text *out)
+{
+	text_printf(out, "%3s  %-35s %-21s %s\n", "ID", "NAME", "TYPE", "SEMANTICS");
+	for (unsigned int id = 0; id < ELEMENT_ID_LIMIT; id++)
+		if (elements[id].name)
+			text_printf(out, "%3u  %-35s %-21s %s\n", id, elements[id].name,
+				    type_names[elements[id].type], elements[id].semantics);
+}
+
+static void print_xml(struct text *out)
+{
+	text_add(out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n"
+		      "<!-- libfixbuf has no unsigned256, so that is declared as octetArray. -->\n"
+		      "<registry xmlns=\"http://www.iana.org/assignments\" id=\"ipfix\">\n"
+		      "  <registry id=\"ipfix-information-elements\">\n");
+	for (unsigned int id = FIRST_NEW_ELEMENT; id < ELEMENT_ID_LIMIT; id++) {
+		const struct element *element = &elements[id];
+		bool octets = element->type == TYPE_UNSIGNED256;
+
+		text_printf(out,
+			    "    <record>\n"
+			    "      <name>%s</name>\n"
+			    "      <dataType>%s</dataType>\n"
+			    "      <dataTypeSemantics>%s</dataTypeSemantics>\n"
+			    "      <elementId>%u</elementId>\n"
+			    "      <status>current</status>\n"
+			    "    </record>\n",
+			    element->name, octets ? "octetArray" : type_names[element->type],
+			    octets ? "default" : element->semantics, id);
+	}
+	text_add(out, "  </registry>\n</registry>\n");
+}
+
+static void print_pmacct(struct text *out)
+{
+	text_add(out,
+		 "! For aggregate_primitives. Values that vary in size are given as raw octets.\n");
+	for (unsigned int id = FIRST_NEW_ELEMENT; id < ELEMENT_ID_LIMIT; id++) {
+		const struct element *element = &elements[id];
+
+		if (!element->encode) /* pmacct does not look inside lists */
+			continue;
+		text_printf(out, "name=%s field_type=%u ", element->name, id);
+		if (element->size <= sizeof(u32))
+			text_printf(out, "len=%u semantics=u_int\n", element->size);
+		else
+			text_add(out, "len=vlen semantics=raw\n");
+	}
+}
+
+void print_element_definitions(enum element_format format, struct text *out)
+{
+	if (format == ELEMENTS_XML)
+		print_xml(out);
+	else if (format == ELEMENTS_PMACCT)
+		print_pmacct(out);
+	else
+		print_table(out);
+}

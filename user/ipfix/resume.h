@@ -1,0 +1,14 @@
+/* Finds where an existing IPFIX file can be continued. */
+#pragma once
+
+#include <stdio.h>
+
+#include "base.h"
+
+struct resume_point {
+	u64 offset; /* the end of the last whole message */
+	u32 sequence; /* the next Sequence Number of the domain */
+};
+
+/* Returns false if the file is damaged anywhere but in a last message that was cut off. */
+bool ipfix_find_resume_point(FILE *file, u32 domain, struct resume_point *point);

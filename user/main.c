@@ -1,0 +1,116 @@
+#include <stdio.h>
+#include <string.h>
+
+#include "command/commands.h"
+#include "util/log.h"
+#include "util/suggest.h"
+
+struct command_entry {
+	const char *name;
+	enum command command;
+	int (*run)(const struct invocation *invocation, struct settings *settings);
+	const char *synopsis;
+	const char *purpose;
+	const char *examples;
+};
+
+static const struct command_entry commands[] = {
+	{ "run", COMMAND_RUN, command_run, "-i NAME|GLOB... [OPTION...]",
+	  "Meter interfaces in the kernel, until SIGTERM or SIGINT",
+	  "  ipfixmeter run -i eth0\n"
+	  "  ipfixmeter run -i eth0 -i 'wg*' -e udp://collector.example.net\n" },
+	{ "read", COMMAND_READ, command_read, "FILE|-... [OPTION...]",
+	  "Meter pcap and pcapng captures, with no privileges",
+	  "  ipfixmeter read --summary traffic.pcap.gz\n"
+	  "  ipfixmeter read traffic.pcapng --ipv6-eh chains -e file:flows.ipfix\n" },
+	{ "status", COMMAND_STATUS, command_status, "[OPTION...]",
+	  "Show the running agent's interfaces, counters and targets",
+	  "  ipfixmeter status --json\n" },
+	{ "top", COMMAND_TOP, command_top, "[OPTION...]",
+	  "Watch the largest flows, and the headers and options on the wire",
+	  "  ipfixmeter top\n" },
+	{ "check", COMMAND_CHECK, command_check, "[OPTION...]",
+	  "Validate the settings and the kernel, and print the settings",
+	  "  ipfixmeter check -c " DEFAULT_CONFIG_PATH "\n" },
+	{ "reload", COMMAND_RELOAD, command_reload, "[OPTION...]",
+	  "Make the running agent read its config file and reopen its files",
+	  "  ipfixmeter reload\n" },
+	{ "elements", COMMAND_ELEMENTS, command_elements, "[OPTION...]",
+	  "Print the Information Elements, for people or for collectors",
+	  "  ipfixmeter elements --format xml >ipfixmeter.xml\n" },
+};
+
+static int print_overview(void)
+{
+	AUTO_TEXT(help);
+
+	text_add(&help, "Usage: ipfixmeter COMMAND [OPTION...]\n"
+			"Meter flows with their IPv6 extension headers, TCP options and UDP "
+			"options,\nand export them as IPFIX.\n\nCommands:\n");
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+		text_printf(&help, "  %-9s %s\n", commands[i].name, commands[i].purpose);
+	text_add(&help, "\nExamples:\n");
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+		text_add(&help, commands[i].examples);
+	text_add(&help, "\n'ipfixmeter COMMAND --help' lists a command's options. "
+			"'ipfixmeter --version'\nprints the version.\n");
+	return print_result(text_string(&help));
+}
+
+static int print_command_help(const struct command_entry *entry)
+{
+	AUTO_TEXT(help);
+
+	text_printf(&help, "Usage: ipfixmeter %s %s\n%s.\n\nOptions:\n", entry->name,
+		    entry->synopsis, entry->purpose);
+	settings_help(entry->command, &help);
+	text_printf(&help, "\nExamples:\n%s", entry->examples);
+	return print_result(text_string(&help));
+}
+
+static int unknown_command(const char *word)
+{
+	struct suggestion suggestion = { .word = word };
+
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+		suggestion_consider(&suggestion, commands[i].name);
+	if (word[0] == '-')
+		log_error("a command comes before '%s'; see 'ipfixmeter --help'", word);
+	else if (suggestion.best)
+		log_error("unknown command '%s'; did you mean '%s'?", word, suggestion.best);
+	else
+		log_error("unknown command '%s'; see 'ipfixmeter --help'", word);
+	return EXIT_USAGE;
+}
+
+static int dispatch(const struct command_entry *entry, char **arguments)
+{
+	struct invocation invocation = { entry->command, entry->name, arguments };
+	CLEANUP(settings_free) struct settings settings = { 0 };
+	struct error error;
+
+	if (settings_load(&invocation, &settings, &error)) {
+		log_error("%s", error.text);
+		if (entry->command == COMMAND_RUN)
+			run_release_inheritance();
+		return EXIT_USAGE;
+	}
+	return settings.help ? print_command_help(entry) : entry->run(&invocation, &settings);
+}
+
+int main(int argc, char **argv)
+{
+	if (argc < 2) {
+		log_error("a command is needed, as in 'ipfixmeter run -i eth0'; "
+			  "see 'ipfixmeter --help'");
+		return EXIT_USAGE;
+	}
+	if (!strcmp(argv[1], "--help") || !strcmp(argv[1], "-h") || !strcmp(argv[1], "help"))
+		return print_overview();
+	if (!strcmp(argv[1], "--version"))
+		return print_result("ipfixmeter " VERSION "\n");
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+		if (!strcmp(argv[1], commands[i].name))
+			return dispatch(&commands[i], argv + 2);
+	return unknown_command(argv[1]);
+}

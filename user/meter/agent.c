@@ -1,0 +1,222 @@
+#include "meter/agent.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "flow/intake.h"
+#include "util/clock.h"
+#include "util/log.h"
+
+#define RECENT_PERIOD_NS (5 * NS_PER_SECOND)
+
+static void take_drained(void *context, const struct drained_flows *drained)
+{
+	struct agent *agent = context;
+
+	if (agent->cache)
+		intake_drained(agent->cache, drained);
+}
+
+/* Both times move by one offset, so no step of the wall clock can put the end before the start. */
+static void export_flow(void *context, struct flow_record *record)
+{
+	struct agent *agent = context;
+
+	for (size_t i = 0; i < RECENT_CENSUSES && agent->recent[i]; i++)
+		census_add(agent->recent[i], record);
+	record->flow.counts.first_ns += agent->wall_offset_ns;
+	record->flow.counts.last_ns += agent->wall_offset_ns;
+	exporter_add(agent->exporter, record);
+}
+
+static u64 read_clocks(struct agent *agent)
+{
+	u64 now_ns = clock_ns(CLOCK_BOOTTIME), offset_ns = clock_ns(CLOCK_REALTIME) - now_ns;
+
+	/* If the thread was preempted between the two readings, the last offset is better. */
+	if (clock_ns(CLOCK_BOOTTIME) - now_ns < NS_PER_MS || !agent->wall_offset_ns)
+		agent->wall_offset_ns = offset_ns;
+	return now_ns;
+}
+
+/* A name is kept for as long as a cached flow can refer to it. */
+static void note_interface_names(struct agent *agent)
+{
+	const struct link_list *links = &agent->kernel.links;
+	const struct settings *settings = agent->settings;
+	u64 lifetime_ns =
+		settings->active_timeout_ns + settings->idle_timeout_ns + settings->poll_ns;
+	u64 now_ns = clock_ns(CLOCK_BOOTTIME);
+
+	for (size_t i = 0; i < links->count; i++)
+		interface_names_set(&agent->interfaces, links->links[i].ifindex,
+				    links->links[i].name, now_ns);
+	interface_names_forget_before(&agent->interfaces, now_ns - MIN(lifetime_ns, now_ns));
+	exporter_set_interfaces(agent->exporter, &agent->interfaces);
+}
+
+static void publish_ignored(struct agent *agent)
+{
+	const struct tally *tally = &agent->tally;
+
+	if (tally->counters[COUNTER_IGNORED])
+		exporter_set_ignored(
+			agent->exporter,
+			&(struct loss){
+				.packets = tally->counters[COUNTER_IGNORED],
+				.octets = tally->ignored_octets,
+				.first_ns = tally->first_ignored_ns + agent->wall_offset_ns,
+				.last_ns = tally->last_ignored_ns + agent->wall_offset_ns,
+			});
+}
+
+static void forget_recent(struct agent *agent)
+{
+	for (size_t i = 0; i < RECENT_CENSUSES; i++) {
+		free(agent->recent[i]);
+		agent->recent[i] = NULL;
+	}
+}
+
+int agent_open(struct agent *agent, struct settings *settings, struct error *error)
+{
+	struct drain_receiver receiver = { take_drained, agent, &agent->tally };
+
+	*agent = (struct agent){ .settings = settings };
+	agent->started_ns = read_clocks(agent);
+	return kernel_meter_open(&agent->kernel, &receiver, error);
+}
+
+static void start_export(struct agent *agent)
+{
+	const struct settings *settings = agent->settings;
+
+	agent->exporter = exporter_start(settings, true);
+	agent->cache = flow_cache_new(settings->max_flows, &agent->tally, export_flow, agent);
+	flow_cache_set_timeouts(agent->cache, settings->active_timeout_ns,
+				settings->idle_timeout_ns);
+	flow_cache_expire(agent->cache, read_clocks(agent));
+	note_interface_names(agent);
+}
+
+int agent_start(struct agent *agent, struct error *error)
+{
+	int result = exporter_preflight(agent->settings, true, error);
+
+	if (result)
+		return result;
+	result = kernel_meter_configure(&agent->kernel, agent->settings, error);
+	/* What the last agent's programs counted is exported even if this one cannot go on. */
+	if (!result || agent->kernel.inherited)
+		start_export(agent);
+	return result ?: kernel_meter_drain_retired(&agent->kernel, error);
+}
+
+int agent_poll(struct agent *agent, struct error *error)
+{
+	/* Every packet up to this time is in the drain, so no flow is ended too soon. */
+	u64 now_ns = read_clocks(agent);
+	bool ignored_before = agent->tally.counters[COUNTER_IGNORED];
+	int result = kernel_meter_poll(&agent->kernel, error);
+
+	if (now_ns > agent->watched_until_ns)
+		forget_recent(agent);
+	flow_cache_expire(agent->cache, now_ns);
+	publish_ignored(agent);
+	exporter_flush(agent->exporter);
+	agent->polls++;
+	if (!ignored_before && agent->tally.counters[COUNTER_IGNORED])
+		log_warning("the flow table is full, so packets of new flows are ignored; raise "
+			    "max-flows. 'ipfixmeter status' counts them");
+	return result;
+}
+
+bool agent_follow_links(struct agent *agent)
+{
+	bool more;
+
+	note_interface_names(
+		agent); /* those that are about to be found gone were there until now */
+	more = kernel_meter_follow_links(&agent->kernel);
+	note_interface_names(agent);
+	return more;
+}
+
+static void adopt_settings(struct agent *agent, struct settings *settings)
+{
+	struct settings old = *agent->settings;
+
+	if (settings->max_flows != old.max_flows)
+		flow_cache_resize(agent->cache, settings->max_flows);
+	else if (settings->sample != old.sample) /* a record must not mix two rates */
+		flow_cache_flush(agent->cache);
+	flow_cache_set_timeouts(agent->cache, settings->active_timeout_ns,
+				settings->idle_timeout_ns);
+	exporter_reconfigure(agent->exporter, settings);
+	*agent->settings = *settings;
+	*settings = old;
+}
+
+int agent_reconfigure(struct agent *agent, struct settings *settings, struct error *error)
+{
+	int result = exporter_preflight(settings, true, error);
+	struct error later;
+
+	if (result)
+		return result;
+	note_interface_names(agent);
+	result = kernel_meter_configure(&agent->kernel, settings, error);
+	if (result && kernel_meter_configure(&agent->kernel, agent->settings, &later))
+		log_warning("%s", later.text);
+	note_interface_names(agent);
+	if (kernel_meter_drain_retired(&agent->kernel, &later))
+		log_warning("%s", later.text);
+	if (!result)
+		adopt_settings(agent, settings);
+	return result;
+}
+
+static void count_flow(void *census, const struct flow_record *record)
+{
+	census_add(census, record);
+}
+
+void agent_census(struct agent *agent, struct census *census)
+{
+	u64 now_ns = clock_ns(CLOCK_BOOTTIME);
+
+	agent->watched_until_ns = now_ns + RECENT_PERIOD_NS;
+	if (!agent->recent[0] || now_ns >= agent->recent_turn_ns) {
+		free(agent->recent[0]);
+		agent->recent[0] = agent->recent[1] ?: allocate(1, sizeof(*census));
+		agent->recent[1] = allocate(1, sizeof(*census));
+		agent->recent_turn_ns = now_ns + RECENT_PERIOD_NS;
+	}
+	*census = *agent->recent[0];
+	flow_cache_visit(agent->cache, count_flow, census);
+}
+
+int agent_stop(struct agent *agent, bool hand_over, struct error *error)
+{
+	int result;
+
+	read_clocks(agent);
+	if (agent->exporter)
+		exporter_lift_bounds(agent->exporter);
+	if (hand_over) {
+		result = kernel_meter_poll(&agent->kernel, error);
+	} else {
+		kernel_meter_detach(&agent->kernel);
+		result = kernel_meter_drain_retired(&agent->kernel, error);
+	}
+	kernel_meter_close(&agent->kernel);
+	if (agent->exporter) {
+		flow_cache_flush(agent->cache);
+		publish_ignored(agent);
+		exporter_finish(agent->exporter);
+	}
+	flow_cache_free(agent->cache);
+	interface_names_free(&agent->interfaces);
+	forget_recent(agent);
+	return result;
+}

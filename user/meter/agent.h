@@ -1,0 +1,45 @@
+/* The way from the kernel's tables to the targets. Flow times are on CLOCK_BOOTTIME until export. */
+#pragma once
+
+#include "config/load.h"
+#include "flow/cache.h"
+#include "flow/census.h"
+#include "sink/exporter.h"
+#include "source/kernel/kernel.h"
+
+#define RECENT_CENSUSES 2
+
+struct agent {
+	struct settings *settings;
+	struct kernel_meter kernel;
+	struct flow_cache *cache;
+	struct exporter *exporter;
+	struct interface_names interfaces;
+	struct tally tally;
+	u64 wall_offset_ns; /* added to a flow's times, modulo 2^64 */
+	u64 started_ns;
+	u64 polls, early_polls;
+	u64 clients_dropped; /* by the control and metrics servers */
+
+	/* Flows that ended lately, the longer period first. Kept only while `top` is asking. */
+	struct census *recent[RECENT_CENSUSES];
+	u64 recent_turn_ns, watched_until_ns;
+};
+
+/* Takes over what an earlier agent left. Call agent_stop() after a failure too. */
+int agent_open(struct agent *agent, struct settings *settings, struct error *error);
+int agent_start(struct agent *agent, struct error *error);
+
+/* Collects the kernel's counts, and exports the flows that are due. */
+int agent_poll(struct agent *agent, struct error *error);
+
+/* Returns true if there is more to do. */
+bool agent_follow_links(struct agent *agent);
+
+/* Exchanges the agent's settings for `settings`. After a failure the old ones still run. */
+int agent_reconfigure(struct agent *agent, struct settings *settings, struct error *error);
+
+void agent_census(struct agent *agent, struct census *census);
+
+/* Exports all that the agent holds. With `hand_over`, the programs count on for the next one. */
+int agent_stop(struct agent *agent, bool hand_over, struct error *error);

@@ -1,0 +1,111 @@
+#include "meter/replay.h"
+
+#include <stdlib.h>
+
+#include "config/address.h"
+#include "sink/sink.h"
+#include "source/capture/packet.h"
+
+static void export_flow(void *context, struct flow_record *record)
+{
+	struct replay *replay = context;
+
+	replay->records++;
+	if (replay->census)
+		census_add(replay->census, record);
+	exporter_set_interfaces(replay->exporter, &replay->interfaces);
+	exporter_add(replay->exporter, record);
+}
+
+/* Full batches are faster, but would delay a live pipe and blur the times of rotating files. */
+static bool wants_prompt_records(const struct settings *settings)
+{
+	struct target_address target;
+	struct error unused;
+
+	for (size_t i = 0; i < settings->targets.count; i++) {
+		target_address_parse(settings->targets.items[i], &target, &unused);
+		if (sink_rotates(&target))
+			return true;
+	}
+	return string_list_has(&settings->operands, "-");
+}
+
+void replay_init(struct replay *replay, const struct settings *settings)
+{
+	*replay = (struct replay){
+		.settings = settings,
+		.parser_settings = settings_for_parser(settings),
+		.fragments = fragment_table_new(),
+		.intake.cache =
+			flow_cache_new(settings->max_flows, &replay->tally, export_flow, replay),
+		.census = settings->summary ? allocate(1, sizeof(struct census)) : NULL,
+		.flush_each_poll = wants_prompt_records(settings),
+	};
+	flow_cache_set_timeouts(replay->intake.cache, settings->active_timeout_ns,
+				settings->idle_timeout_ns);
+	randomize(&replay->random, sizeof(replay->random));
+	replay->random |= 1;
+}
+
+void replay_free(struct replay *replay)
+{
+	flow_cache_free(replay->intake.cache);
+	interface_names_free(&replay->interfaces);
+	free(replay->fragments);
+	free(replay->census);
+}
+
+static void catch_up(struct replay *replay)
+{
+	if (!replay->exporter)
+		replay->exporter = exporter_start(replay->settings, false);
+	exporter_set_time(replay->exporter, replay->clock_ns);
+	intake_settle(&replay->intake);
+}
+
+static void poll_cache(struct replay *replay)
+{
+	catch_up(replay);
+	flow_cache_expire(replay->intake.cache, replay->clock_ns);
+	if (replay->flush_each_poll)
+		exporter_flush(replay->exporter);
+	replay->next_poll_ns = replay->clock_ns + settings_poll_ns(replay->settings);
+}
+
+void replay_packet(struct replay *replay, const struct captured_packet *packet)
+{
+	struct observation *seen = &replay->parser.seen;
+	u64 *counters = replay->tally.counters;
+	u32 sample = replay->settings->sample;
+	enum counter fate = COUNTER_UNSAMPLED;
+
+	replay->clock_ns = MAX(replay->clock_ns, packet->time_ns);
+	if (UNLIKELY(replay->clock_ns >= replay->next_poll_ns))
+		poll_cache(replay);
+	if (sample == 1 || random_one_in(&replay->random, sample))
+		fate = parse_captured(&replay->parser, &replay->parser_settings, packet);
+	counters[COUNTER_SEEN]++;
+	counters[fate]++;
+	if (UNLIKELY(fate != COUNTER_METERED))
+		return;
+	if (UNLIKELY(seen->fragment))
+		fragment_table_track(replay->fragments, seen, packet->time_ns);
+	if (UNLIKELY(seen->remark))
+		counters[seen->remark]++;
+	counters[COUNTER_EXIDS_DROPPED] += seen->exids_dropped;
+	intake_packet(&replay->intake, seen, packet->time_ns);
+}
+
+bool replay_gave_up(const struct replay *replay)
+{
+	return replay->exporter && exporter_gave_up(replay->exporter);
+}
+
+bool replay_finish(struct replay *replay)
+{
+	catch_up(replay);
+	flow_cache_expire(replay->intake.cache, replay->clock_ns);
+	flow_cache_flush(replay->intake.cache);
+	return exporter_finish(replay->exporter);
+}

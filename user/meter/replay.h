@@ -1,0 +1,36 @@
+/* The way from captured packets to the targets, on the captures' clock. */
+#pragma once
+
+#include "flow/census.h"
+#include "flow/intake.h"
+#include "sink/exporter.h"
+#include "source/capture/capture.h"
+#include "source/capture/fragments.h"
+
+struct replay {
+	const struct settings *settings;
+	struct parser_settings parser_settings;
+	struct parser parser;
+	struct fragment_table *fragments;
+	struct packet_intake intake;
+	struct exporter *exporter; /* started by the first packet */
+	struct census *census; /* for --summary */
+	struct interface_names interfaces;
+	struct tally tally;
+	u64 records;
+	u64 random;
+	u64 clock_ns; /* the latest time seen: it never goes back */
+	u64 next_poll_ns;
+	bool flush_each_poll;
+};
+
+void replay_init(struct replay *replay, const struct settings *settings);
+void replay_free(struct replay *replay);
+
+void replay_packet(struct replay *replay, const struct captured_packet *packet);
+
+/* True when no target is left to take records. */
+bool replay_gave_up(const struct replay *replay);
+
+/* Exports every flow, and waits for the targets. Returns false if any fell short. */
+bool replay_finish(struct replay *replay);

@@ -1,0 +1,40 @@
+#include "sink/batch.h"
+
+#include <stdlib.h>
+
+#include "util/memory.h"
+
+static struct batch *resize(struct batch *batch, size_t records)
+{
+	return reallocate(batch, 1, sizeof(*batch) + records * sizeof(batch->records[0]));
+}
+
+struct batch *batch_new(void)
+{
+	struct batch *batch = resize(NULL, BATCH_RECORDS);
+
+	atomic_init(&batch->references, 1);
+	batch->count = 0;
+	return batch;
+}
+
+struct batch *batch_trim(struct batch *batch)
+{
+	return resize(batch, batch->count);
+}
+
+void batch_release(struct batch *batch)
+{
+	if (!batch || atomic_fetch_sub(&batch->references, 1) > 1)
+		return;
+	for (size_t i = 0; i < batch->count; i++)
+		flow_details_free(batch->records[i].details);
+	free(batch);
+}
+
+size_t record_weight(const struct flow_record *record)
+{
+	u32 chains = flow_details_chain_count(record->details);
+
+	return MAX(chains, 1);
+}

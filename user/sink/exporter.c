@@ -1,0 +1,202 @@
+#include "sink/exporter.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* How long a target may send nothing before the process ends without it. */
+#define LIVE_PATIENCE_NS (5 * NS_PER_SECOND)
+#define ENDLESS_PATIENCE_NS (1ULL << 62)
+
+struct target_list {
+	struct target **targets;
+	size_t count;
+};
+
+struct exporter {
+	bool live;
+	bool gave_up;
+	enum when_full when_full;
+	u64 time_ns;
+	struct batch *batch;
+	struct bulletin bulletin;
+	struct target_list current;
+	struct target_list retired; /* taken out by a reload, and still sending */
+};
+
+static void list_add(struct target_list *list, struct target *target)
+{
+	list->targets = reallocate(list->targets, list->count + 1, sizeof(struct target *));
+	list->targets[list->count++] = target;
+}
+
+static struct target *list_take(struct target_list *list, size_t place)
+{
+	struct target *target = list->targets[place];
+
+	list->targets[place] = list->targets[--list->count];
+	return target;
+}
+
+int exporter_preflight(const struct settings *settings, bool live, struct error *error)
+{
+	int result = 0;
+
+	for (size_t i = 0; i < settings->targets.count && !result; i++)
+		result = target_preflight(settings->targets.items[i], &settings->export, live,
+					  error);
+	return result;
+}
+
+struct exporter *exporter_start(const struct settings *settings, bool live)
+{
+	struct exporter *exporter = allocate(1, sizeof(*exporter));
+
+	exporter->live = live;
+	exporter->when_full = live ? WHEN_FULL_DROP : WHEN_FULL_WAIT;
+	pthread_mutex_init(&exporter->bulletin.lock, NULL);
+	exporter_reconfigure(exporter, settings);
+	return exporter;
+}
+
+static struct target *keep_or_start(struct exporter *exporter, const char *name,
+				    const struct export_settings *settings)
+{
+	for (size_t i = 0; i < exporter->current.count; i++) {
+		if (strcmp(target_status(exporter->current.targets[i]).name, name) == 0) {
+			target_reconfigure(exporter->current.targets[i], settings);
+			return list_take(&exporter->current, i);
+		}
+	}
+	return target_start(name, settings, &exporter->bulletin, exporter->live);
+}
+
+void exporter_reconfigure(struct exporter *exporter, const struct settings *settings)
+{
+	struct target_list wanted = { 0 };
+
+	exporter_flush(exporter);
+	atomic_store(&exporter->bulletin.sample, settings->sample);
+	for (size_t i = 0; i < settings->targets.count; i++)
+		list_add(&wanted,
+			 keep_or_start(exporter, settings->targets.items[i], &settings->export));
+	for (size_t i = 0; i < exporter->current.count; i++) {
+		target_finish(exporter->current.targets[i]);
+		list_add(&exporter->retired, exporter->current.targets[i]);
+	}
+	free(exporter->current.targets);
+	exporter->current = wanted;
+}
+
+static void submit(struct exporter *exporter)
+{
+	struct batch *batch = batch_trim(exporter->batch);
+	bool any_alive = !exporter->current.count;
+
+	exporter->batch = NULL;
+	batch->sample = atomic_load(&exporter->bulletin.sample);
+	batch->time_ns = exporter->time_ns;
+	for (size_t i = 0; i < exporter->current.count; i++)
+		any_alive |=
+			target_submit(exporter->current.targets[i], batch, exporter->when_full);
+	exporter->gave_up = !any_alive;
+	batch_release(batch);
+}
+
+void exporter_add(struct exporter *exporter, const struct flow_record *record)
+{
+	if (!exporter->batch)
+		exporter->batch = batch_new();
+	exporter->batch->records[exporter->batch->count++] = *record;
+	if (exporter->batch->count == BATCH_RECORDS)
+		submit(exporter);
+}
+
+/* Frees the targets that end in time. Returns false if any was down or lost records. */
+static bool reap(struct target_list *list, u64 patience_ns, bool last_chance)
+{
+	bool sound = true;
+
+	for (size_t i = list->count; i--;) {
+		struct target *target = list->targets[i];
+		bool ended = target_wait(target, patience_ns);
+		struct target_status status = target_status(target);
+
+		if (ended || last_chance)
+			sound &= !target_report_loss(target) &&
+				 (status.state != TARGET_DOWN || status.messages_refused);
+		if (ended)
+			target_free(list_take(list, i));
+	}
+	return sound;
+}
+
+void exporter_flush(struct exporter *exporter)
+{
+	if (exporter->batch)
+		submit(exporter);
+	reap(&exporter->retired, 0, false);
+}
+
+void exporter_lift_bounds(struct exporter *exporter)
+{
+	exporter->when_full = WHEN_FULL_EXCEED;
+}
+
+void exporter_set_time(struct exporter *exporter, u64 time_ns)
+{
+	exporter->time_ns = time_ns;
+}
+
+void exporter_set_interfaces(struct exporter *exporter, const struct interface_names *names)
+{
+	struct bulletin *bulletin = &exporter->bulletin;
+
+	if (bulletin->interfaces.version == names->version)
+		return;
+	pthread_mutex_lock(&bulletin->lock);
+	interface_names_copy(&bulletin->interfaces, names);
+	pthread_mutex_unlock(&bulletin->lock);
+}
+
+void exporter_set_ignored(struct exporter *exporter, const struct loss *ignored)
+{
+	pthread_mutex_lock(&exporter->bulletin.lock);
+	exporter->bulletin.ignored = *ignored;
+	pthread_mutex_unlock(&exporter->bulletin.lock);
+}
+
+bool exporter_gave_up(const struct exporter *exporter)
+{
+	return exporter->gave_up;
+}
+
+size_t exporter_status(struct exporter *exporter, struct target_status statuses[MAX_TARGETS])
+{
+	for (size_t i = 0; i < exporter->current.count; i++)
+		statuses[i] = target_status(exporter->current.targets[i]);
+	return exporter->current.count;
+}
+
+bool exporter_finish(struct exporter *exporter)
+{
+	bool sound;
+
+	exporter_flush(exporter);
+	while (exporter->current.count) {
+		struct target *target = list_take(&exporter->current, 0);
+
+		target_finish(target);
+		list_add(&exporter->retired, target);
+	}
+	sound = reap(&exporter->retired, exporter->live ? LIVE_PATIENCE_NS : ENDLESS_PATIENCE_NS,
+		     true);
+	/* A thread that is stuck still uses the bulletin. The process is about to end. */
+	if (exporter->retired.count)
+		return false;
+	interface_names_free(&exporter->bulletin.interfaces);
+	pthread_mutex_destroy(&exporter->bulletin.lock);
+	free(exporter->current.targets);
+	free(exporter->retired.targets);
+	free(exporter);
+	return sound;
+}

@@ -1,0 +1,95 @@
+/* TCP, with or without TLS. Each connection is a new Transport Session. */
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <poll.h>
+#include <sys/socket.h>
+
+#include "sink/socket.h"
+#include "sink/tls.h"
+#include "util/path.h"
+
+#define KEEPALIVE_IDLE_SECONDS 30
+#define KEEPALIVE_INTERVAL_SECONDS 10
+#define CLOSE_WAIT_SECONDS 1
+#define MAX_READS_AT_CLOSE 4
+
+static int stream_preflight(const struct sink *sink, struct error *error)
+{
+	return sink->address.kind == TARGET_TLS ? tls_preflight(&sink->settings, error) : 0;
+}
+
+static void set_option(int fd, int level, int name, int value)
+{
+	setsockopt(fd, level, name, &value, sizeof(value));
+}
+
+static int stream_open(struct sink *sink, struct error *error)
+{
+	struct connection connection;
+	int result = socket_connect(sink, SOCK_STREAM, 0, &connection, error);
+
+	if (result)
+		return result;
+	sink->fd = connection.fd;
+	sink->sequence = 0;
+	sink->message_size = sink->settings.message_size ?: DEFAULT_STREAM_MESSAGE_SIZE;
+	set_option(sink->fd, IPPROTO_TCP, TCP_NODELAY, 1);
+	set_option(sink->fd, SOL_SOCKET, SO_KEEPALIVE, 1);
+	set_option(sink->fd, IPPROTO_TCP, TCP_KEEPIDLE, KEEPALIVE_IDLE_SECONDS);
+	set_option(sink->fd, IPPROTO_TCP, TCP_KEEPINTVL, KEEPALIVE_INTERVAL_SECONDS);
+	/* A break loses what the socket holds, so records should wait in the queue instead. */
+	set_option(sink->fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, DEFAULT_STREAM_MESSAGE_SIZE);
+	if (sink->address.kind == TARGET_TLS)
+		result = tls_start(sink, error);
+	socket_set_timeout(sink->fd, 0); /* a slow collector is no outage */
+	return result;
+}
+
+/* The first write to a connection that the collector has closed would succeed, and be lost. */
+static int stream_check(struct sink *sink, struct error *error)
+{
+	char unwanted[256];
+	ssize_t size;
+
+	if (poll(&(struct pollfd){ .fd = sink->fd, .events = POLLIN }, 1, 0) <= 0)
+		return SINK_OK;
+	if (sink->tls)
+		return tls_receive(sink, error);
+	size = recv(sink->fd, unwanted, sizeof(unwanted), MSG_DONTWAIT);
+	if (size < 0)
+		return FAIL(error, errno, "the connection broke: %m");
+	return size ? SINK_OK : FAIL(error, ECONNRESET, "the collector closed the connection");
+}
+
+static int stream_write(struct sink *sink, const void *octets, size_t size, struct error *error)
+{
+	if (sink->tls)
+		return tls_write(sink, octets, size, error);
+	if (write_all(sink->fd, octets, size))
+		return FAIL(error, errno, "the connection broke: %m");
+	return SINK_OK;
+}
+
+/* Closing with unread input would reset the connection, and discard what is still on its way. */
+static void stream_close(struct sink *sink)
+{
+	char unwanted[4096];
+
+	if (sink->fd < 0)
+		return;
+	socket_set_timeout(sink->fd, CLOSE_WAIT_SECONDS);
+	tls_end(sink);
+	shutdown(sink->fd, SHUT_WR);
+	for (int i = 0; i < MAX_READS_AT_CLOSE; i++)
+		if (recv(sink->fd, unwanted, sizeof(unwanted), 0) <= 0)
+			break;
+	close_fd(&sink->fd);
+}
+
+const struct sink_operations stream_sink = {
+	.preflight = stream_preflight,
+	.open = stream_open,
+	.check = stream_check,
+	.write = stream_write,
+	.close = stream_close,
+};

@@ -1,0 +1,53 @@
+/*
+ * One export target: a bounded queue, and a thread that empties it. Whatever blocks that thread,
+ * a resolver, a collector, a disk or a pipe, holds up nothing else.
+ */
+#pragma once
+
+#include "sink/batch.h"
+#include "sink/bulletin.h"
+
+enum target_state { TARGET_STARTING, TARGET_UP, TARGET_DOWN };
+
+struct target_status {
+	const char *name;
+	enum target_state state;
+	struct error problem; /* while it is down */
+	u64 records_sent, records_queued;
+	u64 messages_sent, messages_refused;
+	u64 chains_cut;
+	u64 outages;
+	struct loss dropped;
+};
+
+struct target;
+
+/* Says what would keep a target from ever working. */
+int target_preflight(const char *name, const struct export_settings *settings, bool live,
+		     struct error *error);
+
+/* A live target rides out outages. Any other ends at the first, and drops what it has. */
+struct target *target_start(const char *name, const struct export_settings *settings,
+			    struct bulletin *bulletin, bool live);
+
+/* Reopens a file, and starts a new session if the settings differ. The queue is kept. */
+void target_reconfigure(struct target *target, const struct export_settings *settings);
+
+enum when_full { WHEN_FULL_DROP, WHEN_FULL_WAIT, WHEN_FULL_EXCEED };
+
+/* Returns false if the target has ended. */
+bool target_submit(struct target *target, struct batch *batch, enum when_full when_full);
+
+struct target_status target_status(struct target *target);
+
+/* Asks the target to send what it has, and end. */
+void target_finish(struct target *target);
+
+/* Waits for it to end. Gives up when it has sent nothing for `patience_ns` since target_finish(). */
+bool target_wait(struct target *target, u64 patience_ns);
+
+/* Logs and returns the records that a finished target dropped, or would if the process ended. */
+u64 target_report_loss(struct target *target);
+
+/* Only for a target that has ended. */
+void target_free(struct target *target);

@@ -1,0 +1,142 @@
+#include "sink/tls.h"
+
+#include <fcntl.h>
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+#include <openssl/x509v3.h>
+#include <poll.h>
+#include <string.h>
+
+#define CLIENT_VERDICT_WAIT_MS 500
+#define MAX_RECORDS_READ 16
+
+static void free_context(SSL_CTX **context)
+{
+	SSL_CTX_free(*context);
+}
+
+static const char *last_failure(void)
+{
+	int cause = errno;
+	unsigned long code = ERR_get_error();
+	const char *reason = ERR_reason_error_string(code);
+
+	ERR_clear_error();
+	if (ERR_SYSTEM_ERROR(code))
+		return strerror(ERR_GET_REASON(code));
+	if (reason)
+		return reason;
+	return cause ? strerror(cause == EAGAIN ? ETIMEDOUT : cause) : "the collector hung up";
+}
+
+static int configure(SSL_CTX *context, const struct export_settings *settings, struct error *error)
+{
+	const char *key = settings->tls_key[0] ? settings->tls_key : settings->tls_cert;
+
+	if (!context)
+		return FAIL(error, ENOMEM, "cannot set up TLS: %s", last_failure());
+	SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
+	SSL_CTX_set_verify(context, settings->tls_verify ? SSL_VERIFY_PEER : SSL_VERIFY_NONE, NULL);
+	SSL_CTX_set_default_passwd_cb_userdata(context, ""); /* a daemon cannot prompt */
+	if (!settings->tls_ca[0])
+		SSL_CTX_set_default_verify_paths(context);
+	else if (!SSL_CTX_load_verify_locations(context, settings->tls_ca, NULL))
+		return FAIL(error, EINVAL, "cannot load tls-ca %s: %s; give a readable PEM file",
+			    settings->tls_ca, last_failure());
+	if (!settings->tls_cert[0])
+		return 0;
+	if (!SSL_CTX_use_certificate_chain_file(context, settings->tls_cert))
+		return FAIL(error, EINVAL, "cannot load tls-cert %s: %s; give a readable PEM file",
+			    settings->tls_cert, last_failure());
+	if (!SSL_CTX_use_PrivateKey_file(context, key, SSL_FILETYPE_PEM) ||
+	    !SSL_CTX_check_private_key(context))
+		return FAIL(error, EINVAL,
+			    "cannot load a key from %s: %s; set tls-key to the certificate's key, "
+			    "in PEM and without a passphrase",
+			    key, last_failure());
+	return 0;
+}
+
+int tls_preflight(const struct export_settings *settings, struct error *error)
+{
+	CLEANUP(free_context) SSL_CTX *context = SSL_CTX_new(TLS_client_method());
+
+	return configure(context, settings, error);
+}
+
+static bool expect_name(SSL *tls, const char *name)
+{
+	if (X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(tls), name))
+		return true;
+	SSL_set_hostflags(tls, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
+	return SSL_set1_host(tls, name) && SSL_set_tlsext_host_name(tls, name);
+}
+
+static int handshake_failure(const struct sink *sink, const char *name, struct error *error)
+{
+	long verdict = SSL_get_verify_result(sink->tls);
+
+	if (!sink->settings.tls_verify || verdict == X509_V_OK)
+		return FAIL(error, EPROTO, "the TLS handshake failed: %s", last_failure());
+	ERR_clear_error();
+	return FAIL(error, EACCES,
+		    "the collector's certificate is not valid for %s: %s; renew it, or see "
+		    "tls-ca and tls-server-name",
+		    name, X509_verify_cert_error_string(verdict));
+}
+
+int tls_start(struct sink *sink, struct error *error)
+{
+	CLEANUP(free_context) SSL_CTX *context = SSL_CTX_new(TLS_client_method());
+	const char *name = sink->settings.tls_server_name[0] ? sink->settings.tls_server_name :
+							       sink->address.collector.host;
+
+	if (configure(context, &sink->settings, error))
+		return -EINVAL;
+	sink->tls = SSL_new(context);
+	if (!sink->tls || !SSL_set_fd(sink->tls, sink->fd) || !expect_name(sink->tls, name))
+		return FAIL(error, EINVAL, "cannot set up TLS: %s", last_failure());
+	ERR_clear_error();
+	errno = 0;
+	if (SSL_connect(sink->tls) != 1)
+		return handshake_failure(sink, name, error);
+	/* TLS 1.3 rejects a client only after the handshake. Records sent until then would be lost. */
+	if (SSL_version(sink->tls) >= TLS1_3_VERSION)
+		poll(&(struct pollfd){ .fd = sink->fd, .events = POLLIN }, 1,
+		     CLIENT_VERDICT_WAIT_MS);
+	return tls_receive(sink, error);
+}
+
+int tls_receive(struct sink *sink, struct error *error)
+{
+	int flags = fcntl(sink->fd, F_GETFL), result = 1;
+	char unwanted[256];
+
+	fcntl(sink->fd, F_SETFL, flags | O_NONBLOCK);
+	errno = 0;
+	for (int i = 0; i < MAX_RECORDS_READ && result > 0; i++)
+		result = SSL_read(sink->tls, unwanted, sizeof(unwanted));
+	result = SSL_get_error(sink->tls, result);
+	fcntl(sink->fd, F_SETFL, flags);
+	if (result == SSL_ERROR_NONE || result == SSL_ERROR_WANT_READ ||
+	    result == SSL_ERROR_WANT_WRITE)
+		return 0;
+	return FAIL(error, ECONNRESET, "the collector ended the TLS session: %s", last_failure());
+}
+
+int tls_write(struct sink *sink, const void *octets, size_t size, struct error *error)
+{
+	errno = 0;
+	if (SSL_write(sink->tls, octets, (int)size) <= 0)
+		return FAIL(error, EPIPE, "the connection broke: %s", last_failure());
+	return 0;
+}
+
+void tls_end(struct sink *sink)
+{
+	if (sink->tls && SSL_is_init_finished(sink->tls))
+		SSL_shutdown(sink->tls);
+	ERR_clear_error();
+	SSL_free(sink->tls);
+	sink->tls = NULL;
+}

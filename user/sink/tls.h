@@ -1,0 +1,16 @@
+/* The TLS client. Functions return 0 or -errno. */
+#pragma once
+
+#include "sink/sink.h"
+
+/* Loads the certificates and keys, to see that they load. */
+int tls_preflight(const struct export_settings *settings, struct error *error);
+
+/* Shakes hands on the sink's socket. Certificates are read anew, so renewals take effect. */
+int tls_start(struct sink *sink, struct error *error);
+
+/* Takes in what the collector sent, without waiting. Fails if that ends the connection. */
+int tls_receive(struct sink *sink, struct error *error);
+
+int tls_write(struct sink *sink, const void *octets, size_t size, struct error *error);
+void tls_end(struct sink *sink);

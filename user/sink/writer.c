@@ -1,0 +1,251 @@
+#include "sink/writer.h"
+
+#include <unistd.h>
+
+#include "format/lines.h"
+#include "util/clock.h"
+
+#define LINES_PER_WRITE_SIZE 32768
+#define OPEN_ATTEMPTS 2 /* the first can end by moving a damaged file aside */
+
+void writer_init(struct writer *writer, const struct target_address *address,
+		 const struct export_settings *settings, struct bulletin *bulletin, bool live)
+{
+	static const struct sink_operations *const sinks[] = {
+		[TARGET_UDP] = &udp_sink,    [TARGET_TCP] = &stream_sink,
+		[TARGET_TLS] = &stream_sink, [TARGET_FILE] = &file_sink,
+		[TARGET_JSON] = &file_sink,  [TARGET_TEXT] = &file_sink,
+	};
+
+	*writer = (struct writer){
+		.sink = { sinks[address->kind], *address, *settings, .live = live, .fd = -1 },
+		.bulletin = bulletin,
+	};
+	if (address->kind != TARGET_JSON && address->kind != TARGET_TEXT)
+		writer->session = ipfix_session_new();
+}
+
+void writer_free(struct writer *writer)
+{
+	ipfix_session_free(writer->session);
+	interface_names_free(&writer->interfaces);
+	text_free(&writer->lines);
+}
+
+int writer_preflight(const struct writer *writer, struct error *error)
+{
+	const struct sink *sink = &writer->sink;
+
+	return sink->operations->preflight ? sink->operations->preflight(sink, error) : 0;
+}
+
+void writer_close(struct writer *writer)
+{
+	writer->sink.operations->close(&writer->sink);
+	writer->open = false;
+}
+
+static void announce_again(struct writer *writer)
+{
+	writer->announced_sample = 0;
+	writer->announced_interfaces = 0;
+}
+
+int writer_open(struct writer *writer, struct error *error)
+{
+	struct sink *sink = &writer->sink;
+	int result = SINK_ROTATE;
+
+	for (int attempt = 0; attempt < OPEN_ATTEMPTS && result == SINK_ROTATE; attempt++) {
+		writer_close(writer);
+		result = sink->operations->open(sink, error);
+	}
+	if (result != SINK_OK) {
+		writer_close(writer);
+		return result < 0 ? result :
+				    FAIL(error, EIO, "the file is damaged again and again");
+	}
+	if (writer->session)
+		ipfix_session_start(writer->session, &sink->settings, sink->sequence);
+	announce_again(writer);
+	writer->refresh_due_ns = monotonic_ns() + sink->settings.template_refresh_ns;
+	writer->statistics_due_ns = monotonic_ns() + sink->settings.statistics_ns;
+	writer->open = true;
+	return 0;
+}
+
+/* Acts on what a sink answered. Returns 0 or -errno. */
+static int heed(struct writer *writer, int result, const struct error *error)
+{
+	if (result < 0) {
+		writer_close(writer);
+		return result;
+	}
+	if (result == SINK_REFUSED) {
+		writer->messages_refused++;
+		writer->refusal = *error;
+	}
+	return 0;
+}
+
+static int send_message(struct writer *writer, struct error *error)
+{
+	struct sink *sink = &writer->sink;
+	size_t size;
+	const u8 *message =
+		ipfix_message_end(writer->session, sink->time_ns / NS_PER_SECOND, &size);
+	int result = size ? sink->operations->write(sink, message, size, error) : SINK_OK;
+
+	if (size && result >= 0) {
+		sink->sequence = ipfix_message_sent(writer->session);
+		writer->messages++;
+	}
+	ipfix_message_begin(writer->session, sink->message_size);
+	return heed(writer, result, error);
+}
+
+static int add_options(struct writer *writer, struct options_record record, struct error *error)
+{
+	int result = 0;
+
+	while (!result && !ipfix_add_options(writer->session, &record))
+		result = send_message(writer, error);
+	return result;
+}
+
+static void read_bulletin(struct writer *writer)
+{
+	struct bulletin *bulletin = writer->bulletin;
+
+	pthread_mutex_lock(&bulletin->lock);
+	if (writer->interfaces.version != bulletin->interfaces.version)
+		interface_names_copy(&writer->interfaces, &bulletin->interfaces);
+	writer->ignored = bulletin->ignored;
+	pthread_mutex_unlock(&bulletin->lock);
+}
+
+static int announce(struct writer *writer, struct error *error)
+{
+	const struct interface_names *names = &writer->interfaces;
+	int result = 0;
+
+	if (writer->announced_sample == writer->sample &&
+	    writer->announced_interfaces == names->version)
+		return 0;
+	if (writer->announced_sample != writer->sample)
+		result = add_options(
+			writer, options_sampling(&writer->sink.settings, writer->sample), error);
+	for (size_t i = 0; i < names->count && !result; i++) {
+		const struct interface_name *entry = &names->entries[i];
+
+		if (entry->version > writer->announced_interfaces)
+			result = add_options(writer, options_interface(entry->ifindex, entry->name),
+					     error);
+	}
+	writer->announced_sample = writer->sample;
+	writer->announced_interfaces = names->version;
+	writer->announced_ns = monotonic_ns();
+	return result ?: send_message(writer, error);
+}
+
+int writer_send_statistics(struct writer *writer, struct error *error)
+{
+	const struct export_settings *settings = &writer->sink.settings;
+
+	if (!writer->session)
+		return 0;
+	read_bulletin(writer);
+	writer->statistics_due_ns = monotonic_ns() + settings->statistics_ns;
+	ipfix_message_begin(writer->session, writer->sink.message_size);
+	return add_options(writer, options_metering_reliability(settings, &writer->ignored), error) ?:
+		       add_options(writer, options_exporting_reliability(settings, getpid(), &writer->not_sent), error) ?:
+		       send_message(writer, error);
+}
+
+/*
+ * A collector that comes back knows nothing. While it refuses, each message carries its
+ * Templates, and the options records go out once a second.
+ */
+static void prepare_for_restart(struct writer *writer, u64 now_ns)
+{
+	if (writer->refusals_heeded != writer->messages_refused) {
+		writer->refusals_heeded = writer->messages_refused;
+		writer->announcement_refused = true;
+		ipfix_forget_templates(writer->session);
+	}
+	if (writer->announcement_refused && now_ns - writer->announced_ns >= NS_PER_SECOND) {
+		writer->announcement_refused = false;
+		announce_again(writer);
+	}
+}
+
+static int refresh_templates(struct writer *writer, u64 now_ns, struct error *error)
+{
+	int result = 0;
+
+	prepare_for_restart(writer, now_ns);
+	if (now_ns < writer->refresh_due_ns)
+		return 0;
+	ipfix_refresh_templates(writer->session);
+	announce_again(writer);
+	while (!result && !ipfix_add_due_templates(writer->session))
+		result = send_message(writer, error);
+	result = result ?: announce(writer, error);
+	/* From its end, so that a slow refresh leaves time for records. */
+	writer->refresh_due_ns = monotonic_ns() + writer->sink.settings.template_refresh_ns;
+	return result;
+}
+
+int writer_maintain(struct writer *writer, struct error *error)
+{
+	struct sink *sink = &writer->sink;
+	int result = sink->operations->check(sink, error);
+	u64 now_ns = monotonic_ns();
+
+	result = result == SINK_ROTATE ? writer_open(writer, error) : heed(writer, result, error);
+	read_bulletin(writer);
+	if (result || !writer->session)
+		return result;
+	ipfix_message_begin(writer->session, sink->message_size);
+	if (sink->address.kind == TARGET_UDP)
+		result = refresh_templates(writer, now_ns, error);
+	result = result ?: announce(writer, error);
+	if (!result && now_ns >= writer->statistics_due_ns)
+		result = writer_send_statistics(writer, error);
+	return result;
+}
+
+static int send_lines(struct writer *writer, const struct flow_record *records, size_t count,
+		      struct error *error)
+{
+	struct sink *sink = &writer->sink;
+	struct text *lines = &writer->lines;
+	size_t taken = 0;
+
+	text_clear(lines);
+	for (; taken < count && lines->length < LINES_PER_WRITE_SIZE; taken++) {
+		struct record_view view;
+
+		record_view_init(&view, &records[taken], sink->settings.eh_view,
+				 sink->settings.profile);
+		if (sink->address.kind == TARGET_JSON)
+			format_json(lines, &view, &writer->interfaces);
+		else
+			format_text(lines, &view, &writer->interfaces);
+	}
+	return heed(writer, sink->operations->write(sink, lines->data, lines->length, error), error) ?:
+		       (int)taken;
+}
+
+int writer_send(struct writer *writer, const struct flow_record *records, size_t count,
+		struct error *error)
+{
+	size_t taken = 0;
+
+	if (!writer->session)
+		return send_lines(writer, records, count, error);
+	ipfix_message_begin(writer->session, writer->sink.message_size);
+	while (taken < count && ipfix_add_flow(writer->session, &records[taken]))
+		taken++;
+	return send_message(writer, error) ?: (int)taken;
+}

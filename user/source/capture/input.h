@@ -1,0 +1,39 @@
+/* The octets of a file or pipe, gunzipped if need be. It waits only for what is asked for. */
+#pragma once
+
+#include <zlib.h>
+
+#include "base.h"
+#include "util/error.h"
+
+struct input {
+	int fd;
+	u8 *buffer;
+	size_t capacity, start, end;
+	u64 offset; /* of `start`, in the uncompressed stream */
+	u64 octets_read; /* from the file */
+	z_stream *gzip;
+	u8 *compressed;
+	bool inside_member; /* the end of the file would cut the gzip stream off */
+	int failure; /* -errno */
+	struct error error;
+};
+
+void input_open(struct input *input, int fd);
+void input_close(struct input *input);
+
+const u8 *input_refill(struct input *input, size_t size);
+
+/* The next `size` octets, good until the next call. NULL if the input ends or fails first. */
+INLINE const u8 *input_peek(struct input *input, size_t size)
+{
+	if (LIKELY(input->end - input->start >= size))
+		return input->buffer + input->start;
+	return input_refill(input, size);
+}
+
+INLINE void input_skip(struct input *input, size_t size)
+{
+	input->start += size;
+	input->offset += size;
+}

@@ -1,0 +1,23 @@
+#pragma once
+
+#include "base.h"
+#include "util/error.h"
+
+/* From the LINKTYPE registry. */
+enum link_type {
+	LINK_NULL = 0,
+	LINK_ETHERNET = 1,
+	LINK_OLD_RAW = 12,
+	LINK_OPENBSD_RAW = 14,
+	LINK_RAW = 101,
+	LINK_LOOP = 108,
+	LINK_SLL = 113,
+	LINK_IPV4 = 228,
+	LINK_IPV6 = 229,
+	LINK_SLL2 = 276,
+};
+
+bool link_type_supported(u16 link_type);
+
+/* Says that a link type is not supported. Returns -errno. */
+int link_type_refuse(u16 link_type, struct error *error);

@@ -1,0 +1,33 @@
+/* One program on one hook of one interface. */
+#pragma once
+
+#include "source/kernel/clsact.h"
+#include "source/kernel/programs.h"
+
+enum mechanism { ATTACHED_NOT, ATTACHED_XDP, ATTACHED_TCX, ATTACHED_CLSACT };
+
+struct attachment {
+	enum mechanism mechanism;
+	u32 program_id; /* zero for one taken over from an earlier agent */
+	int link_fd; /* XDP and TCX */
+	struct clsact_filter hook; /* the interface and direction; for clsact, the filter too */
+};
+
+const char *mechanism_name(enum mechanism mechanism);
+
+bool kernel_has_tcx(const struct program *tc_program);
+
+/* These return 0 or -errno. */
+int attachment_make(struct attachment *attachment, enum mechanism mechanism,
+		    const struct program *program);
+
+/* In one step: every packet meets either the old program or the new one. */
+int attachment_replace(struct attachment *attachment, const struct program *program);
+
+/* False if the kernel or another tool has taken it away. */
+bool attachment_holds(const struct attachment *attachment);
+
+void attachment_remove(struct attachment *attachment);
+
+/* Lets go of it, and leaves it to whoever else holds it. */
+void attachment_abandon(struct attachment *attachment);

@@ -1,0 +1,205 @@
+#include "source/kernel/drain.h"
+
+#include <bpf/bpf.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "util/memory.h"
+
+#define CHUNK 1024
+
+struct drainer {
+	struct drain_receiver receiver;
+	int barrier_map, barrier_value;
+	struct detail *details;
+	size_t detail_count;
+	struct flow flows[CHUNK];
+	union {
+		struct flow_key flows[CHUNK];
+		struct detail_key details[CHUNK];
+	} keys;
+	union {
+		struct flow_counts flows[CHUNK];
+		u64 details[CHUNK];
+	} values;
+};
+
+int drainer_new(struct drainer **result, const struct drain_receiver *receiver, struct error *error)
+{
+	AUTO_CLOSE int value = bpf_map_create(BPF_MAP_TYPE_ARRAY, "barrier_value", 4, 4, 1, NULL);
+	LIBBPF_OPTS(bpf_map_create_opts, options, .inner_map_fd = value);
+	int map = value < 0 ?
+			  value :
+			  bpf_map_create(BPF_MAP_TYPE_ARRAY_OF_MAPS, "barrier", 4, 4, 1, &options);
+
+	if (map < 0)
+		return FAIL(
+			error, errno,
+			"cannot make a BPF map: %m; BPF must be allowed here, so run on the host "
+			"or in a privileged container");
+	*result = allocate(1, sizeof(**result));
+	(*result)->receiver = *receiver;
+	(*result)->barrier_map = map;
+	(*result)->barrier_value = TAKE_FD(value);
+	return 0;
+}
+
+void drainer_free(struct drainer *drainer)
+{
+	if (!drainer)
+		return;
+	close_fd(&drainer->barrier_map);
+	close_fd(&drainer->barrier_value);
+	free(drainer);
+}
+
+/* The kernel returns from an update of a map of maps only when running programs have finished. */
+static int wait_for_programs(const struct drainer *drainer, struct error *error)
+{
+	if (bpf_map_update_elem(drainer->barrier_map, &(u32){ 0 }, &drainer->barrier_value,
+				BPF_ANY))
+		return FAIL(error, errno, "cannot wait for the BPF programs: %m");
+	return 0;
+}
+
+static void hand_on(struct drainer *drainer, size_t count)
+{
+	struct drained_flows drained = { drainer->flows, count, drainer->details,
+					 drainer->detail_count };
+
+	for (size_t i = 0; i < count; i++)
+		drainer->receiver.tally->counters[COUNTER_METERED] +=
+			drainer->flows[i].counts.packets;
+	drainer->receiver.take(drainer->receiver.context, &drained);
+}
+
+static void take_flows(struct drainer *drainer, u32 count)
+{
+	for (u32 i = 0; i < count; i++)
+		drainer->flows[i] =
+			(struct flow){ drainer->keys.flows[i], drainer->values.flows[i] };
+	hand_on(drainer, count);
+}
+
+static void take_details(struct drainer *drainer, u32 count)
+{
+	drainer->details =
+		reallocate(drainer->details, drainer->detail_count + count, sizeof(struct detail));
+	for (u32 i = 0; i < count; i++)
+		drainer->details[drainer->detail_count++] =
+			(struct detail){ drainer->keys.details[i], drainer->values.details[i] };
+}
+
+static int drain_map(struct drainer *drainer, int fd, u32 *entries,
+		     void (*take)(struct drainer *drainer, u32 count), struct error *error)
+{
+	u32 position = 0;
+
+	while (*entries) {
+		u32 count = CHUNK;
+		int result = bpf_map_lookup_and_delete_batch(
+			fd, &position, &position, &drainer->keys, &drainer->values, &count, NULL);
+
+		if (result && result != -ENOENT)
+			return FAIL(error, -result, "cannot drain a BPF map: %s",
+				    strerror(-result));
+		take(drainer, count);
+		if (result == -ENOENT)
+			*entries = 0;
+	}
+	return 0;
+}
+
+static void take_tally(struct tally *total, struct tally *kernel)
+{
+	struct tally taken = *kernel;
+
+	*kernel = (struct tally){ 0 };
+	if (taken.counters[COUNTER_IGNORED]) {
+		if (!total->counters[COUNTER_IGNORED] ||
+		    taken.first_ignored_ns < total->first_ignored_ns)
+			total->first_ignored_ns = taken.first_ignored_ns;
+		total->last_ignored_ns = MAX(total->last_ignored_ns, taken.last_ignored_ns);
+		total->ignored_octets += taken.ignored_octets;
+	}
+	for (size_t i = 0; i < COUNTER_ROOM; i++)
+		total->counters[i] += taken.counters[i];
+}
+
+static void drain_front(struct drainer *drainer, struct front *front, u32 slot_count)
+{
+	const struct front_slot *slots = (struct front_slot *)((u8 *)front + FRONT_HEAD_SIZE);
+
+	take_tally(drainer->receiver.tally, &front->tally);
+	if (front->slots_used)
+		memset((u8 *)front + FRONT_INDEX_OFFSET(slot_count), 0,
+		       FRONT_INDEX_SIZE(slot_count));
+	while (front->slots_used) {
+		size_t count = MIN(front->slots_used, CHUNK);
+
+		front->slots_used -= count;
+		for (size_t i = 0; i < count; i++)
+			drainer->flows[i] = slots[front->slots_used + i].flow;
+		hand_on(drainer, count);
+	}
+}
+
+static int by_key(const void *a, const void *b)
+{
+	return memcmp(a, b, sizeof(struct detail_key));
+}
+
+static int drain_generation(struct drainer *drainer, struct tables *tables, u32 generation,
+			    struct error *error)
+{
+	struct fill *fill = &tables->fill[generation];
+	int result = drain_map(drainer, tables->fds[MAP_DETAILS0 + generation], &fill->details,
+			       take_details, error);
+
+	if (drainer->detail_count)
+		qsort(drainer->details, drainer->detail_count, sizeof(struct detail), by_key);
+	for (u32 cpu = 0; cpu < tables->sizes.cpus; cpu++)
+		drain_front(drainer, tables_front(tables, cpu, generation),
+			    tables->sizes.front_slots);
+	if (!result)
+		result = drain_map(drainer, tables->fds[MAP_FLOWS0 + generation], &fill->flows,
+				   take_flows, error);
+	free(drainer->details);
+	drainer->details = NULL;
+	drainer->detail_count = 0;
+	return result;
+}
+
+static bool saw_packets(const struct tables *tables)
+{
+	for (u32 cpu = 0; cpu < tables->sizes.cpus; cpu++) {
+		const struct front *front = tables_front(tables, cpu, tables->generation);
+
+		if (__atomic_load_n(&front->tally.counters[COUNTER_SEEN], __ATOMIC_RELAXED))
+			return true;
+	}
+	return false;
+}
+
+int drain_live(struct drainer *drainer, struct tables *tables, struct error *error)
+{
+	u32 finished = tables->generation;
+
+	if (!saw_packets(tables))
+		return 0;
+	tables->generation = (finished + 1) % GENERATIONS;
+	for (u32 cpu = 0; cpu < tables->sizes.cpus; cpu++)
+		__atomic_store_n(&tables_cpu(tables, cpu)->generation, tables->generation,
+				 __ATOMIC_SEQ_CST);
+	return wait_for_programs(drainer, error) ?:
+						   drain_generation(drainer, tables, finished, error);
+}
+
+int drain_retired(struct drainer *drainer, struct tables *tables, struct error *error)
+{
+	int result = wait_for_programs(drainer, error);
+
+	for (u32 generation = 0; generation < GENERATIONS && !result; generation++)
+		result = drain_generation(drainer, tables, generation, error);
+	return result;
+}

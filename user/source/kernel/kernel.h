@@ -1,0 +1,53 @@
+/* Metering in the kernel, as the daemon sees it: configure, poll, close. */
+#pragma once
+
+#include "source/kernel/drain.h"
+#include "source/kernel/interface_set.h"
+
+struct kernel_meter {
+	struct drainer *drainer;
+	struct tables *tables;
+	struct programs programs;
+	/* Tables that the programs of an earlier agent or of earlier settings counted into. */
+	struct tables **retired;
+	size_t retired_count;
+	bool inherited;
+
+	struct interface_set interfaces;
+	struct link_monitor monitor;
+	struct link_list links;
+	bool doubtful;
+
+	/* Readable when a table is filling up. It outlives the ring, which goes with the tables. */
+	int wakeup_fd;
+	struct ring_buffer *wakeups;
+	struct fill last_fill;
+};
+
+/* Takes over what an earlier agent left. Close the meter after a failure too. */
+int kernel_meter_open(struct kernel_meter *meter, const struct drain_receiver *receiver,
+		      struct error *error);
+
+/* Attaches to what matches now. Programs for new settings replace the old ones in place. */
+int kernel_meter_configure(struct kernel_meter *meter, const struct settings *settings,
+			   struct error *error);
+
+/* Drains the tables that kernel_meter_configure() or kernel_meter_detach() retired. */
+int kernel_meter_drain_retired(struct kernel_meter *meter, struct error *error);
+
+int kernel_meter_poll(struct kernel_meter *meter, struct error *error);
+
+/* Call when wakeup_fd is readable. False if a poll has emptied the table since. */
+bool kernel_meter_wants_poll(struct kernel_meter *meter);
+
+/* Call when monitor.fd is readable. Returns true if kernel_meter_follow_links() has work. */
+bool kernel_meter_read_events(struct kernel_meter *meter);
+
+/* Works for a short while. Returns true if there is more to do. */
+bool kernel_meter_follow_links(struct kernel_meter *meter);
+
+/* Detaches from every interface, and retires the tables. */
+void kernel_meter_detach(struct kernel_meter *meter);
+
+/* What is still attached stays so, for the next agent. */
+void kernel_meter_close(struct kernel_meter *meter);

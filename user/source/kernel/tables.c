@@ -1,0 +1,185 @@
+#include "source/kernel/tables.h"
+
+#include <bpf/bpf.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "util/memory.h"
+
+#define FRONT_SLOTS_IN_ALL 32768 /* shared out among the CPUs */
+#define FRONT_SLOTS_MOST 16384
+#define FRONT_SLOTS_FEWEST 512
+
+/* A generation holds the flows of one poll. A fuller one makes the daemon poll sooner. */
+#define WHOLE_GENERATION_FLOWS 131072
+#define LARGE_TABLE_SHARE 4
+#define FLOWS_PER_DETAIL 4
+#define MIN_DETAILS 4096
+
+#define HASH_ENTRY_OVERHEAD 64 /* the kernel's element header and bucket */
+
+const char *const map_names[MAP_COUNT] = {
+	"cpus", "fill", "flows0", "flows1", "details0", "details1", "fragments", "wakeups",
+};
+
+struct table_sizes table_sizes_for(u32 max_flows, u32 cpus)
+{
+	struct table_sizes sizes = { cpus, FRONT_SLOTS_MOST, max_flows, 0 };
+
+	while (sizes.front_slots > FRONT_SLOTS_FEWEST &&
+	       sizes.front_slots * cpus > FRONT_SLOTS_IN_ALL)
+		sizes.front_slots /= 2;
+	while (sizes.front_slots > FRONT_WAYS && sizes.front_slots > max_flows / 2)
+		sizes.front_slots /= 2;
+	if (max_flows > WHOLE_GENERATION_FLOWS)
+		sizes.flows = MAX(max_flows / LARGE_TABLE_SHARE, WHOLE_GENERATION_FLOWS);
+	sizes.details = MAX(sizes.flows / FLOWS_PER_DETAIL, MIN_DETAILS);
+	return sizes;
+}
+
+static size_t cpu_values_size(const struct table_sizes *sizes)
+{
+	return sizes->cpus * CPU_VALUE_SIZE(sizes->front_slots);
+}
+
+u64 table_sizes_memory(const struct table_sizes *sizes)
+{
+	u64 flow = HASH_ENTRY_OVERHEAD + sizeof(struct flow);
+	u64 detail = HASH_ENTRY_OVERHEAD + sizeof(struct detail_key) + sizeof(u64);
+	u64 fragment =
+		HASH_ENTRY_OVERHEAD + sizeof(struct fragment_key) + sizeof(struct first_fragment);
+
+	return cpu_values_size(sizes) + fragment * FRAGMENT_TABLE_SIZE +
+	       GENERATIONS * (flow * sizes->flows + detail * sizes->details);
+}
+
+static int create_map(enum map_index index, const struct table_sizes *sizes)
+{
+	LIBBPF_OPTS(bpf_map_create_opts, mappable, .map_flags = BPF_F_MMAPABLE);
+	const char *name = map_names[index];
+
+	switch (index) {
+	case MAP_CPUS:
+		return bpf_map_create(BPF_MAP_TYPE_ARRAY, name, sizeof(u32),
+				      CPU_VALUE_SIZE(sizes->front_slots), sizes->cpus, &mappable);
+	case MAP_FILL:
+		return bpf_map_create(BPF_MAP_TYPE_ARRAY, name, sizeof(u32), sizeof(struct fill),
+				      GENERATIONS, &mappable);
+	case MAP_FLOWS0:
+	case MAP_FLOWS1:
+		return bpf_map_create(BPF_MAP_TYPE_HASH, name, sizeof(struct flow_key),
+				      sizeof(struct flow_counts), sizes->flows, NULL);
+	case MAP_DETAILS0:
+	case MAP_DETAILS1:
+		return bpf_map_create(BPF_MAP_TYPE_HASH, name, sizeof(struct detail_key),
+				      sizeof(u64), sizes->details, NULL);
+	case MAP_FRAGMENTS:
+		return bpf_map_create(BPF_MAP_TYPE_LRU_HASH, name, sizeof(struct fragment_key),
+				      sizeof(struct first_fragment), FRAGMENT_TABLE_SIZE, NULL);
+	default:
+		return bpf_map_create(BPF_MAP_TYPE_RINGBUF, name, 0, 0, getpagesize(), NULL);
+	}
+}
+
+int tables_create(struct tables **result, struct table_sizes sizes, const struct tables *previous,
+		  struct error *error)
+{
+	int fds[MAP_COUNT], status;
+
+	for (int index = 0; index < MAP_COUNT; index++) {
+		fds[index] = previous && index == MAP_FRAGMENTS ?
+				     fcntl(previous->fds[index], F_DUPFD_CLOEXEC, 0) :
+				     create_map(index, &sizes);
+		if (fds[index] >= 0)
+			continue;
+		status = FAIL(
+			error, errno, "cannot make the BPF map '%s': %m; %s", map_names[index],
+			errno == ENOMEM || errno == E2BIG ?
+				"lower --max-flows" :
+				"BPF must be allowed here, so run on the host or in a privileged container");
+		while (index--)
+			close_fd(&fds[index]);
+		return status;
+	}
+	status = tables_adopt(result, fds, error);
+	for (u32 cpu = 0; !status && cpu < sizes.cpus; cpu++) {
+		u64 *random = &tables_cpu(*result, cpu)->random;
+
+		randomize(random, sizeof(*random));
+		*random |= 1;
+	}
+	return status;
+}
+
+static void *map_memory(int fd, size_t size)
+{
+	void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+
+	return memory == MAP_FAILED ? NULL : memory;
+}
+
+static bool read_sizes(struct tables *tables)
+{
+	struct bpf_map_info info[MAP_COUNT] = { 0 };
+	struct table_sizes *sizes = &tables->sizes;
+
+	for (int index = 0; index < MAP_COUNT; index++)
+		if (bpf_obj_get_info_by_fd(tables->fds[index], &info[index],
+					   &(u32){ sizeof(info[index]) }))
+			return false;
+	tables->id = info[MAP_CPUS].id;
+	*sizes = (struct table_sizes){ info[MAP_CPUS].max_entries, 1, info[MAP_FLOWS0].max_entries,
+				       info[MAP_DETAILS0].max_entries };
+	while (sizes->front_slots < FRONT_MAX_SLOTS &&
+	       CPU_VALUE_SIZE(sizes->front_slots) < info[MAP_CPUS].value_size)
+		sizes->front_slots *= 2;
+	errno = EINVAL;
+	return CPU_VALUE_SIZE(sizes->front_slots) == info[MAP_CPUS].value_size;
+}
+
+int tables_adopt(struct tables **result, const int fds[MAP_COUNT], struct error *error)
+{
+	struct tables *tables = allocate(1, sizeof(*tables));
+	int status;
+
+	memcpy(tables->fds, fds, sizeof(tables->fds));
+	if (read_sizes(tables)) {
+		tables->cpu_values = map_memory(fds[MAP_CPUS], cpu_values_size(&tables->sizes));
+		tables->fill = map_memory(fds[MAP_FILL], GENERATIONS * sizeof(struct fill));
+	}
+	if (tables->cpu_values && tables->fill) {
+		*result = tables;
+		return 0;
+	}
+	status = FAIL(error, errno, "cannot open the BPF maps: %m");
+	tables_free(tables);
+	return status;
+}
+
+void tables_free(struct tables *tables)
+{
+	if (!tables)
+		return;
+	if (tables->cpu_values)
+		munmap(tables->cpu_values, cpu_values_size(&tables->sizes));
+	if (tables->fill)
+		munmap(tables->fill, GENERATIONS * sizeof(struct fill));
+	for (int index = 0; index < MAP_COUNT; index++)
+		close_fd(&tables->fds[index]);
+	free(tables);
+}
+
+struct cpu_state *tables_cpu(const struct tables *tables, u32 cpu)
+{
+	return (struct cpu_state *)(tables->cpu_values +
+				    cpu * CPU_VALUE_SIZE(tables->sizes.front_slots));
+}
+
+struct front *tables_front(const struct tables *tables, u32 cpu, u32 generation)
+{
+	return (struct front *)((u8 *)tables_cpu(tables, cpu) + CPU_STATE_SIZE +
+				generation * FRONT_SIZE(tables->sizes.front_slots));
+}

@@ -1,0 +1,52 @@
+/* One set of the BPF maps that maps.h lays out. */
+#pragma once
+
+#include "maps.h"
+#include "util/error.h"
+
+/* The order is part of the handover layout. */
+enum map_index {
+	MAP_CPUS,
+	MAP_FILL,
+	MAP_FLOWS0,
+	MAP_FLOWS1,
+	MAP_DETAILS0,
+	MAP_DETAILS1,
+	MAP_FRAGMENTS,
+	MAP_WAKEUPS,
+	MAP_COUNT,
+};
+
+extern const char *const map_names[MAP_COUNT];
+
+struct table_sizes {
+	u32 cpus;
+	u32 front_slots; /* for each CPU and generation */
+	u32 flows, details; /* for each generation */
+};
+
+struct tables {
+	int fds[MAP_COUNT];
+	u32 id; /* the kernel's ID of the cpus map */
+	struct table_sizes sizes;
+	u8 *cpu_values;
+	struct fill *fill;
+	u32 generation; /* the one being counted into */
+};
+
+struct table_sizes table_sizes_for(u32 max_flows, u32 cpus);
+
+/* What the kernel allocates for them, near enough, in octets. */
+u64 table_sizes_memory(const struct table_sizes *sizes);
+
+/* If there are `previous` tables, the new ones share their memory of first fragments. */
+int tables_create(struct tables **result, struct table_sizes sizes, const struct tables *previous,
+		  struct error *error);
+
+/* Takes over the descriptors, also when it fails. */
+int tables_adopt(struct tables **result, const int fds[MAP_COUNT], struct error *error);
+
+void tables_free(struct tables *tables);
+
+struct cpu_state *tables_cpu(const struct tables *tables, u32 cpu);
+struct front *tables_front(const struct tables *tables, u32 cpu, u32 generation);

@@ -1,0 +1,63 @@
+#include "util/memory.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+static void *checked(void *memory)
+{
+	if (!memory) {
+		fputs("ipfixmeter: error: out of memory; lower --max-flows or --queue-size\n",
+		      stderr);
+		_exit(EXIT_FAILURE);
+	}
+	return memory;
+}
+
+void *allocate(size_t count, size_t size)
+{
+	return checked(calloc(count ? count : 1, size));
+}
+
+void *reallocate(void *memory, size_t count, size_t size)
+{
+	return checked(reallocarray(memory, count ? count : 1, size));
+}
+
+char *duplicate(const char *string)
+{
+	return checked(strdup(string));
+}
+
+void copy_string(char *to, size_t size, const char *from)
+{
+	size_t length = strnlen(from, size - 1);
+
+	memcpy(to, from, length);
+	to[length] = '\0';
+}
+
+void randomize(void *buffer, size_t size)
+{
+	/* Up to 256 octets come whole, once the kernel's generator is ready. */
+	while (getrandom(buffer, size, 0) < 0 && errno == EINTR)
+		continue;
+}
+
+void free_pointer(void *pointer_address)
+{
+	free(*(void **)pointer_address);
+}
+
+void close_fd(int *fd)
+{
+	int saved = errno;
+
+	if (*fd >= 0)
+		close(*fd);
+	*fd = -1;
+	errno = saved;
+}
