@@ -57,7 +57,9 @@ INLINE u32 frame_copy(frame_t *frame, u32 offset, u8 *to, u32 size)
 	return frame_load(frame, offset, to, last + 1) ? 0 : size;
 }
 
-INLINE const volatile struct parser_settings *frame_settings(frame_t *frame UNUSED)
+INLINE const volatile struct parser_settings *frame_settings(frame_t *frame)
 {
+	/* clang passes garbage for an argument that a stage never uses, and the verifier objects. */
+	__asm__ volatile("" : : "r"(frame));
 	return &settings.parser;
 }

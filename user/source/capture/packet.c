@@ -49,17 +49,6 @@ INLINE const struct parser_settings *frame_settings(frame_t *frame)
 
 #include "parser/parser.h"
 
-/* The address family is in the byte order, and has the number, of the host that captured. */
-static u16 ethertype_of_family(u32 family)
-{
-	family = family > 0xffff ? __builtin_bswap32(family) : family;
-	if (family == 2)
-		return ETHERTYPE_IPV4;
-	if (family == 10 || family == 23 || family == 24 || family == 28 || family == 30)
-		return ETHERTYPE_IPV6;
-	return ETHERTYPE_OTHER;
-}
-
 static u16 read_cooked_header(struct flow_key *key, const u8 *header, bool version2)
 {
 	u16 protocol = load_be16(header + (version2 ? 0 : 14));
@@ -84,10 +73,9 @@ static enum counter parse_other_link(frame_t *frame, struct parser *parser, u16 
 	if (frame->captured_size < size)
 		return COUNTER_LINK_TRUNCATED;
 
-	if (!size)
-		ethertype = ethertype_of_bare_ip(frame, parser, 0);
-	else if (size == FAMILY_SIZE)
-		ethertype = ethertype_of_family(load32(frame->octets));
+	/* Systems differ in what they write as the address family, so the IP version decides. */
+	if (size <= FAMILY_SIZE)
+		ethertype = ethertype_of_bare_ip(frame, parser, size);
 	else
 		ethertype = read_cooked_header(&parser->seen.key, frame->octets, size == SLL2_SIZE);
 	return parse_payload(frame, parser, size, ethertype);
