@@ -5,6 +5,8 @@ BUILD ?= build
 CLANG ?= clang
 BPFTOOL ?= $(shell PATH="$$PATH:/usr/sbin" command -v bpftool || echo bpftool)
 
+IN_PARALLEL = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
+
 LIBRARIES := libbpf libmnl libsystemd openssl zlib
 CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2 -fstack-protector-strong
 WARNINGS := -Wall -Wextra -Wshadow -Wno-missing-field-initializers $(if $(WERROR),-Werror)
@@ -42,7 +44,19 @@ $(BUILD)/%.skel.h: $(BUILD)/%.bpf.o
 
 $(BUILD)/user/source/kernel/programs.o: $(SKELETONS)
 
+# `make deps GOAL...` installs what the build and those goals need, before it makes them.
+PACKAGES_build := gcc make libc6-dev clang bpftool pkg-config libbpf-dev libmnl-dev \
+	libssl-dev libsystemd-dev zlib1g-dev
+ifneq ($(filter deps,$(MAKECMDGOALS)),)
+.NOTPARALLEL:
+endif
+
+deps:
+	packaging/install-packages $(sort $(foreach goal,build $(MAKECMDGOALS),$(PACKAGES_$(goal))))
+
 clean:
 	rm -rf $(BUILD)
 
--include $(shell find $(BUILD) -name '*.d' 2>/dev/null)
+include packaging/packaging.mk tests/tests.mk
+
+-include $(shell find $(BUILD) -name deb -prune -o -name vm -prune -o -name '*.d' -print 2>/dev/null)

@@ -21,14 +21,17 @@ struct meter {
 
 INLINE bool meter_begin(struct meter *meter)
 {
-	u32 cpu_id = bpf_get_smp_processor_id();
+	u64 second;
 
-	meter->cpu = bpf_map_lookup_elem(&cpus, &cpu_id);
+	meter->cpu = this_cpu();
 	if (UNLIKELY(!meter->cpu))
-		return false; /* the map has a value for every possible CPU */
+		return false;
 	meter->generation = *(volatile u32 *)&meter->cpu->generation % GENERATIONS;
-	meter->front = (void *)meter->cpu + CPU_STATE_SIZE +
-		       meter->generation * FRONT_SIZE(settings.front_slots);
+	second = -(u64)meter->generation;
+	PIN_REGISTER(second);
+	/* A mask, because the verifier of Linux 6.1 cannot bound a product. */
+	meter->front =
+		(void *)meter->cpu + CPU_STATE_SIZE + (second & FRONT_SIZE(settings.front_slots));
 	return true;
 }
 
@@ -132,10 +135,10 @@ INLINE struct front_slot *count_in_front(struct meter *meter, u32 ingress_ifinde
 }
 
 /* Makes an entry with nothing counted yet. Losing the race to another CPU is as good. */
-__attribute__((noinline)) int insert_flow(struct cpu_state *cpu, u32 generation,
-					  u32 ingress_ifindex)
+__attribute__((noinline)) int insert_flow(u32 generation, u32 ingress_ifindex)
 {
 	struct fill *filled = bpf_map_lookup_elem(&fill, &generation);
+	struct cpu_state *cpu = this_cpu();
 
 	if (!cpu || !filled)
 		return false;
@@ -156,7 +159,7 @@ INLINE struct flow_counts *count_in_map(struct meter *meter, u32 ingress_ifindex
 	struct flow_counts *counts = LOOKUP(flows, meter->generation, &seen->key);
 
 	if (!counts) {
-		insert_flow(cpu, meter->generation, ingress_ifindex);
+		insert_flow(meter->generation, ingress_ifindex);
 		counts = LOOKUP(flows, meter->generation, &seen->key);
 		if (!counts)
 			return NULL;

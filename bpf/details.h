@@ -16,10 +16,10 @@ INLINE struct detail_key *detail_begin(struct cpu_state *cpu, enum detail_type t
 enum stored { STORED_ALREADY, STORED_NOW, STORED_NOT };
 
 /* Stores cpu->detail, if it is there already or `may_insert`, and adds `kinds` to its value. */
-__attribute__((noinline)) int detail_store(struct cpu_state *cpu, u32 generation, u64 kinds,
-					   u32 may_insert)
+__attribute__((noinline)) int detail_store(u32 generation, u64 kinds, u32 may_insert)
 {
 	struct fill *filled = bpf_map_lookup_elem(&fill, &generation);
+	struct cpu_state *cpu = this_cpu();
 	u64 *value;
 
 	if (!cpu || !filled)
@@ -46,9 +46,9 @@ __attribute__((noinline)) int detail_store(struct cpu_state *cpu, u32 generation
  * Stores cpu->detail within a flow's share of the map. Two CPUs can race on `stored`, which
  * only lets the flow overrun its share by an entry.
  */
-INLINE bool detail_store_within(struct cpu_state *cpu, u32 generation, u8 *stored, u32 share)
+INLINE bool detail_store_within(u32 generation, u8 *stored, u32 share)
 {
-	int result = detail_store(cpu, generation, 0, *stored < share);
+	int result = detail_store(generation, 0, *stored < share);
 
 	if (result == STORED_NOW)
 		(*stored)++;
@@ -61,7 +61,7 @@ __attribute__((noinline)) int store_chain(struct cpu_state *cpu, u32 generation,
 	if (!cpu || !counts || !tally)
 		return 0;
 	detail_begin(cpu, DETAIL_CHAIN, 0)->chain = cpu->parser.seen.chain;
-	if (!detail_store_within(cpu, generation, &counts->chains_stored, FLOW_MAX_CHAINS)) {
+	if (!detail_store_within(generation, &counts->chains_stored, FLOW_MAX_CHAINS)) {
 		__sync_fetch_and_or(&counts->marks, MARK_CHAIN_DROPPED);
 		tally->counters[COUNTER_CHAINS_DROPPED]++;
 	}
@@ -80,7 +80,7 @@ __attribute__((noinline)) int store_rare_options(struct cpu_state *cpu, u32 gene
 		if (!seen->kinds[word])
 			continue;
 		detail_begin(cpu, DETAIL_KINDS, word);
-		if (detail_store(cpu, generation, seen->kinds[word], true) == STORED_NOT)
+		if (detail_store(generation, seen->kinds[word], true) == STORED_NOT)
 			tally->counters[COUNTER_KINDS_DROPPED]++;
 	}
 	tally->counters[COUNTER_EXIDS_DROPPED] += seen->exids_dropped;
@@ -88,7 +88,7 @@ __attribute__((noinline)) int store_rare_options(struct cpu_state *cpu, u32 gene
 		detail_begin(cpu, DETAIL_EXID, list);
 		for (u32 i = 0; i < FLOW_MAX_EXIDS && i < seen->exid_count[list]; i++) {
 			cpu->detail.exid = seen->exids[list][i];
-			if (!detail_store_within(cpu, generation, &counts->exids_stored[list],
+			if (!detail_store_within(generation, &counts->exids_stored[list],
 						 FLOW_MAX_EXIDS))
 				tally->counters[COUNTER_EXIDS_DROPPED]++;
 		}

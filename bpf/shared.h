@@ -44,6 +44,17 @@ struct {
 	__uint(type, BPF_MAP_TYPE_RINGBUF);
 } wakeups SEC(".maps");
 
+/*
+ * NULL never happens: the map has a value for every possible CPU. A function that takes a map key
+ * from the state calls this itself, because Linux 6.1 takes no key through a pointer argument.
+ */
+INLINE struct cpu_state *this_cpu(void)
+{
+	u32 cpu_id = bpf_get_smp_processor_id();
+
+	return bpf_map_lookup_elem(&cpus, &cpu_id);
+}
+
 /* A call site for each map lets the verifier inline the lookup. */
 #define LOOKUP(name, generation, key)                               \
 	({                                                          \

@@ -103,6 +103,9 @@ const struct setting setting_table[] = {
 	  .commands = METERING, .help = "How often to repeat Templates over UDP." },
 	{ "udp-rate", NUMBER(export.udp_rate, 1, 1000000, "2500"), .commands = METERING,
 	  .help = "Most messages a second to each UDP collector." },
+	{ "udp-sequence", CHOICE(export.udp_sequence, "all|flows", "all"), .commands = METERING,
+	  .help = "Which records the Sequence Number counts over UDP. RFC 7011 counts all; "
+		  "nfcapd takes each options record for a loss unless this is flows." },
 	{ "queue-size", NUMBER(export.queue_size, 1, 1U << 28, NULL), .commands = METERING,
 	  .help = "Records that may wait for each target. Without it: as many as max-flows, "
 		  "and at least 262144." },

@@ -29,6 +29,7 @@ enum tc_api { TC_API_AUTO, TC_API_TCX, TC_API_CLSACT };
 enum direction { DIRECTION_INGRESS, DIRECTION_EGRESS, DIRECTION_BOTH };
 enum eh_view { EH_VIEW_FLAGS, EH_VIEW_CHAINS, EH_VIEW_LENGTHS };
 enum profile { PROFILE_FULL, PROFILE_CLASSIC };
+enum sequence_rule { SEQUENCE_ALL, SEQUENCE_FLOWS };
 enum element_format { ELEMENTS_TEXT, ELEMENTS_XML, ELEMENTS_PMACCT };
 
 struct string_list {
@@ -43,6 +44,7 @@ struct export_settings {
 	u32 observation_domain;
 	u32 message_size; /* zero: by transport */
 	u32 udp_rate;
+	u32 udp_sequence;
 	u32 queue_size;
 	u64 template_refresh_ns;
 	u64 reconnect_ns;

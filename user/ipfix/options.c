@@ -43,13 +43,16 @@ static void add_string(struct options_record *record, enum element_id id, const 
 	}
 }
 
-/* nfdump takes the name from the description. */
+/*
+ * nfdump takes the name from the description. Version 1.7.1 also reads nothing from the scope, and
+ * expects nothing else behind it than the index. That leaves the name to be the scope.
+ */
 struct options_record options_interface(u32 ifindex, const char *name)
 {
 	struct options_record record = { .template_id = TEMPLATE_INTERFACE };
 
-	add_number(&record, IE_INGRESS, ifindex);
 	add_string(&record, IE_INTERFACE_NAME, name);
+	add_number(&record, IE_INGRESS, ifindex);
 	add_string(&record, IE_INTERFACE_DESCRIPTION, name);
 	return record;
 }

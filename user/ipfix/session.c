@@ -19,6 +19,7 @@ struct ipfix_session {
 	enum profile profile;
 	u32 domain;
 	u32 sequence;
+	bool counts_options;
 	u64 chains_cut;
 	struct shape *shapes;
 	size_t shape_count;
@@ -49,12 +50,13 @@ void ipfix_session_free(struct ipfix_session *session)
 }
 
 void ipfix_session_start(struct ipfix_session *session, const struct export_settings *settings,
-			 u32 sequence)
+			 u32 sequence, enum sequence_rule rule)
 {
 	session->eh_view = settings->eh_view;
 	session->profile = settings->profile;
 	session->domain = settings->observation_domain;
 	session->sequence = sequence;
+	session->counts_options = rule == SEQUENCE_ALL;
 	session->shape_count = 0;
 	memset(session->templates, 0, sizeof(session->templates));
 }
@@ -104,20 +106,20 @@ static u8 *append(struct ipfix_session *session, u16 set_id, size_t size)
 	return session->message + session->size - size;
 }
 
-static bool add_template(struct ipfix_session *session, u16 set_id, u16 id,
+static bool add_template(struct ipfix_session *session, u16 id, u16 scope_count,
 			 const struct field *fields, size_t count)
 {
-	bool scoped = set_id == SET_OPTIONS_TEMPLATES;
+	u16 set_id = scope_count ? SET_OPTIONS_TEMPLATES : SET_TEMPLATES;
 	u8 *to;
 
 	if (session->templates[id] & TEMPLATE_SENT)
 		return true;
-	to = append(session, set_id, (scoped ? 6 : 4) + 4 * count);
+	to = append(session, set_id, (scope_count ? 6 : 4) + 4 * count);
 	if (!to)
 		return false;
 	to = put_number(put_number(to, id, 2), count, 2);
-	if (scoped)
-		to = put_number(to, 1, 2);
+	if (scope_count)
+		to = put_number(to, scope_count, 2);
 	for (size_t i = 0; i < count; i++)
 		to = put_number(put_number(to, fields[i].id, 2), fields[i].size, 2);
 	session->templates[id] = (session->templates[id] & ~TEMPLATE_DUE) | TEMPLATE_SENT;
@@ -126,8 +128,7 @@ static bool add_template(struct ipfix_session *session, u16 set_id, u16 id,
 
 static bool add_list_template(struct ipfix_session *session, u16 id)
 {
-	return add_template(session, SET_TEMPLATES, id, list_template_fields(id),
-			    LIST_TEMPLATE_FIELDS);
+	return add_template(session, id, 0, list_template_fields(id), LIST_TEMPLATE_FIELDS);
 }
 
 static bool add_data(struct ipfix_session *session, u16 template_id, const u8 *data, size_t size)
@@ -137,7 +138,7 @@ static bool add_data(struct ipfix_session *session, u16 template_id, const u8 *d
 	if (!to)
 		return false;
 	memcpy(to, data, size);
-	session->records++;
+	session->records += template_id >= FIRST_FLOW_TEMPLATE || session->counts_options;
 	return true;
 }
 
@@ -185,7 +186,7 @@ static bool add_flow_templates(struct ipfix_session *session, const struct recor
 		session->shapes[session->shape_count++] = *shape;
 	}
 	session->templates[id] |= TEMPLATE_LISTED | TEMPLATE_USED;
-	return add_template(session, SET_TEMPLATES, id, session->fields, session->field_count);
+	return add_template(session, id, 0, session->fields, session->field_count);
 }
 
 bool ipfix_add_flow(struct ipfix_session *session, const struct flow_record *record)
@@ -213,8 +214,7 @@ bool ipfix_add_flow(struct ipfix_session *session, const struct flow_record *rec
 
 bool ipfix_add_options(struct ipfix_session *session, const struct options_record *record)
 {
-	return add_template(session, SET_OPTIONS_TEMPLATES, record->template_id, record->fields,
-			    record->field_count) &&
+	return add_template(session, record->template_id, 1, record->fields, record->field_count) &&
 	       add_data(session, record->template_id, record->data, record->size);
 }
 
@@ -229,8 +229,7 @@ bool ipfix_add_due_templates(struct ipfix_session *session)
 		if (!(session->templates[id] & TEMPLATE_DUE))
 			continue;
 		use_shape(session, &session->shapes[i]);
-		if (!add_template(session, SET_TEMPLATES, id, session->fields,
-				  session->field_count))
+		if (!add_template(session, id, 0, session->fields, session->field_count))
 			return false;
 	}
 	return true;

@@ -32,7 +32,7 @@ void ipfix_session_free(struct ipfix_session *session);
 
 /* Starts over with a collector that knows no Template. */
 void ipfix_session_start(struct ipfix_session *session, const struct export_settings *settings,
-			 u32 sequence);
+			 u32 sequence, enum sequence_rule rule);
 
 /* Each Template will be sent again before it is next used. */
 void ipfix_forget_templates(struct ipfix_session *session);

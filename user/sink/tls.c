@@ -15,6 +15,13 @@ static void free_context(SSL_CTX **context)
 	SSL_CTX_free(*context);
 }
 
+static SSL_CTX *new_context(void)
+{
+	/* A target's thread can still be waiting inside OpenSSL when the process exits. */
+	OPENSSL_init_ssl(OPENSSL_INIT_NO_ATEXIT, NULL);
+	return SSL_CTX_new(TLS_client_method());
+}
+
 static const char *last_failure(void)
 {
 	int cause = errno;
@@ -59,7 +66,7 @@ static int configure(SSL_CTX *context, const struct export_settings *settings, s
 
 int tls_preflight(const struct export_settings *settings, struct error *error)
 {
-	CLEANUP(free_context) SSL_CTX *context = SSL_CTX_new(TLS_client_method());
+	CLEANUP(free_context) SSL_CTX *context = new_context();
 
 	return configure(context, settings, error);
 }
@@ -87,7 +94,7 @@ static int handshake_failure(const struct sink *sink, const char *name, struct e
 
 int tls_start(struct sink *sink, struct error *error)
 {
-	CLEANUP(free_context) SSL_CTX *context = SSL_CTX_new(TLS_client_method());
+	CLEANUP(free_context) SSL_CTX *context = new_context();
 	const char *name = sink->settings.tls_server_name[0] ? sink->settings.tls_server_name :
 							       sink->address.collector.host;
 

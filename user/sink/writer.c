@@ -66,7 +66,9 @@ int writer_open(struct writer *writer, struct error *error)
 				    FAIL(error, EIO, "the file is damaged again and again");
 	}
 	if (writer->session)
-		ipfix_session_start(writer->session, &sink->settings, sink->sequence);
+		ipfix_session_start(writer->session, &sink->settings, sink->sequence,
+				    sink->address.kind == TARGET_UDP ? sink->settings.udp_sequence :
+								       SEQUENCE_ALL);
 	announce_again(writer);
 	writer->refresh_due_ns = monotonic_ns() + sink->settings.template_refresh_ns;
 	writer->statistics_due_ns = monotonic_ns() + sink->settings.statistics_ns;

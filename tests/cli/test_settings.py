@@ -1,0 +1,88 @@
+"""Flags and the config file."""
+import pytest
+
+from harness.programs import PROGRAM, run
+
+CONFIG = """\
+# A router
+[metering]
+interface = lo wg*
+idle-timeout = 500ms
+ipv6-eh = chains
+export = udp://[2001:db8::9]:2055
+export = text:-
+"""
+
+
+def check(tmp_path, octets, *flags):
+    """`check` prints the settings even where it may not probe the kernel."""
+    path = tmp_path / "ipfixmeter.conf"
+    path.write_bytes(octets)
+    return run(PROGRAM, "check", "-c", path, *flags, status=None)
+
+
+def settings(tmp_path, octets, *flags):
+    result = check(tmp_path, octets, *flags)
+    assert result.returncode != 2, result.stderr
+    return result.stdout.split("\n\n")[0].splitlines()
+
+
+@pytest.mark.parametrize("octets", [
+    CONFIG.encode("utf-8-sig"),
+    CONFIG.encode("utf-16"),
+    CONFIG.encode("utf-16-be"),
+    CONFIG.replace("\n", "\r\n").encode(),
+    CONFIG.replace("\n", "  ; why\n").encode(),
+    CONFIG.replace("chains", '"chains"').replace("500ms", "'0.5'").encode(),
+    CONFIG.replace("ipv6-eh = chains", "\tIPv6_EH=Chains").encode(),
+    CONFIG.replace("lo ", "lo" + 5000 * " ").replace("A router", 5000 * "x").rstrip().encode(),
+], ids=["bom", "utf-16", "utf-16-be", "crlf", "comments", "quotes", "case", "long"])
+def test_a_file_as_editors_save_it(tmp_path, octets):
+    printed = settings(tmp_path, octets)
+    assert printed == settings(tmp_path, CONFIG.encode())
+    assert {"interface = wg*", "idle-timeout = 500ms", "ipv6-eh = chains"} <= set(printed)
+
+
+def test_the_printed_settings_are_a_config_file(tmp_path):
+    printed = settings(tmp_path, CONFIG.encode(), "-e", "json:/tmp/a #b")
+    assert settings(tmp_path, "\n".join(printed).encode()) == printed
+
+
+def test_flags_override_the_file(tmp_path):
+    printed = settings(tmp_path, CONFIG.encode(), "--ipv6-eh", "lengths", "-i", "eth*")
+    assert [line for line in printed if line.startswith(("interface", "ipv6"))] == [
+        "interface = eth*", "ipv6-eh = lengths"]
+
+
+@pytest.mark.parametrize("line, words", [
+    ("idel-timeout = 5", "unknown key 'idel-timeout'; did you mean 'idle-timeout'?"),
+    ("max-eh = 256", "max-eh: "),
+    ("sample = ten", "sample: "),
+    ("hook = ebpf", "hook: "),
+    ("export = sctp://collector", "export: "),
+    ("ipv6-eh = flags", "ipv6-eh: already set on line 5"),
+    ("profile = \u201cfull\u201d", "profile: the value starts with a typographic quote"),
+    ("promiscuous", "'promiscuous' is not 'key = value'"),
+])
+def test_an_error_names_file_line_and_key(tmp_path, line, words):
+    result = check(tmp_path, (CONFIG + line).encode())
+    assert result.returncode == 2 and f"ipfixmeter.conf:8: {words}" in result.stderr
+
+
+@pytest.mark.parametrize("arguments, words", [
+    ([], "a command is needed"),
+    (["stats"], "did you mean 'status'?"),
+    (["read"], "needs a capture"),
+    (["run", "eth0"], "put -i before"),
+    (["run", "-i", "lo", "--max-flow", "5"], "did you mean '--max-flows'?"),
+    (["read", "-", "--tcp-exid", "123"], "4 or 8 hex digits"),
+    (["read", "-", "-e", "udp://host:99999"], "port"),
+    (["read", "-", "--idle-timeout", "-1"], "--idle-timeout"),
+])
+def test_usage_errors_exit_2_with_one_line(arguments, words):
+    error = run(PROGRAM, *arguments, status=2).stderr
+    assert words in error and error.count("\n") == 1
+
+
+def test_status_without_an_agent(tmp_path):
+    assert str(tmp_path) in run(PROGRAM, "status", "--control", tmp_path / "none", status=1).stderr

@@ -1,0 +1,34 @@
+/* pcap, pcapng and gzip. */
+#include <assert.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "config/settings.h"
+#include "fuzz/input.h"
+#include "source/capture/packet.h"
+#include "util/path.h"
+
+int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
+{
+	static const struct parser_settings settings = { .max_eh = 32 };
+	static struct parser parser;
+	AUTO_CLOSE int fd = memfd_create("capture", 0);
+	struct interface_names names = { 0 };
+	struct captured_packet packet;
+	struct capture capture;
+	struct error error;
+
+	write_all(fd, data, size);
+	lseek(fd, 0, SEEK_SET);
+	if (capture_open(&capture, fd, &names, &error) == 0) {
+		while (capture_next(&capture, &packet, &error) == CAPTURE_PACKET) {
+			assert(packet.octets + packet.captured_size <=
+			       capture.input.buffer + capture.input.end);
+			if (link_type_supported(packet.link_type))
+				parse_captured(&parser, &settings, &packet);
+		}
+	}
+	capture_close(&capture);
+	interface_names_free(&names);
+	return 0;
+}

@@ -1,0 +1,86 @@
+/* Frames, through the parser and the cache, to every encoder. */
+#include <assert.h>
+#include <string.h>
+
+#include "flow/intake.h"
+#include "format/lines.h"
+#include "fuzz/input.h"
+#include "ipfix/session.h"
+#include "source/capture/packet.h"
+
+static u64 packets_exported;
+
+static void encode(void *context, struct flow_record *record)
+{
+	static struct ipfix_session *session;
+	const struct export_settings *settings = context;
+	struct interface_names names = { 0 };
+	struct record_view view;
+	AUTO_TEXT(lines);
+
+	session = session ?: ipfix_session_new();
+	ipfix_session_start(session, settings, 0, SEQUENCE_ALL);
+	ipfix_message_begin(session, MIN_MESSAGE_SIZE);
+	for (int tries = 0; !ipfix_add_flow(session, record); tries++) {
+		assert(tries < 2);
+		ipfix_message_begin(session, MIN_MESSAGE_SIZE);
+	}
+	record_view_init(&view, record, settings->eh_view, settings->profile);
+	format_json(&lines, &view, &names);
+	format_text(&lines, &view, &names);
+	packets_exported += record->flow.counts.packets;
+	flow_details_free(record->details);
+}
+
+static bool meter(struct packet_intake *intake, const struct packet_input *input, const u8 *octets,
+		  size_t size)
+{
+	static const u16 link_types[] = { LINK_ETHERNET, LINK_RAW, LINK_NULL, LINK_SLL, LINK_SLL2 };
+	static struct settings settings;
+	static struct parser parser;
+	AUTO_FREE u8 *copy = allocate(size, 1);
+	struct captured_packet packet = {
+		memcpy(copy, octets, size),
+		size,
+		size + input->octets_not_captured,
+		.link_type = link_types[input->link_type % ARRAY_SIZE(link_types)],
+	};
+	struct parser_settings parser_settings;
+
+	settings.max_eh = input->max_eh ?: 1;
+	parser_settings = settings_for_parser(&settings);
+	if (parse_captured(&parser, &parser_settings, &packet) != COUNTER_METERED)
+		return false;
+	assert(parser.seen.octets <= packet.wire_size);
+	intake_packet(intake, &parser.seen, 0);
+	return true;
+}
+
+int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
+{
+	static struct export_settings settings;
+	static struct packet_intake intake;
+	static struct tally tally;
+	const struct packet_input *input = (const void *)data;
+	u64 metered = 0;
+
+	if (size < sizeof(*input))
+		return 0;
+	if (!intake.cache) {
+		intake.cache = flow_cache_new(4, &tally, encode, &settings);
+		flow_cache_set_timeouts(intake.cache, NS_PER_SECOND, NS_PER_SECOND);
+	}
+	settings.eh_view = input->view % 3;
+	settings.profile = input->view >> 7;
+	packets_exported = 0;
+	for (size_t at = sizeof(*input); at + 2 <= size;) {
+		size_t length = MIN(load_be16(data + at), size - at - 2);
+
+		metered += meter(&intake, input, data + at + 2, length);
+		at += 2 + length;
+	}
+	intake_settle(&intake);
+	flow_cache_flush(intake.cache);
+	assert(packets_exported == metered);
+	return 0;
+}

@@ -1,0 +1,11 @@
+/* What the fuzzers take. */
+#pragma once
+
+#include "base.h"
+
+/* The packet fuzzer's input is this, then frames, each after its length in two octets. */
+struct packet_input {
+	u8 link_type, max_eh, view, octets_not_captured;
+};
+
+int LLVMFuzzerTestOneInput(const u8 *data, size_t size);

@@ -1,0 +1,52 @@
+"""run.py SECONDS [LIBFUZZER_FLAG...]: runs each fuzzer, from seeds that are built here."""
+import gzip
+import os
+import struct
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+from harness import captures, packets
+from harness.programs import BIN, BUILD, RELEASE, ROOT, run
+
+LINK_TYPES = [captures.ETHERNET, captures.RAW, captures.NULL, captures.SLL, captures.SLL2]
+UDP_FRAG = bytes([3, 10, 0, 20, 0, 0, 0, 1, 0, 0]) + b"rest"
+
+
+def seeds():
+    layers = [*packets.every_element(), *packets.fragments(6, packets.udp(payload=bytes(20))),
+              packets.ipv4(packets.udp(payload=b"", options=UDP_FRAG))]
+    frames = [packets.ethernet(wrap(layers[0])) for wrap in (packets.mpls, packets.pppoe)]
+    frames += [packets.ethernet(packets.vlan(1, layer)) for layer in layers]
+    pcap = captures.pcap((captures.START, frame) for frame in frames)
+    pcapng = captures.Pcapng(">")
+    for link_type in LINK_TYPES:
+        pcapng.packet(pcapng.interface(link_type), captures.START,
+                      captures.framed(link_type, layers[0]))
+    config = (ROOT / "packaging/ipfixmeter.conf").read_text().replace("\n#", "\n").replace(
+        "\n ", "\n# ") + "tcp-exid = 0x1234, 'abcdef01'\nexport = tls://[::1]:1 ; comment\n"
+    return {
+        "packet": [bytes([0, 32, view, 0]) + struct.pack("!H", len(frame)) + frame
+                   for view, frame in enumerate(frames)],
+        "capture": [pcap, gzip.compress(pcap, mtime=0), pcapng.octets],
+        "config": [config.encode(), config.encode("utf-16")],
+        "resume": [run(RELEASE, "read", "-", "--ipv6-eh=chains", "-efile:-", input=pcap).stdout],
+    }
+
+
+def fuzz(name, inputs):
+    corpus = BUILD / "fuzz" / name
+    corpus.mkdir(parents=True, exist_ok=True)
+    for number, octets in enumerate(inputs):
+        (corpus / f"seed{number}").write_bytes(octets)
+    result = run(BIN / f"fuzz/fuzz_{name}", f"-max_total_time={sys.argv[1]}", "-timeout=20",
+                 f"-artifact_prefix={corpus}-", *sys.argv[2:], corpus, status=None, timeout=None)
+    report = result.stderr.splitlines()[-60 if result.returncode else -2:]
+    print(*(f"{name}: {line}" for line in report), sep="\n", flush=True)
+    return result.returncode != 0
+
+
+if __name__ == "__main__":
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        failures = list(pool.map(fuzz, *zip(*seeds().items())))
+    print(f"{failures.count(False)} passed, {failures.count(True)} failed")
+    sys.exit(any(failures))

@@ -1,0 +1,56 @@
+"""One `ipfixmeter run` in a namespace."""
+import json
+import signal
+
+from harness.programs import PATIENCE, PROGRAM, json_lines, run, wait_for
+
+
+class Agent:
+    def __init__(self, namespace, stem, arguments, program=PROGRAM, export=True, wrapper=(),
+                 **options):
+        """With `export`, records go to a JSON file, besides any targets in `arguments`."""
+        self.program = program
+        self.control, self.log_path, self.json = (
+            stem.with_suffix(suffix) for suffix in (".sock", ".log", ".json"))
+        targets = ["-e", f"json:{self.json}"] if export else []
+        with open(self.log_path, "w") as log:
+            self.process = namespace.start(*wrapper, program, "run", "--control", self.control,
+                                           *targets, *arguments, stderr=log, **options)
+        self.wait_for_log("ready\n")
+
+    @property
+    def log(self):
+        return self.log_path.read_text(errors="replace")
+
+    def wait_for_log(self, text, count=1):
+        wait_for(lambda: self.log.count(text) >= count or self.process.poll() is not None)
+        assert self.log.count(text) >= count, self.log
+
+    def ask(self, *arguments, **options):
+        return run(self.program, *arguments, "--control", self.control, **options)
+
+    def status(self):
+        """Also makes the agent poll."""
+        return json.loads(self.ask("status", "--json").stdout)
+
+    def interfaces(self):
+        return {entry["name"]: entry for entry in self.status()["interfaces"]}
+
+    def target(self, name):
+        return next(entry for entry in self.status()["targets"] if entry["name"] == name)
+
+    def wait_for_packets(self, count):
+        wait_for(lambda: self.status()["packets_seen"] >= count)
+
+    def records(self):
+        return json_lines(self.json.read_text()) if self.json.exists() else []
+
+    def stop(self):
+        self.process.send_signal(signal.SIGTERM)
+        assert self.process.wait(4 * PATIENCE) == 0, f"{self.process.returncode}: {self.log}"
+        return self.records()
+
+    def memory(self):
+        """The daemon's resident octets, without the maps that it has mapped."""
+        with open(f"/proc/{self.process.pid}/status") as status:
+            return next(int(line.split()[1]) << 10 for line in status if line.startswith("RssAnon"))

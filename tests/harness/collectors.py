@@ -1,0 +1,118 @@
+"""Collectors in a namespace: Debian's own, and a plain recorder for ipfixDump to read behind."""
+import contextlib
+import csv
+import json
+import signal
+import socket
+import subprocess
+import threading
+
+from harness import ipfixdump
+from harness.programs import PATIENCE, RELEASE, run, wait_for
+
+IPFIX_PORT = 4739
+
+
+class Daemon:
+    def start(self, namespace, port, *command):
+        self.namespace, self.port = namespace, port
+        self.log = namespace.lab.folder / f"{command[0]}.log"
+        with open(self.log, "w") as log:
+            self.process = namespace.start(*command, stdout=log, stderr=subprocess.STDOUT)
+        namespace.wait_for_port(port)
+
+    def stop(self):
+        wait_for(lambda: self.namespace.sockets(self.port)[2] == "0")
+        self.process.send_signal(signal.SIGINT)
+        self.process.wait(PATIENCE)
+        return self.log.read_text()
+
+
+class Nfcapd(Daemon):
+    def __init__(self, namespace, port=IPFIX_PORT, name="nfcapd"):
+        self.folder = namespace.lab.folder / name
+        self.folder.mkdir()
+        self.start(namespace, port, "nfcapd", "-b", "127.0.0.1", "-p", port, "-w", self.folder)
+
+    def nfdump(self, *arguments):
+        return run("nfdump", "-R", self.folder, *arguments).stdout
+
+    def flows(self):
+        return json.loads(self.nfdump("-o", "json"))
+
+
+class Nfacctd(Daemon):
+    def __init__(self, namespace, aggregate, port=IPFIX_PORT):
+        folder = namespace.lab.folder
+        self.output = folder / "nfacctd.csv"
+        (folder / "primitives.lst").write_text(run(RELEASE, "elements", "--format", "pmacct").stdout)
+        (folder / "nfacctd.conf").write_text(f"""
+            nfacctd_ip: 127.0.0.1
+            nfacctd_port: {port}
+            nfacctd_stitching: true
+            aggregate_primitives: {folder}/primitives.lst
+            plugins: print
+            aggregate: {aggregate}
+            print_output: csv
+            print_output_file: {self.output}
+            print_output_file_append: true
+            print_refresh_time: 1
+        """)
+        self.start(namespace, port, "nfacctd", "-f", folder / "nfacctd.conf")
+        wait_for(lambda: "Purging cache - END" in self.log.read_text())
+
+    def rows(self):
+        lines = self.output.read_text().split("\n")[:-1] if self.output.exists() else []
+        return list(csv.DictReader(lines))
+
+
+class Recorder:
+    """Keeps each datagram, or the octets of each connection."""
+
+    def __init__(self, namespace, kind=socket.SOCK_DGRAM, host="127.0.0.1", port=IPFIX_PORT):
+        self.folder = namespace.lab.folder
+        self.socket = namespace.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, kind)
+        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        self.socket.bind((host, port))
+        self.socket.settimeout(0.05)
+        self.received, self.peers, self.closing = [], set(), False
+        if kind == socket.SOCK_STREAM:
+            self.socket.listen()
+        self.thread = threading.Thread(target=self.serve)
+        self.thread.start()
+        namespace.lab.cleanup.callback(self.close)
+
+    def patiently(self, receive, *arguments):
+        """Yields what arrives, until it is closing and nothing more does."""
+        while True:
+            try:
+                yield receive(*arguments)
+            except TimeoutError:
+                if self.closing:
+                    return
+
+    def serve(self):
+        if self.socket.type == socket.SOCK_DGRAM:
+            for datagram, peer in self.patiently(self.socket.recvfrom, 65535):
+                self.peers.add(peer[0])
+                self.received.append(datagram)
+            return
+        for connection, peer in self.patiently(self.socket.accept):
+            self.peers.add(peer[0])
+            connection.settimeout(0.05)
+            with connection, contextlib.suppress(ConnectionError):
+                for octets in self.patiently(connection.recv, 65535):
+                    if not octets:
+                        break
+                    self.received.append(octets)
+
+    def close(self):
+        self.closing = True
+        self.thread.join()
+        self.socket.close()
+
+    def records(self):
+        self.close()
+        path = self.folder / "recorded.ipfix"
+        path.write_bytes(b"".join(self.received))
+        return ipfixdump.decode(path)

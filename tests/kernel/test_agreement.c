@@ -1,0 +1,43 @@
+/* The XDP program, the TC program and the native parser all report what the generator put in. */
+#include "support/rig.h"
+#include "support/testing.h"
+
+#define SEED 0x9740987095657011
+#define PACKETS 3000
+
+/* So few that half the flows overflow the front table, and go to the hash map. */
+#define MAX_FLOWS 512
+
+static void check_all_paths(u32 max_eh)
+{
+	for (enum path path = PATH_NATIVE; path <= PATH_TC; path++)
+		rig_check_random_packets(path, (struct generator){ SEED + max_eh, max_eh },
+					 MAX_FLOWS, PACKETS);
+}
+
+TEST(at_the_default_limit)
+{
+	check_all_paths(32);
+}
+
+TEST(at_the_lowest_limit)
+{
+	check_all_paths(1);
+}
+
+TEST(at_the_highest_limit)
+{
+	check_all_paths(255);
+}
+
+/* BPF_PROG_TEST_RUN makes multi-buffer frames for XDP only. The veth tests cover TC. */
+TEST(beyond_the_linear_area)
+{
+	struct generator generator = { SEED, 32, .jumbo = true };
+
+	rig_check_random_packets(PATH_NATIVE, generator, MAX_FLOWS, PACKETS);
+	rig_check_random_packets(PATH_XDP, generator, MAX_FLOWS, PACKETS);
+}
+
+TEST_MAIN(CASE(at_the_default_limit), CASE(at_the_lowest_limit), CASE(at_the_highest_limit),
+	  CASE(beyond_the_linear_area))

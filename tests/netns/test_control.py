@@ -1,0 +1,110 @@
+"""Reloading, status, top, metrics, and the control socket."""
+import signal
+import socket
+import stat
+
+from harness.packets import (DST, HOP, SMALL_FRAME, SYN_OPTIONS, chain, ethernet, ipv4, ipv6, tcp,
+                             udp)
+from harness.programs import PROGRAM, json_lines, run, totals, wait_for
+
+METRICS = ("127.0.0.1", 9739)
+AWKWARD_NAME = 'a"\\\x1b[2J'
+
+
+def scrape(namespace):
+    with namespace.socket() as client:
+        client.connect(METRICS)
+        client.sendall(b"GET /metrics HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        head, body = client.makefile(newline="").read().split("\r\n\r\n")
+    assert head.split()[1] == "200"
+    return body
+
+
+def test_reloads_under_traffic_lose_no_packet(lab):
+    left, right = lab.pair()
+    lab.connect(left, "left1", right, "right1")
+    config, first, second = (lab.folder / name for name in ("conf", "first.json", "second.json"))
+    config.write_text(f"interface = right0\nexport = json:{first}\n")
+    agent = right.agent("-c", config, export=False)
+    sender = left.start_blast("left0", 150_000, flows=100, rate=50_000)
+    for setting in ("max-eh = 255", "max-flows = 1000", "idle-timeout = 100ms"):
+        config.write_text(f"interface = right0 right1\nexport = json:{second}\n{setting}\n")
+        agent.ask("reload")
+    config.write_text("interface = right0\nidel-timeout = 1\n")
+    assert "conf:2: unknown key 'idel-timeout'" in agent.ask("reload", status=1).stderr
+    config.write_text("interface = right0 wrong0\nmax-eh = 7\n")
+    agent.process.send_signal(signal.SIGHUP)
+    agent.wait_for_log("keeping the old settings", 2)
+    assert sender.wait() == 0
+    left.send("left1", SMALL_FRAME)
+    agent.stop()
+    records = json_lines(first.read_text() + second.read_text())
+    assert totals(records, interfaceName="right0")[0] == 150_000
+    assert totals(records, interfaceName="right1")[0] == 1
+
+
+def test_status_and_metrics_agree_and_keep_names_as_text(lab):
+    left, right = lab.pair()
+    right.ip("link set right0 down")
+    right.run("ip", "link", "set", "right0", "name", AWKWARD_NAME, "up")
+    agent = right.agent("-i", "a*", "--max-eh", 1, "--metrics", "%s:%d" % METRICS)
+    wait_for(lambda: "state UP" in left.ip("link show left0"))
+    left.send("left0", SMALL_FRAME, *2 * [ethernet(ipv6(chain([HOP, DST], udp())))],
+              *3 * [ethernet(ipv4(tcp(options=bytes([2, 1]))))])
+    status, text, metrics = agent.status(), agent.ask("status").stdout, scrape(right)
+    assert status["packets_seen"] == status["packets"]["metered"] == 6
+    assert status["irregular"]["chain_cut_short"] == 2
+    assert status["irregular"]["bad_tcp_option"] == 3
+    assert status["table_entries"]["cache"] == 3
+    assert status["interfaces"][0]["name"] == 'a"\\\\x1b[2J'
+    assert "\nipfixmeter_packets_seen_total 6\n" in metrics
+    assert '="bad_tcp_option"} 3\n' in metrics
+    run("promtool", "check", "metrics", input=metrics)
+    assert "\x1b" not in text + metrics + agent.log + agent.ask("top").stdout
+    assert len(agent.stop()) == 3
+
+
+def test_metrics_are_off_by_default(lab):
+    namespace = lab.namespace()
+    namespace.agent("-i", "lo")
+    assert namespace.run("ss", "-Hlntu").stdout == ""
+
+
+def test_top_in_an_80_column_terminal(lab):
+    left, right = lab.pair()
+    agent = right.agent("-i", "right0")
+    tmux = ["tmux", "-u", "-S", lab.folder / "tmux"]
+    lab.cleanup.callback(run, *tmux, "kill-server", status=None)
+    run(*tmux, "new-session", "-d", "-x", 80, "-y", 24,
+        f"{PROGRAM} top --control {agent.control}; echo left with $?; sleep 60")
+    left.send("left0", ethernet(ipv6(chain([HOP, DST, DST], tcp(options=SYN_OPTIONS)))),
+              ethernet(ipv6(udp())))
+
+    def screen():
+        return run(*tmux, "capture-pane", "-p").stdout
+
+    wait_for(lambda: "50.0% HOP,DST×2" in screen())
+    assert "100% SACK_PERM" in screen() and "[2001:db8::1]:40000" in screen()
+    run(*tmux, "send-keys", "q")
+    wait_for(lambda: "left with 0" in screen())
+
+
+def test_the_socket_is_private_and_stays_with_the_first_agent(lab):
+    namespace = lab.namespace()
+    agent = namespace.agent("-i", "lo")
+    assert stat.S_IMODE(agent.control.stat().st_mode) == 0o600
+    second = namespace.run(PROGRAM, "run", "-i", "lo", "--control", agent.control, status=1)
+    assert "another agent listens" in second.stderr
+    assert agent.status()["pid"] == agent.process.pid
+
+
+def test_stuck_clients_hold_up_nothing(lab):
+    left, right = lab.pair()
+    agent = right.agent("-i", "right0", "--idle-timeout", "100ms", "--metrics", "%s:%d" % METRICS)
+    for _ in range(40):
+        right.socket(socket.AF_UNIX).connect(str(agent.control))
+        right.socket().connect(METRICS)
+    left.send("left0", SMALL_FRAME)
+    wait_for(agent.records)
+    assert agent.status()["clients_dropped"] >= 2 * (40 - 16)
+    assert "ipfixmeter_packets_seen_total 1" in scrape(right)

@@ -1,0 +1,204 @@
+#include "support/rig.h"
+
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <linux/pkt_cls.h>
+
+#include "source/capture/fragments.h"
+#include "source/capture/packet.h"
+#include "support/testing.h"
+
+#define CACHE_FLOWS 65536
+#define TIMEOUT_NS (3600 * NS_PER_SECOND)
+
+static void keep_record(void *context, struct flow_record *record)
+{
+	struct rig *rig = context;
+
+	rig->records[rig->record_count++] = *record;
+}
+
+static void take_drained(void *cache, const struct drained_flows *drained)
+{
+	intake_drained(cache, drained);
+}
+
+void rig_open(struct rig *rig, enum path path, struct rig_options options)
+{
+	struct drain_receiver receiver = { .take = take_drained, .tally = &rig->tally };
+
+	*rig = (struct rig){
+		.path = path,
+		.parser_settings =
+			settings_for_parser(&(struct settings){ .max_eh = options.max_eh ?: 32 }),
+		.intake.cache = flow_cache_new(CACHE_FLOWS, &rig->tally, keep_record, rig),
+		.fragments = fragment_table_new(),
+		.records = allocate(CACHE_FLOWS, sizeof(struct flow_record)),
+	};
+	flow_cache_set_timeouts(rig->intake.cache, TIMEOUT_NS, TIMEOUT_NS);
+	if (path == PATH_NATIVE)
+		return;
+	receiver.context = rig->intake.cache;
+	MUST(tables_create, &rig->tables,
+	     table_sizes_for(options.max_flows ?: CACHE_FLOWS, libbpf_num_possible_cpus()), NULL);
+	MUST(drainer_new, &rig->drainer, &receiver);
+	programs_init(&rig->programs, rig->tables, options.sample ?: 1, &rig->parser_settings);
+}
+
+static void forget_records(struct rig *rig)
+{
+	while (rig->record_count)
+		flow_details_free(rig->records[--rig->record_count].details);
+}
+
+void rig_close(struct rig *rig)
+{
+	forget_records(rig);
+	free(rig->records);
+	free(rig->fragments);
+	flow_cache_free(rig->intake.cache);
+	programs_close(&rig->programs);
+	drainer_free(rig->drainer);
+	tables_free(rig->tables);
+}
+
+static void run_program(struct rig *rig, const struct packet *packet, int repeat,
+			const struct __sk_buff *skb)
+{
+	AUTO_FREE u8 *after = allocate(packet->size, 1);
+	LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = packet->octets, .data_size_in = packet->size,
+		    .data_out = after, .data_size_out = packet->size, .repeat = repeat,
+		    .ctx_in = skb, .ctx_size_in = skb ? sizeof(*skb) : 0);
+	const struct program *program;
+
+	MUST(programs_get, &rig->programs, rig->path == PATH_XDP ? PROGRAM_XDP : PROGRAM_TC_INGRESS,
+	     &program);
+	assert_int_equal(bpf_prog_test_run_opts(program->fd, &run), 0);
+	assert_int_equal(run.retval, rig->path == PATH_XDP ? XDP_PASS : (u32)TC_ACT_UNSPEC);
+	assert_int_equal(run.data_size_out, packet->size);
+	assert_true(memcmp(after, packet->octets, packet->size) == 0);
+}
+
+/* From a copy of the exact size, so that the sanitizer sees any read past the end. */
+static void parse_natively(struct rig *rig, const struct packet *packet)
+{
+	static struct parser parser;
+	AUTO_FREE u8 *octets = allocate(packet->size, 1);
+	struct captured_packet captured = { memcpy(octets, packet->octets, packet->size),
+					    packet->size, packet->size,
+					    .link_type = LINK_ETHERNET };
+	enum counter fate = parse_captured(&parser, &rig->parser_settings, &captured);
+
+	rig->tally.counters[COUNTER_SEEN]++;
+	rig->tally.counters[fate]++;
+	if (fate != COUNTER_METERED)
+		return;
+	if (parser.seen.fragment)
+		fragment_table_track(rig->fragments, &parser.seen, 0);
+	rig->tally.counters[parser.seen.remark] += parser.seen.remark != COUNTER_NONE;
+	intake_packet(&rig->intake, &parser.seen, 0);
+}
+
+void rig_send(struct rig *rig, const struct packet *packet, int repeat)
+{
+	/* To repeat an XDP program the kernel first patches its own code, which is slow. */
+	if (rig->path != PATH_NATIVE && repeat > 100) {
+		run_program(rig, packet, repeat, NULL);
+		return;
+	}
+	while (repeat--) {
+		if (rig->path == PATH_NATIVE)
+			parse_natively(rig, packet);
+		else
+			run_program(rig, packet, 1, NULL);
+	}
+}
+
+void rig_send_skb(struct rig *rig, const struct packet *packet, const struct __sk_buff *skb)
+{
+	run_program(rig, packet, 1, skb);
+}
+
+static int by_host(const void *a, const void *b)
+{
+	return (int)host_of(a) - (int)host_of(b);
+}
+
+void rig_collect(struct rig *rig)
+{
+	forget_records(rig);
+	intake_settle(&rig->intake);
+	if (rig->tables)
+		MUST(drain_live, rig->drainer, rig->tables);
+	flow_cache_flush(rig->intake.cache);
+	qsort(rig->records, rig->record_count, sizeof(struct flow_record), by_host);
+}
+
+static void check_exids(const struct flow_record *record, const struct exid_lists *expected)
+{
+	for (unsigned int list = 0; list < EXID_LISTS; list++) {
+		assert_int_equal(record_exid_count(record, list), expected->count[list]);
+		for (u32 i = 0; i < expected->count[list]; i++)
+			assert_non_null(memmem(record->details->exids->values[list],
+					       expected->count[list] * sizeof(u32),
+					       &expected->values[list][i], sizeof(u32)));
+	}
+}
+
+static void check_record(const struct flow_record *record, const struct expectation *expected,
+			 u64 packets)
+{
+	const struct flow_counts *counts = &record->flow.counts;
+	size_t start = offsetof(struct flow_key, source_port);
+	u64 kinds[KIND_WORDS];
+
+	assert_memory_equal((u8 *)&record->flow.key + start, (u8 *)&expected->key + start,
+			    sizeof(struct flow_key) - start);
+	assert_int_equal(counts->packets, packets);
+	assert_int_equal(counts->octets, packets * expected->octets);
+	assert_int_equal(counts->marks & MARK_TCP_BITS, expected->tcp_bits);
+	assert_int_equal(!!(counts->marks & MARK_CUT_SHORT), expected->cut_short);
+	assert_int_equal(record_eh_bits(record), expected->chain.bits);
+	assert_int_equal(flow_details_chain_count(record->details), expected->chain.bits != 0);
+	if (expected->chain.bits)
+		assert_memory_equal(record->details->chains, &expected->chain,
+				    sizeof(struct chain));
+	record_kinds_seen(record, kinds);
+	assert_memory_equal(kinds, expected->kinds, sizeof(kinds));
+	check_exids(record, &expected->exids);
+}
+
+/* Each packet goes one to three times: the first makes the flow, and the others find it. */
+static void check_round(struct rig *rig, struct generator *generator, u32 flows)
+{
+	AUTO_FREE struct expectation *expected = allocate(flows, sizeof(*expected));
+	static struct packet packet;
+	struct tally tally = { 0 };
+
+	rig->tally = tally;
+	for (u32 host = 0; host < flows; host++) {
+		int repeat = 1 + (int)host % 3;
+
+		generate_packet(generator, host, &packet, &expected[host]);
+		rig_send(rig, &packet, repeat);
+		tally.counters[COUNTER_SEEN] += repeat;
+		tally.counters[COUNTER_METERED] += repeat;
+		tally.counters[expected[host].remark] += expected[host].remark ? repeat : 0;
+	}
+	rig_collect(rig);
+	assert_int_equal(rig->record_count, flows);
+	for (u32 host = 0; host < flows; host++)
+		check_record(&rig->records[host], &expected[host], 1 + host % 3);
+	assert_memory_equal(&rig->tally, &tally, sizeof(tally));
+}
+
+void rig_check_random_packets(enum path path, struct generator generator, u32 max_flows, u32 count)
+{
+	const u32 round = 500;
+	struct rig rig;
+
+	rig_open(&rig, path, (struct rig_options){ generator.max_eh, .max_flows = max_flows });
+	for (u32 sent = 0; sent < count; sent += round)
+		check_round(&rig, &generator, round);
+	rig_close(&rig);
+}

@@ -1,0 +1,44 @@
+/* Packets in and records out, through the native parser or through a real BPF program. */
+#pragma once
+
+#include <linux/bpf.h>
+
+#include "flow/intake.h"
+#include "config/settings.h"
+#include "source/kernel/drain.h"
+#include "source/kernel/programs.h"
+#include "support/generator.h"
+
+enum path { PATH_NATIVE, PATH_XDP, PATH_TC };
+
+struct rig {
+	enum path path;
+	struct parser_settings parser_settings;
+	struct packet_intake intake;
+	struct fragment_table *fragments;
+	struct tables *tables;
+	struct programs programs;
+	struct drainer *drainer;
+	struct tally tally;
+	struct flow_record *records; /* sorted by host */
+	size_t record_count;
+};
+
+struct rig_options {
+	u32 max_eh, sample;
+	u32 max_flows; /* sizes the kernel's tables only */
+};
+
+/* Zero options take the defaults. */
+void rig_open(struct rig *rig, enum path path, struct rig_options options);
+void rig_close(struct rig *rig);
+
+/* Also checks that the program passed the packet on, unchanged. */
+void rig_send(struct rig *rig, const struct packet *packet, int repeat);
+void rig_send_skb(struct rig *rig, const struct packet *packet, const struct __sk_buff *skb);
+
+/* Ends every flow. The records replace those of the last call. */
+void rig_collect(struct rig *rig);
+
+/* Sends random packets, and checks each record and counter against the generator. */
+void rig_check_random_packets(enum path path, struct generator generator, u32 max_flows, u32 count);

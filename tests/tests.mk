@@ -1,0 +1,99 @@
+# make demo, test, test-vm, fuzz, bench and lint.
+
+PYTHON ?= /usr/bin/python3
+RUN_PYTHON = IPFIXMETER_BUILD=$(abspath $(BUILD)) PYTHONPATH=tests $(PYTHON) -B
+FUZZ_SECONDS ?= 600
+VM_KERNELS ?= 6.1 6.12
+
+PACKAGES_demo := iproute2 python3
+PACKAGES_test := $(PACKAGES_demo) bash-completion ethtool git libcmocka-dev libfixbuf-tools man-db \
+	nfdump openssl pmacct procps prometheus python3-pytest systemd tmux tshark util-linux \
+	lintian $(PACKAGES_deb)
+PACKAGES_test-vm := busybox-static cpio e2fsprogs kmod libcmocka-dev mmdebstrap qemu-system-x86 \
+	xz-utils $(PACKAGES_deb)
+PACKAGES_fuzz := libclang-rt-dev python3
+PACKAGES_bench := $(PACKAGES_demo) iperf3 nfdump pmacct softflowd
+PACKAGES_lint := clang-format clang-tidy flake8 libcmocka-dev shellcheck
+
+SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+BIN := $(BUILD)/tests/bin
+LIBRARY_SOURCES := $(filter-out user/main.c,$(SOURCES))
+CMOCKA_SOURCES := $(wildcard tests/unit/*.c tests/kernel/*.c)
+CMOCKA_PROGRAMS := $(CMOCKA_SOURCES:tests/%.c=$(BIN)/%)
+FUZZERS := $(patsubst tests/%.c,$(BIN)/%,$(wildcard tests/fuzz/fuzz_*.c))
+
+.PHONY: demo test test-programs test-vm fuzz bench lint
+
+$(BUILD)/sanitized/%.o: %.c debian/changelog | $(SKELETONS)
+	@mkdir -p $(@D)
+	$(CC) $(USER_FLAGS) -Itests $(WARNINGS) $(SANITIZE) -MD -MP -c -o $@ $<
+
+$(BUILD)/fuzzed/%.o: %.c debian/changelog | $(SKELETONS)
+	@mkdir -p $(@D)
+	$(CLANG) $(USER_FLAGS) -Itests $(WARNINGS) $(SANITIZE) -fsanitize=fuzzer-no-link -MD -MP -c -o $@ $<
+
+$(BUILD)/tests/%.o: USER_FLAGS += -Itests
+$(BUILD)/sanitized/user/source/kernel/programs.o: $(SKELETONS)
+
+$(BIN)/ipfixmeter: $(SOURCES:%.c=$(BUILD)/sanitized/%.o)
+	@mkdir -p $(@D)
+	$(CC) $(SANITIZE) -o $@ $^ $(LDLIBS)
+
+$(CMOCKA_PROGRAMS): $(BIN)/%: $(BUILD)/sanitized/tests/%.o \
+		$(patsubst %.c,$(BUILD)/sanitized/%.o,$(LIBRARY_SOURCES) $(wildcard tests/support/*.c))
+	@mkdir -p $(@D)
+	$(CC) $(SANITIZE) -o $@ $^ $(LDLIBS) -lcmocka
+
+$(FUZZERS): $(BIN)/%: $(BUILD)/fuzzed/tests/%.o $(LIBRARY_SOURCES:%.c=$(BUILD)/fuzzed/%.o)
+	@mkdir -p $(@D)
+	$(CLANG) $(SANITIZE) -fsanitize=fuzzer -o $@ $^ $(LDLIBS)
+
+$(BIN)/blast $(BIN)/bystander: $(BIN)/%: $(BUILD)/tests/tools/%.o
+$(BIN)/per_packet: $(patsubst %.c,$(BUILD)/%.o,tests/bench/per_packet.c tests/support/packet.c \
+	$(LIBRARY_SOURCES))
+$(BIN)/blast $(BIN)/bystander $(BIN)/per_packet:
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) -o $@ $^ $(LDLIBS)
+
+$(BIN)/bystander.bpf.o: $(BUILD)/tests/tools/bystander.bpf.o
+$(BIN)/baseline.bpf.o: $(BUILD)/tests/bench/baseline.bpf.o
+$(BIN)/%.bpf.o:
+	install -Dm644 $^ $@
+
+test-programs: all $(CMOCKA_PROGRAMS) $(addprefix $(BIN)/,ipfixmeter blast bystander bystander.bpf.o)
+
+demo:
+	@$(IN_PARALLEL) -s all
+	@$(RUN_PYTHON) tests/demo.py
+
+test:
+	$(IN_PARALLEL) -s test-programs deb
+	$(RUN_PYTHON) -m pytest $(or $(TESTS),tests --ignore tests/vm)
+
+$(BUILD)/vm/root.img: tests/vm/make-root tests/vm/initramfs-init tests/vm/guest.service
+	tests/vm/make-root $(@D)
+
+test-vm:
+	$(IN_PARALLEL) -s $(BUILD)/vm/root.img test-programs deb
+	tests/vm/run $(BUILD) $(VM_KERNELS)
+
+fuzz:
+	$(IN_PARALLEL) -s all $(FUZZERS)
+	$(RUN_PYTHON) tests/fuzz/run.py $(FUZZ_SECONDS) $(FUZZ_FLAGS)
+
+bench:
+	$(IN_PARALLEL) -s all $(addprefix $(BIN)/,blast per_packet baseline.bpf.o)
+	$(RUN_PYTHON) tests/bench/run.py $(BENCHMARKS)
+
+C_FILES = $(shell find bpf include tests user -name '*.[ch]')
+BPF_SOURCES = $(filter %.bpf.c,$(C_FILES))
+TIDY = xargs -P$(shell nproc) -I{} clang-tidy --quiet {} --
+
+lint: $(SKELETONS)
+	clang-format --dry-run -Werror $(C_FILES)
+	printf '%s\n' $(BPF_SOURCES) | $(TIDY) $(BPF_FLAGS)
+	@printf '%s\n' $(filter-out %.h %.bpf.c,$(C_FILES)) | $(TIDY) $(USER_FLAGS) -Itests
+	$(IN_PARALLEL) -s WERROR=1 CC=gcc BUILD=$(BUILD)/gcc
+	$(IN_PARALLEL) -s WERROR=1 CC=clang BUILD=$(BUILD)/clang
+	shellcheck packaging/*.bash $$(grep -rlE '^#!.*sh$$' .ci packaging tests)
+	flake8 tests

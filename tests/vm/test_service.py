@@ -1,0 +1,162 @@
+"""The package and its service under real systemd.
+
+The virtual machine's own namespace (metered0) ---- (source0) source
+"""
+import contextlib
+import json
+import re
+import shutil
+import socket
+from pathlib import Path
+
+import pytest
+
+from harness.packets import SMALL_OCTETS
+from harness.programs import BUILD, EMULATED, json_lines, run, totals, wait_for
+
+CONFIG = Path("/etc/ipfixmeter/ipfixmeter.conf")
+RECORDS = Path("/var/lib/ipfixmeter/flows.json")
+DROP_INS = Path("/run/systemd/system/ipfixmeter.service.d")
+RATE = 500
+
+pytestmark = pytest.mark.skipif(not EMULATED, reason="installs a package: use `make test-vm`")
+
+
+def systemctl(*arguments, **options):
+    return run("systemctl", *arguments, "ipfixmeter", **options).stdout.strip()
+
+
+def show(name):
+    return systemctl("show", "--value", "-p", name)
+
+
+def journal():
+    run("journalctl", "--sync")
+    return run("journalctl", "-u", "ipfixmeter", "-o", "cat").stdout
+
+
+def install():
+    run("dpkg", "--force-confold", "-i", *BUILD.glob("ipfixmeter_*.deb"))
+
+
+def status():
+    return json.loads(run("ipfixmeter", "status", "--json").stdout)
+
+
+def configure(packaged, *lines):
+    edited = re.sub("#interface = .*", "interface = metered0", packaged)
+    edited = re.sub("#export = udp.*", f"export = json:{RECORDS}", edited)
+    CONFIG.write_text(edited + "".join(f"{line}\n" for line in lines))
+
+
+def stop_and_count():
+    systemctl("stop")
+    assert show("NFileDescriptorStore") == "0"
+    hooks = [run("tc", "filter", "show", "dev", "metered0", side) for side in ("ingress", "egress")]
+    assert not any("ipfixmeter" in hook.stdout for hook in hooks)
+    assert "xdp" not in run("ip", "link", "show", "metered0").stdout
+    assert not any("link_type" in text_of(info) for info in Path("/proc/1/fdinfo").iterdir())
+    return totals(json_lines(RECORDS.read_text()), protocolIdentifier=17)
+
+
+def text_of(path):
+    with contextlib.suppress(FileNotFoundError):
+        return path.read_text()
+    return ""
+
+
+def frames_received():
+    link, = json.loads(run("ip", "-j", "-s", "link", "show", "metered0").stdout)
+    return link["stats64"]["rx"]["packets"]
+
+
+@pytest.fixture(scope="module")
+def packaged():
+    install()
+    assert (systemctl("is-active", status=None), systemctl("is-enabled", status=None)) == (
+        "inactive", "disabled")
+    return CONFIG.read_text()
+
+
+@pytest.fixture
+def source(lab):
+    namespace = lab.namespace()
+    run("ip", "link", "add", "metered0", "up", "type", "veth", "peer", "name", "source0",
+        "netns", namespace.name)
+    namespace.ip("link set source0 up")
+    yield namespace
+    print(journal())
+    systemctl("stop")
+    systemctl("reset-failed", status=None)
+    run("ip", "link", "delete", "metered0")
+    RECORDS.unlink(missing_ok=True)
+
+
+@pytest.mark.parametrize("hook", ["auto", "xdp"])
+def test_reload_restart_and_upgrade_under_traffic(packaged, source, hook):
+    configure(packaged, f"hook = {hook}")
+    systemctl("enable", "--now")
+    first_pid = show("MainPID")
+    process = Path(f"/proc/{first_pid}/status").read_text()
+    assert "Uid:\t0" not in process
+    assert "CapBnd:\t000000c000001000" in process  # BPF, PERFMON, NET_ADMIN
+    assert show("StatusText").startswith("Interfaces: 1.")
+    assert int(show("WatchdogTimestampMonotonic")) > 0
+
+    sender = source.start_blast("source0", 10**6, flows=50, rate=RATE)
+    configure(packaged, f"hook = {hook}", "max-eh = 255", "idle-timeout = 1s")
+    systemctl("reload")
+    good = CONFIG.read_text()
+    configure(packaged, "max-eh = 256")
+    systemctl("reload", status=1)
+    assert "max-eh" in journal() and show("MainPID") == first_pid
+    CONFIG.write_text(good)
+    systemctl("restart")
+    second_pid = show("MainPID")
+    install()
+    assert len({first_pid, second_pid, show("MainPID")}) == 3
+    assert sender.poll() is None
+    sender.terminate()
+    sender.wait()
+    sent = frames_received()
+    assert sent > RATE and stop_and_count() == (sent, sent * SMALL_OCTETS)
+
+
+def test_kill_9_loses_only_what_the_daemon_held(packaged, source):
+    configure(packaged, "idle-timeout = 10m", "active-timeout = 10m")
+    systemctl("start")
+    source.blast("source0", 100)
+    assert status()["table_entries"]["cache"] >= 1
+    receiver = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
+    receiver.bind(("metered0", 0x0800))
+    systemctl("kill", "-s", "KILL")
+    source.blast("source0", 30)
+    with receiver:
+        assert all(receiver.recv(100, socket.MSG_DONTWAIT) for _ in range(30))
+    wait_for(lambda: show("NRestarts") == "1" and show("ActiveState") == "active")
+    source.blast("source0", 7)
+    assert stop_and_count()[0] == 37
+
+
+def test_a_restart_into_a_bad_file_leaves_nothing_attached(packaged, source):
+    configure(packaged)
+    systemctl("start")
+    source.blast("source0", 5)
+    configure(packaged, "exprot = text:-")
+    systemctl("restart", status=1)
+    assert "did you mean 'export'?" in journal()
+    assert stop_and_count()[0] == 5
+
+
+def test_the_manuals_drop_in_allows_promiscuous_mode(packaged, source):
+    manual = Path("packaging/ipfixmeter.8.in").read_text()
+    DROP_INS.mkdir()
+    (DROP_INS / "promiscuous.conf").write_text(re.search(r"\[Service\][^.]*", manual)[0])
+    run("systemctl", "daemon-reload")
+    configure(packaged, "promiscuous = yes")
+    systemctl("start")
+    shutil.rmtree(DROP_INS)
+    assert "promiscuity 1" in run("ip", "-d", "link", "show", "metered0").stdout
+    run("dpkg", "--remove", "ipfixmeter")
+    assert "promiscuity 0" in run("ip", "-d", "link", "show", "metered0").stdout
+    install()
