@@ -95,5 +95,5 @@ lint: $(SKELETONS)
 	@printf '%s\n' $(filter-out %.h %.bpf.c,$(C_FILES)) | $(TIDY) $(USER_FLAGS) -Itests
 	$(IN_PARALLEL) -s WERROR=1 CC=gcc BUILD=$(BUILD)/gcc
 	$(IN_PARALLEL) -s WERROR=1 CC=clang BUILD=$(BUILD)/clang
-	shellcheck packaging/*.bash $$(grep -rlE '^#!.*sh$$' .ci packaging tests)
+	shellcheck packaging/*.bash $$(grep -rlE '^#!.*sh$$' .ci debian packaging tests)
 	flake8 tests

@@ -26,13 +26,13 @@ def value_of(name, text, size):
     return int(text, 0) if re.fullmatch(r"\d+|0x[0-9a-f]+", text) else text
 
 
-def decode(path):
+def decode(path, strict=True):
     """The records as dicts. A list is flat, and a repeated list goes on where the last ended."""
     with tempfile.NamedTemporaryFile("w", suffix=".xml") as elements:
         elements.write(run(RELEASE, "elements", "--format", "xml").stdout)
         elements.flush()
         dump = run("ipfixDump", "-e", elements.name, "--hexdump=32", "-i", path)
-    assert dump.stderr == "", dump.stderr  # where sequence errors would be
+    assert not (strict and dump.stderr), dump.stderr  # where sequence errors would be
     records, sizes = [], {}
     for line in dump.stdout.splitlines():
         field, member = FIELD.match(line), LIST_MEMBER.match(line)

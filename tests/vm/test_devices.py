@@ -25,7 +25,7 @@ def test_qinq_devices(lab, offload):
     for namespace, parent in ((left, "left0"), (right, "right0")):
         namespace.run("ethtool", "-K", parent, "txvlan", offload, "tx-vlan-stag-hw-insert", offload)
         namespace.ip(f"link add outer link {parent} up type vlan protocol 802.1ad id 20",
-                     "link add inner link outer type vlan id 30")
+                     "link add inner link outer mtu 1492 type vlan id 30")
     sender, receiver = left.agent("-i", "left0"), right.agent("-i", "right0", "-i", "inner")
     sent = transfer_inside(left, right, "inner")
     tagged = {"destinationTransportPort": PORT, "dot1qVlanId": 20, "dot1qCustomerVlanId": 30}

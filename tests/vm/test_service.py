@@ -32,7 +32,7 @@ def show(name):
 
 def journal():
     run("journalctl", "--sync")
-    return run("journalctl", "-u", "ipfixmeter", "-o", "cat").stdout
+    return run("journalctl", "-u", "ipfixmeter", "-o", "cat", "-n", 40).stdout
 
 
 def install():

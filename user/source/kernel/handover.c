@@ -1,5 +1,6 @@
 #include "source/kernel/handover.h"
 
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <systemd/sd-daemon.h>
@@ -10,6 +11,7 @@
 struct received {
 	char **names; /* NULL once taken */
 	int count;
+	int fragments;
 };
 
 bool handover_available(void)
@@ -55,14 +57,19 @@ void handover_forget_link(const struct attachment *attachment)
 static const char *map_name(struct text *name, u32 tables_id, int index)
 {
 	text_clear(name);
-	text_printf(name, "map.%d.%u.%d", MAPS_LAYOUT_VERSION, tables_id, index);
+	if (index == MAP_FRAGMENTS)
+		text_printf(name, "fragments.%d", MAPS_LAYOUT_VERSION);
+	else
+		text_printf(name, "map.%d.%u.%d", MAPS_LAYOUT_VERSION, tables_id, index);
 	return name->data;
 }
 
-void handover_keep_tables(const struct tables *tables)
+void handover_keep_tables(const struct tables *tables, bool new_fragments)
 {
 	AUTO_TEXT(name);
 
+	if (new_fragments)
+		handover_forget(map_name(&name, tables->id, MAP_FRAGMENTS));
 	for (int index = 0; index < MAP_COUNT; index++)
 		handover_keep(map_name(&name, tables->id, index), tables->fds[index]);
 }
@@ -72,7 +79,8 @@ static void forget_maps(u32 tables_id)
 	AUTO_TEXT(name);
 
 	for (int index = 0; index < MAP_COUNT; index++)
-		handover_forget(map_name(&name, tables_id, index));
+		if (index != MAP_FRAGMENTS)
+			handover_forget(map_name(&name, tables_id, index));
 }
 
 void handover_forget_tables(const struct tables *tables)
@@ -117,7 +125,9 @@ static void take_tables(struct received *received, u32 tables_id, struct inherit
 	AUTO_TEXT(name);
 
 	for (int index = 0; index < MAP_COUNT; index++)
-		fds[index] = take(received, map_name(&name, tables_id, index));
+		fds[index] = index == MAP_FRAGMENTS ?
+				     fcntl(received->fragments, F_DUPFD_CLOEXEC, 0) :
+				     take(received, map_name(&name, tables_id, index));
 	if (tables_adopt(&tables, fds, &error) == 0) {
 		if (inheritance->table_count < MAX_INHERITED_TABLES) {
 			inheritance->tables[inheritance->table_count++] = tables;
@@ -155,6 +165,7 @@ static void drop_the_rest(struct received *received)
 void handover_receive(struct inheritance *inheritance)
 {
 	struct received received = { 0 };
+	AUTO_TEXT(fragments_name);
 	AUTO_TEXT(map_prefix);
 
 	received.count = sd_listen_fds_with_names(true, &received.names);
@@ -163,6 +174,7 @@ void handover_receive(struct inheritance *inheritance)
 		.clsact_claim = take(&received, HANDOVER_CLSACT),
 		.promiscuous_socket = take(&received, HANDOVER_PROMISCUOUS),
 	};
+	received.fragments = take(&received, map_name(&fragments_name, 0, MAP_FRAGMENTS));
 	text_printf(&map_prefix, "map.%d.", MAPS_LAYOUT_VERSION);
 	for (int i = 0; i < received.count; i++) {
 		const char *name = received.names[i] ?: "";
@@ -173,5 +185,6 @@ void handover_receive(struct inheritance *inheritance)
 			take_tables(&received, strtoul(name + map_prefix.length, NULL, 10),
 				    inheritance);
 	}
+	close_fd(&received.fragments);
 	drop_the_rest(&received);
 }

@@ -4,6 +4,7 @@
  *
  *	link.MECHANISM.DIRECTION.IFINDEX
  *	map.LAYOUT_VERSION.TABLES_ID.MAP_INDEX
+ *	fragments.LAYOUT_VERSION	the map that all tables share; systemd keeps a file only once
  *	clsact, promiscuous
  *
  * Without systemd, nothing is kept.
@@ -36,5 +37,5 @@ void handover_keep(const char *name, int fd);
 void handover_forget(const char *name);
 void handover_keep_link(const struct attachment *attachment);
 void handover_forget_link(const struct attachment *attachment);
-void handover_keep_tables(const struct tables *tables);
+void handover_keep_tables(const struct tables *tables, bool new_fragments);
 void handover_forget_tables(const struct tables *tables);

@@ -84,7 +84,7 @@ static int renew_tables(struct kernel_meter *meter, const struct settings *setti
 		return result;
 	retire_current(meter);
 	meter->tables = tables;
-	handover_keep_tables(tables);
+	handover_keep_tables(tables, !previous);
 	programs_init(&meter->programs, tables, settings->sample, &parser);
 	meter->wakeups = ring_buffer__new(tables->fds[MAP_WAKEUPS], ignore_wakeup, NULL, NULL);
 	if (!meter->wakeups ||
