@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "context.h"
 #include "shared.h"
 
 /* The verifier refuses packet pointers that could reach past 64 KiB. */

@@ -7,16 +7,6 @@
 
 #include "maps.h"
 
-/* In assembly, because clang would treat the 32-bit field as a number and extend it. */
-#define CONTEXT_POINTER(context, field)                                                     \
-	({                                                                                  \
-		const u8 *pointer;                                                          \
-		__asm__ volatile("%0 = *(u32 *)(%1 + %2)"                                   \
-				 : "=r"(pointer)                                            \
-				 : "r"(context), "i"(offsetof(typeof(*(context)), field))); \
-		pointer;                                                                    \
-	})
-
 char licence[] SEC("license") = "Dual BSD/GPL";
 
 const volatile struct program_settings settings;

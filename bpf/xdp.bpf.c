@@ -1,5 +1,6 @@
 /* The XDP program. It meters ingress, and passes every frame on unchanged. */
 #include "account.h"
+#include "context.h"
 
 typedef struct xdp_md frame_t;
 

@@ -56,7 +56,8 @@ def test_pcapng_with_mixed_link_types(order, resolution):
         file.block(0xbad, b"a block of no interest")
     records = read("-", input=file.octets)
     check(records)
-    assert {(r["ingressInterface"], r["interfaceName"]) for r in records} == {(1, "eth0"), (2, "any")}
+    assert {(r["ingressInterface"], r["interfaceName"]) for r in records} == {
+        (1, "eth0"), (2, "any")}
 
 
 def test_a_short_snap_length_keeps_the_octets():
@@ -178,4 +179,5 @@ def test_a_failed_read_destroys_nothing(tmp_path):
     run(PROGRAM, "read", "-", "-e", f"file:{path}", input=b"no capture", status=1)
     assert path.read_bytes() == capture_of()
     full = run(PROGRAM, "read", path, "-e", "json:/dev/full", status=1)
-    assert "No space left" in full.stderr and "2 records with 2 packets were not sent" in full.stderr
+    assert "No space left" in full.stderr
+    assert "2 records with 2 packets were not sent" in full.stderr

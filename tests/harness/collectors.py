@@ -45,7 +45,8 @@ class Nfacctd(Daemon):
     def __init__(self, namespace, aggregate, port=IPFIX_PORT):
         folder = namespace.lab.folder
         self.output = folder / "nfacctd.csv"
-        (folder / "primitives.lst").write_text(run(RELEASE, "elements", "--format", "pmacct").stdout)
+        primitives = run(RELEASE, "elements", "--format", "pmacct").stdout
+        (folder / "primitives.lst").write_text(primitives)
         (folder / "nfacctd.conf").write_text(f"""
             nfacctd_ip: 127.0.0.1
             nfacctd_port: {port}

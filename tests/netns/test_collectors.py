@@ -9,8 +9,8 @@ import pytest
 from harness import ipfixdump
 from harness.captures import SECOND, START, many_flows, pcap
 from harness.collectors import Nfacctd, Nfcapd, Recorder
-from harness.packets import (DST, RH, SMALL_FRAME, SYN_OPTIONS, chain, ethernet, every_element, host,
-                             ipv4, ipv6, tcp, udp)
+from harness.packets import (DST, RH, SMALL_FRAME, SYN_OPTIONS, chain, ethernet, every_element,
+                             host, ipv4, ipv6, tcp, udp)
 from harness.programs import PROGRAM, RELEASE, run, select, totals, wait_for
 
 TARGET = "udp://127.0.0.1"
@@ -88,7 +88,8 @@ def test_ipfixdump_names_every_new_element(tmp_path):
     dump = ""
     for view in ("chains", "lengths"):
         run(PROGRAM, "read", "-", "--ipv6-eh", view, "-e", f"file:{tmp_path}/out", input=CAPTURE)
-        dump += run("ipfixDump", "-e", tmp_path / "elements.xml", "-d", "-i", tmp_path / "out").stdout
+        dump += run("ipfixDump", "-e", tmp_path / "elements.xml", "-d",
+                    "-i", tmp_path / "out").stdout
     table = dict(line.split()[:2] for line in run(PROGRAM, "elements").stdout.splitlines())
     for number in range(513, 530):
         assert re.search(rf"\({number}\) +{table[str(number)]}\b", dump)

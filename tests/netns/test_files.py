@@ -10,7 +10,8 @@ QUICK = ["-i", "right0", "--idle-timeout", "50ms"]
 
 
 def packets_in(path):
-    return totals(json_lines(path.read_text()) if ".json" in path.name else ipfixdump.decode(path))[0]
+    records = json_lines(path.read_text()) if ".json" in path.name else ipfixdump.decode(path)
+    return totals(records)[0]
 
 
 def export_flows(left, agent, count):

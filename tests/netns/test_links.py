@@ -3,8 +3,8 @@ import socket
 
 import pytest
 
-from harness.packets import (MACS, PORT, SMALL_FRAME, SMALL_OCTETS, Layer, ethernet, fragments, ipv4,
-                             ipv6, mpls, pppoe, udp, vlan)
+from harness.packets import (MACS, PORT, SMALL_FRAME, SMALL_OCTETS, Layer, ethernet, fragments,
+                             ipv4, ipv6, mpls, pppoe, udp, vlan)
 from harness.programs import RELEASE, select, totals, wait_for
 from harness.traffic import tcp_transfer
 
@@ -154,7 +154,8 @@ def test_500_veths_share_one_set_of_programs_and_maps(lab):
     left, right = lab.namespace(), lab.namespace()
     agent = right.agent("-i", "v*", program=RELEASE)
     names = [f"v{number}" for number in range(500)]
-    left.ip(*(f"link add {name} up type veth peer name {name} netns {right.name}" for name in names))
+    left.ip(*(f"link add {name} up type veth peer name {name} netns {right.name}"
+              for name in names))
     right.ip(*(f"link set {name} up" for name in names))
     wait_for(lambda: len(agent.interfaces()) == 500 and
              left.ip("link show").count("state UP") == 500)

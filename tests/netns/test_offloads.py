@@ -36,7 +36,8 @@ class Sniffer:
 def allow_big_tcp(namespace, interface):
     """By netlink, because Debian 12's iproute2 does not know the IPv4 limit."""
     body = struct.pack("4xi8x", namespace.ifindex(interface)) + b"".join(
-        struct.pack("HHI", 8, limit, 185000) for limit in (IFLA_GSO_MAX_SIZE, IFLA_GSO_IPV4_MAX_SIZE))
+        struct.pack("HHI", 8, limit, 185000)
+        for limit in (IFLA_GSO_MAX_SIZE, IFLA_GSO_IPV4_MAX_SIZE))
     netlink = namespace.socket(socket.AF_NETLINK, socket.SOCK_RAW)
     netlink.send(struct.pack("IHH8x", 16 + len(body), 16, 5) + body)
     assert netlink.recv(1000)[16:20] == bytes(4)

@@ -72,7 +72,8 @@ def test_no_broken_target_delays_a_good_one(lab):
     os.mkfifo(lab.folder / "unread")
     broken = [TCP, "tls://127.0.0.1:4739", "tcp://127.0.0.1:1", "udp://collector.invalid",
               "file:/dev/full", "text:-", f"json:{lab.folder}/unread"]
-    agent = right.agent(*QUICK, *(f"--export={target}" for target in broken), stdout=subprocess.PIPE)
+    agent = right.agent(*QUICK, *(f"--export={target}" for target in broken),
+                        stdout=subprocess.PIPE)
     agent.process.stdout.close()
     left.blast("left0", 30_000, flows=30_000)
     wait_for(lambda: len(agent.records()) == 30_000)

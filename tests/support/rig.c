@@ -137,11 +137,13 @@ void rig_collect(struct rig *rig)
 static void check_exids(const struct flow_record *record, const struct exid_lists *expected)
 {
 	for (unsigned int list = 0; list < EXID_LISTS; list++) {
-		assert_int_equal(record_exid_count(record, list), expected->count[list]);
-		for (u32 i = 0; i < expected->count[list]; i++)
+		u32 count = record_exid_count(record, list);
+
+		assert_int_equal(count, expected->count[list]);
+		for (u32 i = 0; i < count; i++)
 			assert_non_null(memmem(record->details->exids->values[list],
-					       expected->count[list] * sizeof(u32),
-					       &expected->values[list][i], sizeof(u32)));
+					       count * sizeof(u32), &expected->values[list][i],
+					       sizeof(u32)));
 	}
 }
 

@@ -32,7 +32,8 @@ def test_qinq_devices(lab, offload):
     assert totals(sender.stop(), **tagged) == sent
     records = receiver.stop()
     assert totals(records, **tagged) == sent
-    assert totals(records, destinationTransportPort=PORT, interfaceName="inner", vlanId=None) == sent
+    assert totals(records, destinationTransportPort=PORT, interfaceName="inner",
+                  vlanId=None) == sent
 
 
 def add_wireguard(left, right):

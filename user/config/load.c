@@ -95,7 +95,7 @@ static int apply_flags(const struct invocation *invocation, struct settings *set
 		int option = getopt_long(argc, argv, syntax.letters.data, syntax.options, NULL);
 		const struct setting *setting;
 
-		if (option == -1)
+		if (option == -1 || !argument)
 			break;
 		if (option == 1) {
 			string_list_add(&settings->operands, optarg);

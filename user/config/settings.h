@@ -46,10 +46,10 @@ struct export_settings {
 	u32 udp_rate;
 	u32 udp_sequence;
 	u32 queue_size;
+	u32 tls_verify;
 	u64 template_refresh_ns;
 	u64 reconnect_ns;
 	u64 statistics_ns;
-	u32 tls_verify;
 	char source_address[PATH_MAX];
 	char tls_ca[PATH_MAX];
 	char tls_cert[PATH_MAX];

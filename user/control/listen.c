@@ -7,6 +7,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "base.h"
 #include "config/address.h"
 #include "util/memory.h"
 #include "util/path.h"
@@ -35,11 +36,12 @@ static int clear_path(const struct sockaddr_un *address, struct error *error)
 }
 
 /* Two agents that start at once take turns. The wait is bounded: anyone may lock a folder. */
-static int lock_folder(const char *path)
+static int make_and_lock_folder(const char *path)
 {
 	char folder[PATH_MAX];
 	int fd;
 
+	path_make_folders(path, 0755);
 	path_folder(path, folder);
 	fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	for (int i = 0; fd >= 0 && i < LOCK_ATTEMPTS && flock(fd, LOCK_EX | LOCK_NB); i++)
@@ -51,12 +53,10 @@ int listen_for_control(const char *path, struct error *error)
 {
 	AUTO_CLOSE int fd = socket(AF_UNIX, SOCKET_TYPE, 0);
 	struct sockaddr_un address = { .sun_family = AF_UNIX };
-	AUTO_CLOSE int lock = -1;
+	AUTO_CLOSE UNUSED int lock = make_and_lock_folder(path);
 	int result;
 
 	copy_string(address.sun_path, sizeof(address.sun_path), path);
-	path_make_folders(path, 0755);
-	lock = lock_folder(path);
 	result = clear_path(&address, error);
 	if (result)
 		return result;

@@ -126,7 +126,7 @@ static int on_connection(sd_event_source *source, int listener, uint32_t events 
 	    sd_event_add_io(loop, &client->socket, fd, EPOLLIN, on_client, client) < 0)
 		return client_drop(client);
 	sd_event_source_set_io_fd_own(client->socket, true);
-	fd = -1;
+	(void)TAKE_FD(fd);
 	return 0;
 }
 

@@ -136,15 +136,18 @@ static int list_filter(const struct nlmsghdr *message, void *context)
 
 	if (strcmp(kind, "bpf") == 0 && listing->count < CLSACT_MAX_LISTED &&
 	    strcmp(netlink_string(netlink_nested(options, TCA_BPF_NAME)), FILTER_NAME) == 0)
-		listing->filters[listing->count++] =
-			(struct clsact_filter){ listing->hook.ifindex, listing->hook.egress,
-						header->tcm_handle, header->tcm_info >> 16 };
+		listing->filters[listing->count++] = (struct clsact_filter){
+			.ifindex = listing->hook.ifindex,
+			.handle = header->tcm_handle,
+			.priority = header->tcm_info >> 16,
+			.egress = listing->hook.egress,
+		};
 	return MNL_CB_OK;
 }
 
 size_t clsact_list(u32 ifindex, bool egress, struct clsact_filter filters[CLSACT_MAX_LISTED])
 {
-	struct listing listing = { .hook = { ifindex, egress }, .filters = filters };
+	struct listing listing = { .hook = { ifindex, .egress = egress }, .filters = filters };
 	NETLINK_REQUEST(request);
 
 	begin_filter(request, RTM_GETTFILTER, NLM_F_DUMP, &listing.hook);

@@ -9,9 +9,9 @@
 
 struct clsact_filter {
 	u32 ifindex;
-	bool egress;
 	u32 handle;
 	u16 priority;
+	bool egress;
 };
 
 /* Returns the socket that claims a new handle. */

@@ -105,7 +105,8 @@ static void take_link(struct received *received, const char *name, struct inheri
 {
 	struct attachment link = {
 		.mechanism = strstr(name, ".xdp.") ? ATTACHED_XDP : ATTACHED_TCX,
-		.hook = { strtoul(strrchr(name, '.') + 1, NULL, 10), strstr(name, ".egress.") },
+		.hook = { strtoul(strrchr(name, '.') + 1, NULL, 10),
+			  .egress = strstr(name, ".egress.") },
 	};
 	AUTO_TEXT(expected);
 

@@ -130,7 +130,8 @@ static int settle_side(struct interface *interface, int side, enum mechanism wan
 	attachment_remove(attachment);
 	if (result)
 		return result;
-	attachment->hook = (struct clsact_filter){ link->ifindex, side, policy->clsact_handle, 0 };
+	attachment->hook =
+		(struct clsact_filter){ link->ifindex, policy->clsact_handle, .egress = side };
 	result = attachment_make(attachment, wanted, program);
 	return result ? attach_failure(link, side, wanted, -result, error) : 0;
 }

@@ -10,6 +10,9 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
+/* Declared again, because the static analyzer believes that no system function frees memory. */
+void bpf_object__destroy_skeleton(struct bpf_object_skeleton *s);
+
 #include "tc.skel.h"
 #include "util/text.h"
 #include "xdp.skel.h"
