@@ -90,8 +90,17 @@ INLINE struct front_slot *front_slot(struct front *front, u32 number)
 	       (number & (settings.front_slots - 1));
 }
 
-INLINE void front_add(struct flow_counts *counts, const struct cpu_state *cpu)
+INLINE void counts_start_empty(struct flow_counts *counts, const struct cpu_state *cpu,
+			       u32 ingress_ifindex)
 {
+	flow_counts_start(counts, &cpu->parser.seen, cpu->now_ns, ingress_ifindex);
+	counts->packets = 0;
+	counts->octets = 0;
+}
+
+INLINE struct flow_counts *count_in_slot(struct front_slot *slot, const struct cpu_state *cpu)
+{
+	struct flow_counts *counts = &slot->flow.counts;
 	const struct observation *seen = &cpu->parser.seen;
 
 	counts->packets += seen->packets;
@@ -99,10 +108,23 @@ INLINE void front_add(struct flow_counts *counts, const struct cpu_state *cpu)
 	counts->last_ns = cpu->now_ns;
 	counts->low_kinds |= seen->kinds[0];
 	counts->marks |= seen->marks;
+	return counts;
 }
 
-/* Returns the slot that the packet was counted in, or NULL. Nothing is ever evicted. */
-INLINE struct front_slot *count_in_front(struct meter *meter, u32 ingress_ifindex)
+/* Packets come in trains, and those behind the first need no hash. */
+INLINE struct front_slot *slot_of_train(struct front *front, const struct flow_key *key)
+{
+	struct front_slot *slot = front_slot(front, front->last_slot);
+
+	/* The first test turns most other flows away. */
+	if (load32(&slot->flow.key.source_port) != load32(&key->source_port) ||
+	    !flow_key_equal(&slot->flow.key, key))
+		return NULL;
+	return front->last_slot < front->slots_used ? slot : NULL;
+}
+
+/* Finds or claims the flow's slot; NULL if it can have none. Nothing is ever evicted. */
+INLINE struct front_slot *slot_by_hash(struct meter *meter, u32 ingress_ifindex)
 {
 	const struct observation *seen = &meter->cpu->parser.seen;
 	u32 buckets = settings.front_slots * FRONT_INDEX_RATIO / FRONT_WAYS;
@@ -117,20 +139,19 @@ INLINE struct front_slot *count_in_front(struct meter *meter, u32 ingress_ifinde
 	for (u32 way = 1; way < FRONT_WAYS && *entry && (*entry & INDEX_TAG_MASK) != tag; way++)
 		entry++;
 	if (LIKELY((*entry & INDEX_TAG_MASK) == tag)) {
+		front->last_slot = *entry & ~INDEX_TAG_MASK;
 		slot = front_slot(front, *entry);
-		if (UNLIKELY(!flow_key_equal(&slot->flow.key, &seen->key)))
-			return NULL;
-		front_add(&slot->flow.counts, meter->cpu);
-		return slot;
+		return LIKELY(flow_key_equal(&slot->flow.key, &seen->key)) ? slot : NULL;
 	}
 	if (*entry || front->slots_used >= settings.front_slots)
 		return NULL;
 
-	*entry = tag | front->slots_used;
-	slot = front_slot(front, front->slots_used++);
+	front->last_slot = front->slots_used++;
+	*entry = tag | front->last_slot;
+	slot = front_slot(front, front->last_slot);
 	slot->flow.key = seen->key;
 	slot->chain_memo[0] = 0;
-	flow_counts_start(&slot->flow.counts, seen, meter->cpu->now_ns, ingress_ifindex);
+	counts_start_empty(&slot->flow.counts, meter->cpu, ingress_ifindex);
 	return slot;
 }
 
@@ -142,9 +163,7 @@ __attribute__((noinline)) int insert_flow(u32 generation, u32 ingress_ifindex)
 
 	if (!cpu || !filled)
 		return false;
-	flow_counts_start(&cpu->new_counts, &cpu->parser.seen, cpu->now_ns, ingress_ifindex);
-	cpu->new_counts.packets = 0;
-	cpu->new_counts.octets = 0;
+	counts_start_empty(&cpu->new_counts, cpu, ingress_ifindex);
 	if (filled->flows < settings.flow_capacity &&
 	    INSERT(flows, generation, &cpu->parser.seen.key, &cpu->new_counts) == 0)
 		note_insertion(&filled->flows, settings.flow_capacity);
@@ -215,8 +234,8 @@ INLINE void meter_account(struct meter *meter, u32 ingress_ifindex)
 	if (UNLIKELY(seen->remark))
 		meter_count(meter, seen->remark, seen->packets);
 
-	slot = count_in_front(meter, ingress_ifindex);
-	counts = LIKELY(slot) ? &slot->flow.counts : count_in_map(meter, ingress_ifindex);
+	slot = slot_of_train(meter->front, &seen->key) ?: slot_by_hash(meter, ingress_ifindex);
+	counts = LIKELY(slot) ? count_in_slot(slot, cpu) : count_in_map(meter, ingress_ifindex);
 	if (UNLIKELY(!counts)) {
 		count_ignored(meter);
 		return;

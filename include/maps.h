@@ -35,7 +35,8 @@ struct front_slot {
 };
 
 struct front {
-	u64 slots_used;
+	u32 slots_used;
+	u32 last_slot; /* of the packet before; stale unless it is below slots_used */
 	struct tally tally;
 };
 

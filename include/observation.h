@@ -34,6 +34,15 @@ struct observation {
 
 #define PARSER_WINDOW 256
 
+/* Whole words, because a CPU is several times slower to read back a narrower one. */
+struct eh_walk {
+	u32 next; /* the type of the header at the cursor */
+	u32 headers_left;
+	u32 bits;
+	u32 run_count;
+	u32 run_type; /* of the last run, while that can still grow */
+};
+
 /* In BPF this lives in map memory. Offsets count from the start of the frame. */
 struct parser {
 	struct observation seen;
@@ -43,10 +52,10 @@ struct parser {
 	u32 transport_start;
 	u32 segment_size; /* not zero in a GSO packet */
 	u16 ethertype;
-	u8 eh_count;
 	bool length_overstated; /* the IP header claims more than the frame held */
 	bool transport_hidden;
 	bool udp_frag_seen;
+	struct eh_walk walk;
 	u32 udp_length;
 	u32 window_at;
 	u32 window_size;

@@ -46,9 +46,13 @@ PARSER_STAGE int note_exid(struct observation *seen, u32 list, u32 exid)
 		return 0;
 	list %= EXID_LISTS;
 	count = seen->exid_count[list];
-	for (u32 i = 0; i < FLOW_MAX_EXIDS && i < count; i++)
+#pragma GCC unroll 32
+	for (u32 i = 0; i < FLOW_MAX_EXIDS; i++) {
+		if (i == count)
+			break;
 		if (seen->exids[list][i] == exid)
 			return 0;
+	}
 	PIN_REGISTER(count);
 	if (count >= FLOW_MAX_EXIDS) {
 		seen->exids_dropped++;

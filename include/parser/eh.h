@@ -1,4 +1,4 @@
-/* The IPv6 extension header walk. The key's protocol is the type of the header at the cursor. */
+/* The IPv6 extension header walk. */
 #pragma once
 
 #include "parser/cursor.h"
@@ -6,6 +6,9 @@
 #define EH_MIN_SIZE 8
 #define EH_MAX_HEADERS 255
 #define EH_PER_CALL 8
+#define NO_RUN 0x100
+/* Headers that do not give their length in the usual way. */
+#define EH_ODD (BIT(EH_FIRST_FRAGMENT) | BIT(EH_ESP) | BIT(EH_AH))
 #define IPV6_FRAGMENT_OFFSET 0xfff8
 #define IPV6_MORE_FRAGMENTS 0x0001
 
@@ -27,28 +30,34 @@ static const u16 eh_flags[256] = {
 	[255] = BIT(EH_UNKNOWN),
 };
 
+INLINE u32 eh_usual_size(u8 length_field)
+{
+	return (length_field + 1) * 8;
+}
+
 INLINE u32 eh_size(u8 type, u8 length_field)
 {
 	if (type == PROTOCOL_FRAGMENT || type == PROTOCOL_ESP)
 		return EH_MIN_SIZE;
-	return type == PROTOCOL_AH ? (length_field + 2) * 4 : (length_field + 1) * 8;
+	return type == PROTOCOL_AH ? (length_field + 2) * 4U : eh_usual_size(length_field);
 }
 
-INLINE void chain_append(struct chain *chain, u8 type, u16 flag, u32 size)
+INLINE void chain_append(struct parser *parser, u32 type, u32 flag)
 {
-	u32 count = chain->run_count;
-	struct chain_run *last = &chain->runs[(count - 1) % CHAIN_MAX_RUNS];
+	struct chain *chain = &parser->seen.chain;
+	struct eh_walk *walk = &parser->walk;
+	u64 count = walk->run_count;
 
-	chain->bits |= flag;
-	chain->octets += size;
-	if (count && last->type == type && !chain->runs_dropped) {
-		last->count++;
-	} else if (count < CHAIN_MAX_RUNS) {
-		PIN_REGISTER(count);
-		chain->runs[count % CHAIN_MAX_RUNS] = (struct chain_run){ type, 1 };
-		chain->run_count = count + 1;
+	walk->bits |= flag;
+	if (type == walk->run_type) {
+		chain->runs[(count - 1) % CHAIN_MAX_RUNS].count++;
+	} else if (LIKELY(count < CHAIN_MAX_RUNS)) {
+		chain->runs[count] = (struct chain_run){ type, 1 };
+		walk->run_count = count + 1;
+		walk->run_type = type;
 	} else {
 		chain->runs_dropped = true;
+		walk->run_type = NO_RUN;
 	}
 }
 
@@ -77,41 +86,52 @@ INLINE u16 note_fragment_header(struct observation *seen, const u8 *header)
 	return position & IPV6_FRAGMENT_OFFSET ? BIT(EH_LATER_FRAGMENT) : BIT(EH_FIRST_FRAGMENT);
 }
 
+/* Ends the walk at a header that it cannot, or may not, step over. */
+INLINE enum step eh_end(struct parser *parser, u32 type, u32 flag)
+{
+	if (flag == BIT(EH_NO_NEXT)) {
+		parser->walk.bits |= flag;
+		return eh_stop(parser);
+	}
+	if (parser->walk.headers_left)
+		chain_append(parser, type, flag);
+	return eh_cut_short(parser);
+}
+
 INLINE enum step eh_step(frame_t *frame, struct parser *parser)
 {
-	struct observation *seen = &parser->seen;
-	u8 type = seen->key.protocol;
-	u16 flag = eh_flags[type];
+	u32 type = parser->walk.next % ARRAY_SIZE(eh_flags);
+	u32 flag = eh_flags[type];
 	const u8 *header;
-	u32 size;
+	u32 end;
 
 	if (!flag)
 		return STEP_DONE;
-	if (UNLIKELY(flag == BIT(EH_NO_NEXT))) {
-		seen->chain.bits |= flag;
-		return eh_stop(parser);
-	}
-	if (UNLIKELY(parser->eh_count >= frame_settings(frame)->max_eh))
-		return eh_cut_short(parser);
-	if (UNLIKELY(flag == BIT(EH_UNKNOWN))) {
-		chain_append(&seen->chain, type, flag, 0);
-		return eh_cut_short(parser);
-	}
-
-	header = packet_at(frame, parser, parser->at, EH_MIN_SIZE);
+	if (UNLIKELY(flag & (BIT(EH_NO_NEXT) | BIT(EH_UNKNOWN)) || !parser->walk.headers_left))
+		return eh_end(parser, type, flag);
+	header = frame_at(frame, parser->at, EH_MIN_SIZE, parser->window);
 	if (UNLIKELY(!header))
 		return eh_cut_short(parser);
-	size = eh_size(type, header[1]);
-	if (UNLIKELY(parser->at + size > parser->end))
+	end = parser->at +
+	      (LIKELY(!(flag & EH_ODD)) ? eh_usual_size(header[1]) : eh_size(type, header[1]));
+	if (UNLIKELY(end > parser->end))
 		return eh_cut_short(parser);
-	if (type == PROTOCOL_FRAGMENT)
-		flag = note_fragment_header(seen, header);
-	if (type != PROTOCOL_ESP)
-		seen->key.protocol = header[0];
-	parser->at += size;
-	parser->eh_count++;
-	chain_append(&seen->chain, type, flag, size);
-	return flag & (BIT(EH_ESP) | BIT(EH_LATER_FRAGMENT)) ? eh_stop(parser) : STEP_AGAIN;
+
+	parser->at = end;
+	parser->walk.headers_left--;
+	parser->walk.next = header[0];
+	if (UNLIKELY(flag & EH_ODD)) {
+		if (type == PROTOCOL_FRAGMENT)
+			flag = note_fragment_header(&parser->seen, header);
+		if (type == PROTOCOL_ESP)
+			parser->walk.next = type;
+		if (flag & (BIT(EH_ESP) | BIT(EH_LATER_FRAGMENT))) {
+			chain_append(parser, type, flag);
+			return eh_stop(parser);
+		}
+	}
+	chain_append(parser, type, flag);
+	return STEP_AGAIN;
 }
 
 PARSER_STAGE int eh_walk(frame_t *frame, struct parser *parser)
@@ -131,10 +151,17 @@ PARSER_REPEATABLE(eh_walk)
 INLINE void parse_extension_headers(frame_t *frame, struct parser *parser)
 {
 	struct observation *seen = &parser->seen;
+	struct eh_walk *walk = &parser->walk;
+	u32 start = parser->at;
 
 	seen->chain = (struct chain){ 0 };
-	parser->eh_count = 0;
+	*walk = (struct eh_walk){ seen->key.protocol, frame_settings(frame)->max_eh,
+				  .run_type = NO_RUN };
 	/* One step more than there are headers: the last one sees what follows them. */
 	eh_walk_until_done(frame, parser, EH_MAX_HEADERS / EH_PER_CALL + 1);
-	seen->marks |= (u32)seen->chain.bits << MARK_EH_SHIFT;
+	seen->key.protocol = walk->next;
+	seen->chain.octets = parser->at - start;
+	seen->chain.bits = walk->bits;
+	seen->chain.run_count = walk->run_count;
+	seen->marks |= walk->bits << MARK_EH_SHIFT;
 }

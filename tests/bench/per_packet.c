@@ -1,6 +1,7 @@
 /*
- * per_packet BASELINE_OBJECT: times the programs under BPF_PROG_TEST_RUN. For each round, work and
- * hook it prints the nanoseconds of the meter and of the baseline, net of an empty program.
+ * per_packet BASELINE_OBJECT [PART_OF_A_NAME]: times the programs under BPF_PROG_TEST_RUN. For each
+ * round, work and hook it prints the nanoseconds of the meter and of the baseline, net of an empty
+ * program. The three take short turns, so that a change in the machine's speed hits all alike.
  */
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
@@ -14,16 +15,21 @@
 #include "support/packet.h"
 #include "util/clock.h"
 
-#define ROUNDS 9
+#define ROUNDS 7
 #define MANY_FLOWS 65536
-#define RUN_NS (30 * NS_PER_MS)
+#define FLOWS_PER_TURN 4096
+#define TURNS 32
+#define TURN_NS NS_PER_MS
 #define TIMESTAMPS OCTETS(1, 1, 8, 10, 0, 0, 0, 1, 0, 0, 0, 2)
 
 typedef void builder(struct packet *packet, u32 host, u32 size);
 
+enum pattern { ONE_FLOW, TWO_CPUS, KNOWN_FLOWS, NEW_FLOWS };
+enum rival { EMPTY, METER, BASELINE, RIVALS };
+
 struct work {
 	const char *name;
-	double (*time)(const struct work *work, int program);
+	enum pattern pattern;
 	builder *build;
 	u32 size;
 };
@@ -93,25 +99,19 @@ static double one_flow(const struct work *work, int program)
 	struct packet packet;
 
 	work->build(&packet, 1, work->size);
-	return run(program, &packet, (int)(RUN_NS / (run(program, &packet, 1000) + 1)));
+	return run(program, &packet, (int)(TURN_NS / (run(program, &packet, 20) + 1)));
 }
 
-static double new_flows(const struct work *work, int program)
+static double many_flows(const struct work *work, int program, u32 turn)
 {
 	static struct packet packet;
 	u64 sum = 0;
 
-	for (u32 host = 0; host < MANY_FLOWS; host++) {
-		work->build(&packet, host, work->size);
+	for (u32 i = 0; i < FLOWS_PER_TURN; i++) {
+		work->build(&packet, (turn * FLOWS_PER_TURN + i) % MANY_FLOWS, work->size);
 		sum += run(program, &packet, 1);
 	}
-	return (double)sum / MANY_FLOWS;
-}
-
-static double known_flows(const struct work *work, int program)
-{
-	new_flows(work, program);
-	return new_flows(work, program);
+	return (double)sum / FLOWS_PER_TURN;
 }
 
 static void *run_until_cancelled(void *program)
@@ -119,93 +119,133 @@ static void *run_until_cancelled(void *program)
 	static struct packet packet;
 
 	for (tcp_ipv4(&packet, 1, 0);; pthread_testcancel())
-		run(*(int *)program, &packet, 1000000);
+		run(*(int *)program, &packet, 10000);
+	return NULL;
 }
 
 static double two_cpus(const struct work *work, int program)
 {
-	pthread_t rival;
+	pthread_attr_t attributes;
+	pthread_t other;
+	cpu_set_t cpus;
 	double time;
 
-	pthread_create(&rival, NULL, run_until_cancelled, &program);
+	CPU_ZERO(&cpus);
+	CPU_SET(1, &cpus);
+	pthread_attr_init(&attributes);
+	pthread_attr_setaffinity_np(&attributes, sizeof(cpus), &cpus);
+	if (pthread_create(&other, &attributes, run_until_cancelled, &program))
+		errx(1, "cannot run a thread on a second CPU");
+	one_flow(work, program); /* while the other thread gets going */
 	time = one_flow(work, program);
-	pthread_cancel(rival);
-	pthread_join(rival, NULL);
+	pthread_cancel(other);
+	pthread_join(other, NULL);
+	pthread_attr_destroy(&attributes);
 	return time;
 }
 
+static double take_turn(const struct work *work, int program, u32 turn)
+{
+	if (work->pattern == ONE_FLOW)
+		return one_flow(work, program);
+	return work->pattern == TWO_CPUS ? two_cpus(work, program) :
+					   many_flows(work, program, turn);
+}
+
 static const struct work works[] = {
-	{ "One TCP flow, IPv4", one_flow, tcp_ipv4, 0 },
-	{ "One TCP flow, IPv6", one_flow, tcp_ipv6, 0 },
-	{ "Behind 3 extension headers", one_flow, tcp_ipv6, 3 },
-	{ "65,536 flows in turn", known_flows, tcp_ipv4, 0 },
-	{ "A flood of new flows", new_flows, tcp_ipv4, 0 },
-	{ "One flow on two CPUs", two_cpus, tcp_ipv4, 0 },
-	{ "32 extension headers", one_flow, tcp_ipv6, 32 },
-	{ "255 extension headers", one_flow, tcp_ipv6, 255 },
-	{ "40 octets of TCP NOPs", one_flow, tcp_nops, 40 },
-	{ "40 octets of TCP ExIDs", one_flow, tcp_exids, 40 },
-	{ "1,400 octets of UDP NOPs", one_flow, udp_nops, 1400 },
-	{ "2,800 octets of UDP NOPs", one_flow, udp_nops, 2800 },
-	{ "1,400 octets of UDP ExIDs", one_flow, udp_exids, 1400 },
-	{ "2,800 octets of UDP ExIDs", one_flow, udp_exids, 2800 },
+	{ "One TCP flow, IPv4", ONE_FLOW, tcp_ipv4, 0 },
+	{ "One TCP flow, IPv6", ONE_FLOW, tcp_ipv6, 0 },
+	{ "Behind 3 extension headers", ONE_FLOW, tcp_ipv6, 3 },
+	{ "65,536 flows in turn", KNOWN_FLOWS, tcp_ipv4, 0 },
+	{ "A flood of new flows", NEW_FLOWS, tcp_ipv4, 0 },
+	{ "One flow on two CPUs", TWO_CPUS, tcp_ipv4, 0 },
+	{ "32 extension headers", ONE_FLOW, tcp_ipv6, 32 },
+	{ "255 extension headers", ONE_FLOW, tcp_ipv6, 255 },
+	{ "40 octets of TCP NOPs", ONE_FLOW, tcp_nops, 40 },
+	{ "40 octets of TCP ExIDs", ONE_FLOW, tcp_exids, 40 },
+	{ "1,400 octets of UDP NOPs", ONE_FLOW, udp_nops, 1400 },
+	{ "2,800 octets of UDP NOPs", ONE_FLOW, udp_nops, 2800 },
+	{ "1,400 octets of UDP ExIDs", ONE_FLOW, udp_exids, 1400 },
+	{ "2,800 octets of UDP ExIDs", ONE_FLOW, udp_exids, 2800 },
 };
 
-static double time_meter(const struct work *work, enum program_kind kind)
+/* The baseline knows only IPv4, so it gets the plainest packet whatever the meter gets. */
+static void race(const struct work *work, const int programs[RIVALS], double times[RIVALS])
+{
+	struct work plain = { work->name, work->pattern, tcp_ipv4, 0 };
+	u32 one_pass = MANY_FLOWS / FLOWS_PER_TURN;
+	u32 warm_up = work->pattern == KNOWN_FLOWS ? one_pass : 0;
+	u32 turns = work->pattern == NEW_FLOWS ? one_pass : TURNS;
+
+	for (u32 turn = 0; turn < warm_up + turns; turn++) {
+		for (int rival = 0; rival < RIVALS; rival++) {
+			double time =
+				take_turn(rival == METER ? work : &plain, programs[rival], turn);
+
+			times[rival] += turn < warm_up ? 0 : time / turns;
+		}
+	}
+}
+
+static int load_meter(struct programs *programs, struct tables **tables, enum program_kind kind)
 {
 	CLEANUP(settings_free) struct settings settings;
 	const struct program *program;
 	struct parser_settings parser;
-	struct programs programs;
-	struct tables *tables;
 	struct error error;
-	double time;
 
 	settings_init(&settings);
 	settings.max_eh = 255;
 	parser = settings_for_parser(&settings);
-	if (tables_create(&tables, table_sizes_for(settings.max_flows, libbpf_num_possible_cpus()),
+	if (tables_create(tables, table_sizes_for(settings.max_flows, libbpf_num_possible_cpus()),
 			  NULL, &error))
 		errx(1, "%s", error.text);
-	programs_init(&programs, tables, settings.sample, &parser);
-	if (programs_get(&programs, kind, &program, &error))
+	programs_init(programs, *tables, settings.sample, &parser);
+	if (programs_get(programs, kind, &program, &error))
 		errx(1, "%s", error.text);
-	time = work->time(work, program->fd);
-	programs_close(&programs);
-	tables_free(tables);
-	return time;
+	return program->fd;
 }
 
-/* The baseline knows only IPv4, so it gets the plainest packet whatever the meter gets. */
-static double time_other(const struct work *work, const char *path, const char *name)
+static int program_named(const struct bpf_object *object, const char *name)
 {
-	struct work plain = { work->name, work->time, tcp_ipv4, 0 };
-	struct bpf_object *object = bpf_object__open(path);
-	double time;
+	return bpf_program__fd(bpf_object__find_program_by_name(object, name));
+}
 
-	if (!object || bpf_object__load(object))
-		err(1, "%s", path);
-	time = work->time(&plain, bpf_program__fd(bpf_object__find_program_by_name(object, name)));
-	bpf_object__close(object);
-	return time;
+static void measure(const struct work *work, bool xdp, const char *baseline_path)
+{
+	struct bpf_object *baseline = bpf_object__open(baseline_path);
+	double times[RIVALS] = { 0 };
+	struct programs programs;
+	struct tables *tables;
+	int fds[RIVALS];
+
+	if (!baseline || bpf_object__load(baseline))
+		err(1, "%s", baseline_path);
+	fds[EMPTY] = program_named(baseline, xdp ? "empty_xdp" : "empty_tc");
+	fds[BASELINE] = program_named(baseline, xdp ? "baseline_xdp" : "baseline_tc");
+	fds[METER] = load_meter(&programs, &tables, xdp ? PROGRAM_XDP : PROGRAM_TC_INGRESS);
+	race(work, fds, times);
+	printf("%s\t%s\t%.1f\t%.1f\n", work->name, xdp ? "XDP" : "TC", times[METER] - times[EMPTY],
+	       times[BASELINE] - times[EMPTY]);
+	programs_close(&programs);
+	tables_free(tables);
+	bpf_object__close(baseline);
 }
 
 int main(int argc, char **argv)
 {
+	cpu_set_t cpus;
+
 	if (argc < 2)
 		errx(2, "usage: per_packet BASELINE_OBJECT [PART_OF_A_NAME]");
+	CPU_ZERO(&cpus);
+	CPU_SET(0, &cpus);
+	sched_setaffinity(0, sizeof(cpus), &cpus);
 	for (size_t i = 0; i < ROUNDS * ARRAY_SIZE(works) * 2; i++) {
 		const struct work *work = &works[i / 2 % ARRAY_SIZE(works)];
-		bool xdp = i % 2 == 0;
-		double empty, meter, baseline;
 
-		if (argc > 2 && !strstr(work->name, argv[2]))
-			continue;
-		empty = time_other(work, argv[1], xdp ? "empty_xdp" : "empty_tc");
-		meter = time_meter(work, xdp ? PROGRAM_XDP : PROGRAM_TC_INGRESS);
-		baseline = time_other(work, argv[1], xdp ? "baseline_xdp" : "baseline_tc");
-		printf("%s\t%s\t%.1f\t%.1f\n", work->name, xdp ? "XDP" : "TC", meter - empty,
-		       baseline - empty);
+		if (argc == 2 || strstr(work->name, argv[2]))
+			measure(work, i % 2 == 0, argv[1]);
 	}
 	return 0;
 }

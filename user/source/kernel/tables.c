@@ -9,8 +9,8 @@
 
 #include "util/memory.h"
 
-#define FRONT_SLOTS_IN_ALL 32768 /* shared out among the CPUs */
-#define FRONT_SLOTS_MOST 16384
+#define FRONT_SLOTS_IN_ALL 65536 /* shared out among the CPUs */
+#define FRONT_SLOTS_MOST 32768
 #define FRONT_SLOTS_FEWEST 512
 
 /* A generation holds the flows of one poll. A fuller one makes the daemon poll sooner. */
