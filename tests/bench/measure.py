@@ -1,9 +1,10 @@
 """Clocks, memory gauges, and the form in which figures are printed."""
-import os
 import re
 import statistics
-import time
+import subprocess
 from pathlib import Path
+
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
 def spread(values, digits=0):
@@ -16,16 +17,13 @@ def ratios(numerators, denominators):
     return [a / b for a, b in zip(numerators, denominators)]
 
 
-def machine_seconds():
-    """CPU time of the whole machine: what was neither idle nor taken by the hypervisor."""
-    fields = Path("/proc/stat").read_text().split()
-    unused = sum(int(fields[column]) for column in (4, 5, 8)) / os.sysconf("SC_CLK_TCK")
-    return time.monotonic() * os.cpu_count() - unused
-
-
 def process_seconds(pid):
-    return sum(int((task / "schedstat").read_text().split()[0])
-               for task in Path(f"/proc/{pid}/task").iterdir()) / 1e9
+    """CPU time of a process's living threads and children."""
+    seconds = 0
+    for task in Path(f"/proc/{pid}/task").iterdir():
+        seconds += int((task / "schedstat").read_text().split()[0]) / 1e9
+        seconds += sum(map(process_seconds, (task / "children").read_text().split()))
+    return seconds
 
 
 def memory(pid):

@@ -1,0 +1,140 @@
+"""Meters on live traffic. Each has a veth pair of its own, and the pairs take short turns."""
+import json
+import resource
+import signal
+import socket
+import time
+
+from measure import QUIET, process_seconds, ratios, spread
+
+from harness import ipfixdump
+from harness.collectors import IPFIX_PORT, Recorder
+from harness.programs import PATIENCE, RELEASE, totals
+
+SO_RCVBUFFORCE = 33
+ROUNDS, TURNS = 7, 20
+FLOWS, PACKETS_A_TURN, RATE = 10_000, 50_000, 300_000
+
+
+def start_agent(namespace, *arguments):
+    return namespace.agent("-i", "right0", *arguments, program=RELEASE, export=False)
+
+
+def children_seconds():
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+class Lane:
+    """A sender, a veth pair, and on its far end a meter with its collector."""
+    meter = None
+
+    def __init__(self, lab):
+        self.name = type(self).__name__.lower()
+        self.file = lab.folder / self.name
+        self.left, self.right = lab.pair()
+        self.recorder = Recorder(self.right)
+        self.recorder.socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 26)
+        self.sender_seconds = 0
+        self.start()
+
+    def start(self):
+        pass
+
+    def stop(self):
+        self.meter.send_signal(signal.SIGINT)
+
+    def take_turn(self):
+        before = children_seconds()
+        self.left.blast("left0", PACKETS_A_TURN, flows=FLOWS, rate=RATE, cpu=0)
+        self.sender_seconds += children_seconds() - before
+
+    def seconds(self):
+        """A veth receives in its sender's time, so that holds the meter's part in the kernel."""
+        return self.sender_seconds + (process_seconds(self.meter.pid) if self.meter else 0)
+
+    def packets_exported(self):
+        self.stop()
+        self.meter.wait(4 * PATIENCE)
+        self.recorder.close()
+        self.file.write_bytes(b"".join(self.recorder.received))
+        return totals(ipfixdump.decode(self.file, strict=False))[0]
+
+
+class Ipfixmeter(Lane):
+    def start(self):
+        self.meter = start_agent(self.right, "-e", "udp://127.0.0.1").process
+
+
+class Softflowd(Lane):
+    def start(self):
+        self.control = self.file.with_suffix(".sock")
+        self.meter = self.right.start("softflowd", "-d", "-i", "right0", "-v", 10, "-m", 65536,
+                                      "-n", f"127.0.0.1:{IPFIX_PORT}", "-c", self.control, **QUIET)
+
+    def stop(self):
+        self.right.run("softflowctl", "-c", self.control, "shutdown")
+
+
+class Pmacctd(Lane):
+    def start(self):
+        config = self.file.with_suffix(".conf")
+        config.write_text(f"""
+            pcap_interface: right0
+            aggregate: src_host, dst_host, src_port, dst_port, proto, tos
+            plugins: nfprobe
+            plugin_buffer_size: 102400
+            plugin_pipe_size: 102400000
+            nfprobe_receiver: 127.0.0.1:{IPFIX_PORT}
+            nfprobe_version: 10
+            nfprobe_maxflows: 65536
+        """)
+        self.meter = self.right.start("pmacctd", "-f", config, **QUIET)
+
+
+def live_round(lanes):
+    """Each lane's nanoseconds for a packet."""
+    before = [lane.seconds() for lane in lanes]
+    for turn in range(TURNS):
+        for lane in lanes[turn % len(lanes):] + lanes[:turn % len(lanes)]:
+            lane.take_turn()
+    time.sleep(1.2)  # for the last poll, and for what waits in a ring
+    return [(lane.seconds() - start) * 1e9 / (TURNS * PACKETS_A_TURN)
+            for lane, start in zip(lanes, before)]
+
+
+def live(lab):
+    lanes = [kind(lab) for kind in (Lane, Ipfixmeter, Softflowd, Pmacctd)]
+    time.sleep(2)
+    alone, *metered = zip(*(live_round(lanes) for _ in range(ROUNDS)))
+    added = [[cost - base for cost, base in zip(costs, alone)] for costs in metered]
+    sent = ROUNDS * TURNS * PACKETS_A_TURN
+    print(f"no meter   takes {spread(alone)} ns a packet")
+    for lane, costs in zip(lanes[1:], added):
+        print(f"{lane.name:10} adds {spread(costs)} ns; "
+              f"lost {sent - lane.packets_exported()} of {sent} packets")
+    print(f"ratio to the better rival {spread(ratios(added[0], map(min, *added[1:])), 3)}")
+
+
+def transfer_seconds(client, octets):
+    report = json.loads(client.run("iperf3", "-c", "192.0.2.2", "-n", octets, "-J").stdout)
+    return octets * 8 / report["end"]["sum_received"]["bits_per_second"]
+
+
+def iperf3(lab, octets=1 << 28):
+    pairs = [lab.pair(addresses=True) for _ in range(2)]
+    for _, right in pairs:
+        right.start("iperf3", "-s", **QUIET)
+        right.wait_for_port(5201)
+    rounds = []
+    for number in range(2 * ROUNDS):
+        # The pairs swap roles, in case one is faster by itself.
+        plain, metered = pairs[number % 2], pairs[1 - number % 2]
+        agent = start_agent(metered[1], "-e", "file:/dev/null")
+        turns = [(transfer_seconds(plain[0], octets), transfer_seconds(metered[0], octets))
+                 for _ in range(TURNS)]
+        agent.stop()
+        rounds.append([TURNS * octets * 8 / sum(seconds) / 1e9 for seconds in zip(*turns)])
+    alone, with_meter = zip(*rounds)
+    print(f"no meter {spread(alone, 1)} Gbit/s; metered {spread(with_meter, 1)} Gbit/s; "
+          f"ratio {spread(ratios(with_meter, alone), 3)}")
