@@ -123,21 +123,39 @@ INLINE struct front_slot *slot_of_train(struct front *front, const struct flow_k
 	return front->last_slot < front->slots_used ? slot : NULL;
 }
 
-/* Finds or claims the flow's slot; NULL if it can have none. Nothing is ever evicted. */
-INLINE struct front_slot *slot_by_hash(struct meter *meter, u32 ingress_ifindex)
+/* The entry with this tag, or else the bucket's first free one, or else its last. */
+INLINE u32 *index_probe(u32 *index, u32 entries, u32 place, u32 tag)
 {
-	const struct observation *seen = &meter->cpu->parser.seen;
-	u32 buckets = settings.front_slots * FRONT_INDEX_RATIO / FRONT_WAYS;
-	u64 hash = flow_key_hash(&seen->key, &settings.seed);
-	u32 tag = ((u32)hash & INDEX_TAG_MASK) | INDEX_IN_USE;
-	struct front *front = meter->front;
-	u32 *entry = (u32 *)((void *)front + FRONT_INDEX_OFFSET(settings.front_slots)) +
-		     (hash >> 32 & (buckets - 1)) * FRONT_WAYS;
-	struct front_slot *slot;
+	u32 *entry = index + (place & (entries - FRONT_WAYS));
 
 #pragma GCC unroll 4
 	for (u32 way = 1; way < FRONT_WAYS && *entry && (*entry & INDEX_TAG_MASK) != tag; way++)
 		entry++;
+	return entry;
+}
+
+/* The first index is small, to stay in the CPU's cache. The second takes what overflows it. */
+INLINE u32 *index_find(struct front *front, u64 hash, u32 tag)
+{
+	u32 *index = (void *)front + FRONT_INDEX_OFFSET(settings.front_slots);
+	u32 first_size = settings.front_slots / 2;
+	u32 *entry = index_probe(index, first_size, hash >> 32, tag);
+
+	if (LIKELY((*entry & INDEX_TAG_MASK) == tag || !*entry))
+		return entry;
+	return index_probe(index + first_size, 2 * first_size, hash >> 48, tag);
+}
+
+/* Finds or claims the flow's slot; NULL if it can have none. Nothing is ever evicted. */
+INLINE struct front_slot *slot_by_hash(struct meter *meter, u32 ingress_ifindex)
+{
+	const struct observation *seen = &meter->cpu->parser.seen;
+	u64 hash = flow_key_hash(&seen->key, &settings.seed);
+	u32 tag = ((u32)hash & INDEX_TAG_MASK) | INDEX_IN_USE;
+	struct front *front = meter->front;
+	u32 *entry = index_find(front, hash, tag);
+	struct front_slot *slot;
+
 	if (LIKELY((*entry & INDEX_TAG_MASK) == tag)) {
 		front->last_slot = *entry & ~INDEX_TAG_MASK;
 		slot = front_slot(front, *entry);

@@ -19,11 +19,10 @@
  *	for each generation:
  *		struct front, in FRONT_HEAD_SIZE octets
  *		struct front_slot[slots], filled in order
- *		u32 index[slots * FRONT_INDEX_RATIO], in buckets of FRONT_WAYS
+ *		u32 first_index[slots / 2], second_index[slots], in buckets of FRONT_WAYS
  */
 #define CPU_STATE_SIZE 2048UL
 #define FRONT_HEAD_SIZE 1024UL
-#define FRONT_INDEX_RATIO 2
 #define FRONT_WAYS 4
 #define FRONT_MAX_SLOTS 65536 /* an index entry is a 16-bit tag and a 16-bit slot number */
 
@@ -40,7 +39,7 @@ struct front {
 	struct tally tally;
 };
 
-#define FRONT_INDEX_SIZE(slots) (sizeof(u32) * FRONT_INDEX_RATIO * (slots))
+#define FRONT_INDEX_SIZE(slots) (sizeof(u32) * ((slots) / 2 + (slots)))
 #define FRONT_INDEX_OFFSET(slots) (FRONT_HEAD_SIZE + sizeof(struct front_slot) * (slots))
 #define FRONT_SIZE(slots) (FRONT_INDEX_OFFSET(slots) + FRONT_INDEX_SIZE(slots))
 #define CPU_VALUE_SIZE(slots) (CPU_STATE_SIZE + GENERATIONS * FRONT_SIZE(slots))

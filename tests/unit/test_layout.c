@@ -43,7 +43,7 @@ TEST(the_rest_of_layout_1)
 	assert_int_equal(sizeof(struct detail_key), 128);
 	assert_int_equal(sizeof(struct fragment_key), 40);
 	assert_int_equal(sizeof(struct first_fragment), 16);
-	assert_int_equal(CPU_VALUE_SIZE(512), 2048 + 2 * (1024 + 512 * (128 + 8)));
+	assert_int_equal(CPU_VALUE_SIZE(512), 2048 + 2 * (1024 + 512 * (128 + 6)));
 	assert_int_equal(COUNTER_IGNORED, 3);
 	assert_int_equal(COUNTER_KINDS_DROPPED, 19);
 	assert_int_equal(MAP_WAKEUPS, 7);

@@ -32,7 +32,7 @@ struct table_sizes table_sizes_for(u32 max_flows, u32 cpus)
 	while (sizes.front_slots > FRONT_SLOTS_FEWEST &&
 	       sizes.front_slots * cpus > FRONT_SLOTS_IN_ALL)
 		sizes.front_slots /= 2;
-	while (sizes.front_slots > FRONT_WAYS && sizes.front_slots > max_flows / 2)
+	while (sizes.front_slots > 2 * FRONT_WAYS && sizes.front_slots > max_flows / 2)
 		sizes.front_slots /= 2;
 	if (max_flows > WHOLE_GENERATION_FLOWS)
 		sizes.flows = MAX(max_flows / LARGE_TABLE_SHARE, WHOLE_GENERATION_FLOWS);
