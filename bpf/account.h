@@ -85,9 +85,12 @@ __attribute__((noinline)) int track_fragment(struct cpu_state *cpu)
 
 INLINE struct front_slot *front_slot(struct front *front, u32 number)
 {
+	struct front_slot *slot = (void *)front + FRONT_HEAD_SIZE;
+
 	PIN_REGISTER(number);
-	return (struct front_slot *)((void *)front + FRONT_HEAD_SIZE) +
-	       (number & (settings.front_slots - 1));
+	slot += number & (settings.front_slots - 1);
+	__builtin_assume(slot);
+	return slot;
 }
 
 INLINE void counts_start_empty(struct flow_counts *counts, const struct cpu_state *cpu,
@@ -252,7 +255,9 @@ INLINE void meter_account(struct meter *meter, u32 ingress_ifindex)
 	if (UNLIKELY(seen->remark))
 		meter_count(meter, seen->remark, seen->packets);
 
-	slot = slot_of_train(meter->front, &seen->key) ?: slot_by_hash(meter, ingress_ifindex);
+	slot = slot_of_train(meter->front, &seen->key);
+	MERGE_PATHS(); /* or the compiler would spill the whole key for the hash */
+	slot = slot ?: slot_by_hash(meter, ingress_ifindex);
 	counts = LIKELY(slot) ? count_in_slot(slot, cpu) : count_in_map(meter, ingress_ifindex);
 	if (UNLIKELY(!counts)) {
 		count_ignored(meter);

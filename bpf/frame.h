@@ -41,6 +41,7 @@ INLINE const u8 *frame_at(frame_t *frame, u32 offset, const u32 size, u8 *spare)
 		const u8 *start = CONTEXT_POINTER(frame, data) + bounded;
 
 		PIN_REGISTER(start);
+		__builtin_assume(start);
 		if (LIKELY(start + size <= CONTEXT_POINTER(frame, data_end)))
 			return start;
 	}

@@ -7,8 +7,9 @@
 #define EH_MAX_HEADERS 255
 #define EH_PER_CALL 8
 #define NO_RUN 0x100
-/* Headers that do not give their length in the usual way. */
-#define EH_ODD (BIT(EH_FIRST_FRAGMENT) | BIT(EH_ESP) | BIT(EH_AH))
+/* Types that end the walk, or do not give their length in the usual way. */
+#define EH_UNUSUAL \
+	(BIT(EH_NO_NEXT) | BIT(EH_UNKNOWN) | BIT(EH_FIRST_FRAGMENT) | BIT(EH_ESP) | BIT(EH_AH))
 #define IPV6_FRAGMENT_OFFSET 0xfff8
 #define IPV6_MORE_FRAGMENTS 0x0001
 
@@ -86,16 +87,44 @@ INLINE u16 note_fragment_header(struct observation *seen, const u8 *header)
 	return position & IPV6_FRAGMENT_OFFSET ? BIT(EH_LATER_FRAGMENT) : BIT(EH_FIRST_FRAGMENT);
 }
 
-/* Ends the walk at a header that it cannot, or may not, step over. */
-INLINE enum step eh_end(struct parser *parser, u32 type, u32 flag)
+/* Moves the cursor over a header. Returns false if that runs past the packet. */
+INLINE bool eh_advance(struct parser *parser, u32 size, u32 next)
 {
+	u32 end = parser->at + size;
+
+	if (UNLIKELY(end > parser->end))
+		return false;
+	parser->at = end;
+	parser->walk.headers_left--;
+	parser->walk.next = next;
+	return true;
+}
+
+/* A step at the limit, or at a type in EH_UNUSUAL. Apart, it leaves the usual step straight. */
+PARSER_STAGE int eh_unusual_step(frame_t *frame, struct parser *parser, u32 type, u32 flag)
+{
+	const u8 *header;
+
+	if (!parser)
+		return STEP_DONE;
 	if (flag == BIT(EH_NO_NEXT)) {
 		parser->walk.bits |= flag;
 		return eh_stop(parser);
 	}
-	if (parser->walk.headers_left)
+	if (!parser->walk.headers_left)
+		return eh_cut_short(parser);
+	if (flag == BIT(EH_UNKNOWN)) {
 		chain_append(parser, type, flag);
-	return eh_cut_short(parser);
+		return eh_cut_short(parser);
+	}
+	header = frame_at(frame, parser->at, EH_MIN_SIZE, parser->window);
+	if (!header ||
+	    !eh_advance(parser, eh_size(type, header[1]), type == PROTOCOL_ESP ? type : header[0]))
+		return eh_cut_short(parser);
+	if (type == PROTOCOL_FRAGMENT)
+		flag = note_fragment_header(&parser->seen, header);
+	chain_append(parser, type, flag);
+	return flag & (BIT(EH_ESP) | BIT(EH_LATER_FRAGMENT)) ? eh_stop(parser) : STEP_AGAIN;
 }
 
 INLINE enum step eh_step(frame_t *frame, struct parser *parser)
@@ -103,33 +132,14 @@ INLINE enum step eh_step(frame_t *frame, struct parser *parser)
 	u32 type = parser->walk.next % ARRAY_SIZE(eh_flags);
 	u32 flag = eh_flags[type];
 	const u8 *header;
-	u32 end;
 
 	if (!flag)
 		return STEP_DONE;
-	if (UNLIKELY(flag & (BIT(EH_NO_NEXT) | BIT(EH_UNKNOWN)) || !parser->walk.headers_left))
-		return eh_end(parser, type, flag);
+	if (UNLIKELY(flag & EH_UNUSUAL || !parser->walk.headers_left))
+		return eh_unusual_step(frame, parser, type, flag) ? STEP_DONE : STEP_AGAIN;
 	header = frame_at(frame, parser->at, EH_MIN_SIZE, parser->window);
-	if (UNLIKELY(!header))
+	if (UNLIKELY(!header || !eh_advance(parser, eh_usual_size(header[1]), header[0])))
 		return eh_cut_short(parser);
-	end = parser->at +
-	      (LIKELY(!(flag & EH_ODD)) ? eh_usual_size(header[1]) : eh_size(type, header[1]));
-	if (UNLIKELY(end > parser->end))
-		return eh_cut_short(parser);
-
-	parser->at = end;
-	parser->walk.headers_left--;
-	parser->walk.next = header[0];
-	if (UNLIKELY(flag & EH_ODD)) {
-		if (type == PROTOCOL_FRAGMENT)
-			flag = note_fragment_header(&parser->seen, header);
-		if (type == PROTOCOL_ESP)
-			parser->walk.next = type;
-		if (flag & (BIT(EH_ESP) | BIT(EH_LATER_FRAGMENT))) {
-			chain_append(parser, type, flag);
-			return eh_stop(parser);
-		}
-	}
 	chain_append(parser, type, flag);
 	return STEP_AGAIN;
 }
