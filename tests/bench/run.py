@@ -1,5 +1,6 @@
 """run.py [BENCHMARK...]: prints the figures of docs/performance.md. Rivals take turns in rounds."""
 import collections
+import itertools
 import platform
 import random
 import subprocess
@@ -63,7 +64,7 @@ def many_flows_round(left, right, flows):
     agent = start_agent(right, "--max-flows", flows, "--idle-timeout", 6, "-e", "file:/dev/null")
     pid = agent.process.pid
     before = process_seconds(pid)
-    left.blast("left0", flows, flows=flows, rate=flows // 4)
+    left.blast("left0", flows, flows=flows, rate=250_000)
     held = agent.status()
     assert held["table_entries"]["cache"] == flows, held
     time.sleep(7.5)
@@ -94,7 +95,25 @@ def idle(lab):
     print(f"{spread(shares, 3)} % of a core; daemon {daemon:.1f} MiB, kernel {kernel:.1f} MiB")
 
 
-BENCHMARKS = {each.__name__: each for each in (per_packet, live, iperf3, read, many_flows, idle)}
+def seconds_until_metered(lab, pairs, api):
+    namespace = lab.namespace()
+    agent = namespace.agent("-i", "v*", "--tc-api", api, program=RELEASE)
+    namespace.ip(*(f"link add v{2 * n} type veth peer name v{2 * n + 1}" for n in range(pairs)))
+    made = time.perf_counter()
+    agent.wait_for_log(": ingress on", 2 * pairs)
+    seconds = time.perf_counter() - made
+    agent.stop()
+    return seconds
+
+
+def interfaces(lab):
+    for api, pairs in itertools.product(("auto", "clsact"), (1, 250)):
+        seconds = [seconds_until_metered(lab, pairs, api) for _ in range(3)]
+        print(f"tc-api {api}: {2 * pairs} new veths are metered after {spread(seconds, 2)} s")
+
+
+BENCHMARKS = {each.__name__: each
+              for each in (per_packet, live, iperf3, read, many_flows, idle, interfaces)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(BENCHMARKS):
