@@ -31,12 +31,13 @@ def settings(tmp_path, octets, *flags):
     CONFIG.encode("utf-8-sig"),
     CONFIG.encode("utf-16"),
     CONFIG.encode("utf-16-be"),
+    CONFIG.replace("A router", "Z\u00fcrich").encode("cp1252"),
     CONFIG.replace("\n", "\r\n").encode(),
     CONFIG.replace("\n", "  ; why\n").encode(),
     CONFIG.replace("chains", '"chains"').replace("500ms", "'0.5'").encode(),
     CONFIG.replace("ipv6-eh = chains", "\tIPv6_EH=Chains").encode(),
     CONFIG.replace("lo ", "lo" + 5000 * " ").replace("A router", 5000 * "x").rstrip().encode(),
-], ids=["bom", "utf-16", "utf-16-be", "crlf", "comments", "quotes", "case", "long"])
+], ids=["bom", "utf-16", "utf-16-be", "cp1252", "crlf", "comments", "quotes", "case", "long"])
 def test_a_file_as_editors_save_it(tmp_path, octets):
     printed = settings(tmp_path, octets)
     assert printed == settings(tmp_path, CONFIG.encode())
@@ -62,10 +63,11 @@ def test_flags_override_the_file(tmp_path):
     ("export = sctp://collector", "export: "),
     ("ipv6-eh = flags", "ipv6-eh: already set on line 5"),
     ("profile = \u201cfull\u201d", "profile: the value starts with a typographic quote"),
+    ("export = json:/tmp/fl\udcfcsse", "export: the value is not UTF-8"),
     ("promiscuous", "'promiscuous' is not 'key = value'"),
 ])
 def test_an_error_names_file_line_and_key(tmp_path, line, words):
-    result = check(tmp_path, (CONFIG + line).encode())
+    result = check(tmp_path, (CONFIG + line).encode(errors="surrogateescape"))
     assert result.returncode == 2 and f"ipfixmeter.conf:8: {words}" in result.stderr
 
 

@@ -41,6 +41,13 @@ static char *unquoted_end(char *text, const char *separators)
 	return text;
 }
 
+static bool is_utf8(const char *text)
+{
+	while (*text && utf8_size(text))
+		text += utf8_size(text);
+	return !*text;
+}
+
 /* Cuts the next value out of `*rest`, and moves that on. */
 static int take_value(char **rest, const char *separators, char **value, struct error *error)
 {
@@ -57,7 +64,9 @@ static int take_value(char **rest, const char *separators, char **value, struct 
 	*rest += strspn(*rest, separators);
 	*end = '\0';
 	*value = quoted ? start + 1 : start;
-	return 0;
+	return is_utf8(*value) ?
+		       0 :
+		       FAIL(error, EINVAL, "the value is not UTF-8; save the file as UTF-8");
 }
 
 static int read_values(struct reader *reader, const struct setting *setting, char *rest,
