@@ -40,7 +40,7 @@ def fuzz(name, inputs):
         (corpus / f"seed{number}").write_bytes(octets)
     result = run(BIN / f"fuzz/fuzz_{name}", f"-max_total_time={sys.argv[1]}", "-timeout=20",
                  f"-artifact_prefix={corpus}-", *sys.argv[2:], corpus, status=None, timeout=None)
-    report = result.stderr.splitlines()[-60 if result.returncode else -2:]
+    report = result.stderr.splitlines()[-60 if result.returncode else -1:]
     print(*(f"{name}: {line}" for line in report), sep="\n", flush=True)
     return result.returncode != 0
 
