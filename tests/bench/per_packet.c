@@ -29,9 +29,9 @@ enum rival { EMPTY, METER, BASELINE, RIVALS };
 
 struct work {
 	const char *name;
-	enum pattern pattern;
 	builder *build;
 	u32 size;
+	enum pattern pattern;
 };
 
 static void tcp_ipv4(struct packet *packet, u32 host, u32 size UNUSED)
@@ -153,26 +153,26 @@ static double take_turn(const struct work *work, int program, u32 turn)
 }
 
 static const struct work works[] = {
-	{ "One TCP flow, IPv4", ONE_FLOW, tcp_ipv4, 0 },
-	{ "One TCP flow, IPv6", ONE_FLOW, tcp_ipv6, 0 },
-	{ "Behind 3 extension headers", ONE_FLOW, tcp_ipv6, 3 },
-	{ "65,536 flows in turn", KNOWN_FLOWS, tcp_ipv4, 0 },
-	{ "A flood of new flows", NEW_FLOWS, tcp_ipv4, 0 },
-	{ "One flow on two CPUs", TWO_CPUS, tcp_ipv4, 0 },
-	{ "32 extension headers", ONE_FLOW, tcp_ipv6, 32 },
-	{ "255 extension headers", ONE_FLOW, tcp_ipv6, 255 },
-	{ "40 octets of TCP NOPs", ONE_FLOW, tcp_nops, 40 },
-	{ "40 octets of TCP ExIDs", ONE_FLOW, tcp_exids, 40 },
-	{ "1,400 octets of UDP NOPs", ONE_FLOW, udp_nops, 1400 },
-	{ "2,800 octets of UDP NOPs", ONE_FLOW, udp_nops, 2800 },
-	{ "1,400 octets of UDP ExIDs", ONE_FLOW, udp_exids, 1400 },
-	{ "2,800 octets of UDP ExIDs", ONE_FLOW, udp_exids, 2800 },
+	{ "One TCP flow, IPv4", tcp_ipv4, 0, ONE_FLOW },
+	{ "One TCP flow, IPv6", tcp_ipv6, 0, ONE_FLOW },
+	{ "Behind 3 extension headers", tcp_ipv6, 3, ONE_FLOW },
+	{ "65,536 flows in turn", tcp_ipv4, 0, KNOWN_FLOWS },
+	{ "A flood of new flows", tcp_ipv4, 0, NEW_FLOWS },
+	{ "One flow on two CPUs", tcp_ipv4, 0, TWO_CPUS },
+	{ "32 extension headers", tcp_ipv6, 32, ONE_FLOW },
+	{ "255 extension headers", tcp_ipv6, 255, ONE_FLOW },
+	{ "40 octets of TCP NOPs", tcp_nops, 40, ONE_FLOW },
+	{ "40 octets of TCP ExIDs", tcp_exids, 40, ONE_FLOW },
+	{ "1,400 octets of UDP NOPs", udp_nops, 1400, ONE_FLOW },
+	{ "2,800 octets of UDP NOPs", udp_nops, 2800, ONE_FLOW },
+	{ "1,400 octets of UDP ExIDs", udp_exids, 1400, ONE_FLOW },
+	{ "2,800 octets of UDP ExIDs", udp_exids, 2800, ONE_FLOW },
 };
 
 /* The baseline knows only IPv4, so it gets the plainest packet whatever the meter gets. */
 static void race(const struct work *work, const int programs[RIVALS], double times[RIVALS])
 {
-	struct work plain = { work->name, work->pattern, tcp_ipv4, 0 };
+	struct work plain = { work->name, tcp_ipv4, 0, work->pattern };
 	u32 one_pass = MANY_FLOWS / FLOWS_PER_TURN;
 	u32 warm_up = work->pattern == KNOWN_FLOWS ? one_pass : 0;
 	u32 turns = work->pattern == NEW_FLOWS ? one_pass : TURNS;
