@@ -121,7 +121,15 @@ def transfer_seconds(client, octets):
     return octets * 8 / report["end"]["sum_received"]["bits_per_second"]
 
 
-def iperf3(lab, octets=1 << 28):
+def iperf3_round(plain, metered, octets=1 << 27, turns=30):
+    """The Gbit/s of each client. Each goes first equally often."""
+    seconds = {plain: 0, metered: 0}
+    for client in turns * [plain, metered, metered, plain]:
+        seconds[client] += transfer_seconds(client, octets)
+    return [2 * turns * octets * 8 / total / 1e9 for total in seconds.values()]
+
+
+def iperf3(lab):
     pairs = [lab.pair(addresses=True) for _ in range(2)]
     for _, right in pairs:
         right.start("iperf3", "-s", **QUIET)
@@ -131,10 +139,8 @@ def iperf3(lab, octets=1 << 28):
         # The pairs swap roles, in case one is faster by itself.
         plain, metered = pairs[number % 2], pairs[1 - number % 2]
         agent = start_agent(metered[1], "-e", "file:/dev/null")
-        turns = [(transfer_seconds(plain[0], octets), transfer_seconds(metered[0], octets))
-                 for _ in range(TURNS)]
+        rounds.append(iperf3_round(plain[0], metered[0]))
         agent.stop()
-        rounds.append([TURNS * octets * 8 / sum(seconds) / 1e9 for seconds in zip(*turns)])
     alone, with_meter = zip(*rounds)
     print(f"no meter {spread(alone, 1)} Gbit/s; metered {spread(with_meter, 1)} Gbit/s; "
           f"ratio {spread(ratios(with_meter, alone), 3)}")

@@ -57,10 +57,9 @@ static int describe_interfaces(const struct settings *settings, struct programs 
 	int result = choose_tc_mechanism(settings->tc_api, programs, &policy.tc_mechanism, error);
 
 	result = result ?: link_list_read(&links, error);
-	result = result ?:
-			  link_list_check_patterns(&links, patterns,
-						   settings->wait_for_interfaces ? patterns : &none,
-						   error);
+	if (!result)
+		result = link_list_check_patterns(
+			&links, patterns, settings->wait_for_interfaces ? patterns : &none, error);
 	for (size_t i = 0; i < links.count && !result; i++)
 		if (link_matches_any(&links.links[i], patterns))
 			result = describe_interface(&links.links[i], &policy, out, error);

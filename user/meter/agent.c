@@ -135,8 +135,8 @@ bool agent_follow_links(struct agent *agent)
 {
 	bool more;
 
-	note_interface_names(
-		agent); /* those that are about to be found gone were there until now */
+	/* Those that are about to be found gone were there until now. */
+	note_interface_names(agent);
 	more = kernel_meter_follow_links(&agent->kernel);
 	note_interface_names(agent);
 	return more;

@@ -153,15 +153,21 @@ static int announce(struct writer *writer, struct error *error)
 int writer_send_statistics(struct writer *writer, struct error *error)
 {
 	const struct export_settings *settings = &writer->sink.settings;
+	int result;
 
 	if (!writer->session)
 		return 0;
 	read_bulletin(writer);
 	writer->statistics_due_ns = monotonic_ns() + settings->statistics_ns;
 	ipfix_message_begin(writer->session, writer->sink.message_size);
-	return add_options(writer, options_metering_reliability(settings, &writer->ignored), error) ?:
-		       add_options(writer, options_exporting_reliability(settings, getpid(), &writer->not_sent), error) ?:
-		       send_message(writer, error);
+	result = add_options(writer, options_metering_reliability(settings, &writer->ignored),
+			     error);
+	if (!result)
+		result = add_options(
+			writer,
+			options_exporting_reliability(settings, getpid(), &writer->not_sent),
+			error);
+	return result ?: send_message(writer, error);
 }
 
 /*
@@ -223,6 +229,7 @@ static int send_lines(struct writer *writer, const struct flow_record *records, 
 	struct sink *sink = &writer->sink;
 	struct text *lines = &writer->lines;
 	size_t taken = 0;
+	int result;
 
 	text_clear(lines);
 	for (; taken < count && lines->length < LINES_PER_WRITE_SIZE; taken++) {
@@ -235,8 +242,8 @@ static int send_lines(struct writer *writer, const struct flow_record *records, 
 		else
 			format_text(lines, &view, &writer->interfaces);
 	}
-	return heed(writer, sink->operations->write(sink, lines->data, lines->length, error), error) ?:
-		       (int)taken;
+	result = sink->operations->write(sink, lines->data, lines->length, error);
+	return heed(writer, result, error) ?: (int)taken;
 }
 
 int writer_send(struct writer *writer, const struct flow_record *records, size_t count,

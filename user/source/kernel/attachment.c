@@ -88,8 +88,8 @@ void attachment_remove(struct attachment *attachment)
 	if (attachment->mechanism == ATTACHED_CLSACT) {
 		clsact_remove(&attachment->hook);
 	} else if (attachment->mechanism != ATTACHED_NOT) {
-		bpf_link_detach(
-			attachment->link_fd); /* closing is not enough while systemd holds it */
+		/* Closing is not enough while systemd holds it. */
+		bpf_link_detach(attachment->link_fd);
 		handover_forget_link(attachment);
 	}
 	attachment_abandon(attachment);

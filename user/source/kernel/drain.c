@@ -184,6 +184,7 @@ static bool saw_packets(const struct tables *tables)
 int drain_live(struct drainer *drainer, struct tables *tables, struct error *error)
 {
 	u32 finished = tables->generation;
+	int result;
 
 	if (!saw_packets(tables))
 		return 0;
@@ -191,8 +192,8 @@ int drain_live(struct drainer *drainer, struct tables *tables, struct error *err
 	for (u32 cpu = 0; cpu < tables->sizes.cpus; cpu++)
 		__atomic_store_n(&tables_cpu(tables, cpu)->generation, tables->generation,
 				 __ATOMIC_SEQ_CST);
-	return wait_for_programs(drainer, error) ?:
-						   drain_generation(drainer, tables, finished, error);
+	result = wait_for_programs(drainer, error);
+	return result ?: drain_generation(drainer, tables, finished, error);
 }
 
 int drain_retired(struct drainer *drainer, struct tables *tables, struct error *error)

@@ -105,14 +105,14 @@ int kernel_meter_configure(struct kernel_meter *meter, const struct settings *se
 
 	kernel_meter_read_events(meter);
 	result = link_list_read(&meter->links, error);
-	result = result ?:
-			  link_list_check_patterns(&meter->links, &settings->interfaces,
-						   wait ? &settings->interfaces : &set->patterns,
-						   error);
+	if (!result)
+		result = link_list_check_patterns(&meter->links, &settings->interfaces,
+						  wait ? &settings->interfaces : &set->patterns,
+						  error);
 	result = result ?: renew_tables(meter, settings, error);
-	result = result ?:
-			  choose_tc_mechanism(settings->tc_api, &meter->programs, &tc_mechanism,
-					      error);
+	if (!result)
+		result = choose_tc_mechanism(settings->tc_api, &meter->programs, &tc_mechanism,
+					     error);
 	result = result ?: interface_set_configure(set, settings, tc_mechanism, error);
 	return result ?: interface_set_settle(set, &meter->links, &meter->programs, 0, error);
 }

@@ -127,9 +127,9 @@ static int load_object(const struct programs *programs, struct bpf_object *objec
 		bpf_program__set_log_level(program, VERIFIER_STATISTICS);
 	}
 	result = result ?: bpf_object__load(object);
-	result = result ?:
-			  bpf_obj_get_info_by_fd(bpf_program__fd(program), &info,
-						 &(u32){ sizeof(info) });
+	if (!result)
+		result = bpf_obj_get_info_by_fd(bpf_program__fd(program), &info,
+						&(u32){ sizeof(info) });
 	if (result)
 		return result;
 	fd = fcntl(bpf_program__fd(program), F_DUPFD_CLOEXEC, 0);
