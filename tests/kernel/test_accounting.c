@@ -100,6 +100,21 @@ TEST(chains_that_differ_late_are_both_kept)
 	}
 }
 
+/* A drain leaves the last packet's slot in place, and the third poll's packets meet it again. */
+TEST(a_train_does_not_outlast_a_poll)
+{
+	FOR_BOTH_PROGRAMS(path) {
+		rig_open(&rig, path, (struct rig_options){ 0 });
+		udp_packet(&packet, 1, NULL, 0);
+		for (int packets = 1; packets <= 6; packets++) {
+			rig_send(&rig, &packet, packets);
+			rig_collect(&rig);
+			assert_int_equal(packets_exported(), packets);
+		}
+		rig_close(&rig);
+	}
+}
+
 static void send_fragment(bool ipv6, u16 offset)
 {
 	packet_ethernet(&packet);
@@ -229,7 +244,8 @@ TEST(programs_stay_under_half_the_verifiers_limit)
 
 TEST_MAIN(CASE(a_full_table_counts_what_it_ignores),
 	  CASE(one_varying_flow_does_not_crowd_out_others),
-	  CASE(chains_that_differ_late_are_both_kept), CASE(later_fragments_join_across_polls),
+	  CASE(chains_that_differ_late_are_both_kept), CASE(a_train_does_not_outlast_a_poll),
+	  CASE(later_fragments_join_across_polls),
 	  CASE(gso_counts_wire_packets_with_or_without_a_segment_count),
 	  CASE(the_longest_surplus_area_is_walked_to_its_end),
 	  CASE(every_frame_lands_in_one_counter), CASE(sampling_is_decided_before_parsing),

@@ -9,6 +9,7 @@
 #include "support/testing.h"
 
 #define CACHE_FLOWS 65536
+#define PASSES 2
 #define TIMEOUT_NS (3600 * NS_PER_SECOND)
 
 static void keep_record(void *context, struct flow_record *record)
@@ -170,17 +171,24 @@ static void check_record(const struct flow_record *record, const struct expectat
 	check_exids(record, &expected->exids);
 }
 
-/* Each packet goes one to three times: the first makes the flow, and the others find it. */
+/*
+ * The first pass makes each flow, and the second finds it again. In both, every other packet goes
+ * twice in a row, as a train.
+ */
 static void check_round(struct rig *rig, struct generator *generator, u32 flows)
 {
 	AUTO_FREE struct expectation *expected = allocate(flows, sizeof(*expected));
+	const struct generator start = *generator;
 	static struct packet packet;
 	struct tally tally = { 0 };
 
 	rig->tally = tally;
-	for (u32 host = 0; host < flows; host++) {
-		int repeat = 1 + (int)host % 3;
+	for (u32 sent = 0; sent < PASSES * flows; sent++) {
+		u32 host = sent % flows;
+		int repeat = 1 + (int)host % 2;
 
+		if (!host)
+			*generator = start;
 		generate_packet(generator, host, &packet, &expected[host]);
 		rig_send(rig, &packet, repeat);
 		tally.counters[COUNTER_SEEN] += repeat;
@@ -190,7 +198,7 @@ static void check_round(struct rig *rig, struct generator *generator, u32 flows)
 	rig_collect(rig);
 	assert_int_equal(rig->record_count, flows);
 	for (u32 host = 0; host < flows; host++)
-		check_record(&rig->records[host], &expected[host], 1 + host % 3);
+		check_record(&rig->records[host], &expected[host], PASSES * (1 + host % 2));
 	assert_memory_equal(&rig->tally, &tally, sizeof(tally));
 }
 
