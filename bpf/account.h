@@ -229,14 +229,14 @@ INLINE void count_ignored(struct meter *meter)
 }
 
 /* Spares the details map a lookup when a flow keeps sending the same short chain. */
-INLINE bool chain_repeats(struct front_slot *slot, const struct chain *chain)
+INLINE bool chain_repeats(struct front_slot *slot, const struct eh_trail *trail)
 {
-	u64 head = load64(chain), runs = load64(chain->runs);
+	u64 summary = (u64)trail->octets << 32 | trail->bits << 16 | trail->count;
 
-	if (slot->chain_memo[0] == head && slot->chain_memo[1] == runs)
-		return chain->run_count <= CHAIN_MEMO_RUNS;
-	slot->chain_memo[0] = head;
-	slot->chain_memo[1] = runs;
+	if (slot->chain_memo[0] == summary && slot->chain_memo[1] == trail->last_types)
+		return trail->count <= sizeof(trail->last_types);
+	slot->chain_memo[0] = summary;
+	slot->chain_memo[1] = trail->last_types;
 	return false;
 }
 
@@ -265,7 +265,7 @@ INLINE void meter_account(struct meter *meter, u32 ingress_ifindex)
 	}
 	if (LIKELY(!(seen->marks & MARK_DETAILS)))
 		return;
-	if (seen->marks & MARK_EH_BITS && !(slot && chain_repeats(slot, &seen->chain)))
+	if (seen->marks & MARK_EH_BITS && !(slot && chain_repeats(slot, &seen->eh)))
 		store_chain(cpu, meter->generation, counts, tally);
 	if (seen->marks & MARK_RARE_OPTIONS)
 		store_rare_options(cpu, meter->generation, counts, tally);

@@ -60,7 +60,7 @@ __attribute__((noinline)) int store_chain(struct cpu_state *cpu, u32 generation,
 {
 	if (!cpu || !counts || !tally)
 		return 0;
-	detail_begin(cpu, DETAIL_CHAIN, 0)->chain = cpu->parser.seen.chain;
+	chain_from_trail(&detail_begin(cpu, DETAIL_CHAIN, 0)->chain, &cpu->parser.seen.eh);
 	if (!detail_store_within(generation, &counts->chains_stored, FLOW_MAX_CHAINS)) {
 		__sync_fetch_and_or(&counts->marks, MARK_CHAIN_DROPPED);
 		tally->counters[COUNTER_CHAINS_DROPPED]++;

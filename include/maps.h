@@ -26,11 +26,9 @@
 #define FRONT_WAYS 4
 #define FRONT_MAX_SLOTS 65536 /* an index entry is a 16-bit tag and a 16-bit slot number */
 
-#define CHAIN_MEMO_RUNS 4
-
 struct front_slot {
 	struct flow flow;
-	u64 chain_memo[2]; /* the last chain stored, if it had at most CHAIN_MEMO_RUNS runs */
+	u64 chain_memo[2]; /* the programs' note of the last chain stored */
 };
 
 struct front {

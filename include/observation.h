@@ -14,6 +14,17 @@ struct parser_settings {
 
 enum fragment { FRAGMENT_NONE, FRAGMENT_FIRST, FRAGMENT_LATER };
 
+#define EH_MAX_HEADERS 255
+
+/* What the header walk met. Whole words, because a CPU is slow to read back narrower ones. */
+struct eh_trail {
+	u64 last_types; /* the last eight, an octet each */
+	u32 count;
+	u32 bits;
+	u32 octets;
+	u8 types[EH_MAX_HEADERS + 1];
+};
+
 struct observation {
 	struct flow_key key;
 	u64 kinds[KIND_WORDS];
@@ -28,20 +39,11 @@ struct observation {
 	u32 fragment_id;
 	u8 macs[12];
 	u8 class_of_service;
-	struct chain chain; /* set if marks has MARK_EH_BITS */
+	struct eh_trail eh; /* set if marks has MARK_EH_BITS */
 	u32 exids[EXID_LISTS][FLOW_MAX_EXIDS];
 };
 
 #define PARSER_WINDOW 256
-
-/* Whole words, because a CPU is several times slower to read back a narrower one. */
-struct eh_walk {
-	u32 next; /* the type of the header at the cursor */
-	u32 headers_left;
-	u32 bits;
-	u32 run_count;
-	u32 run_type; /* of the last run, while that can still grow */
-};
 
 /* In BPF this lives in map memory. Offsets count from the start of the frame. */
 struct parser {
@@ -55,7 +57,7 @@ struct parser {
 	bool length_overstated; /* the IP header claims more than the frame held */
 	bool transport_hidden;
 	bool udp_frag_seen;
-	struct eh_walk walk;
+	u32 next_header; /* the type of the extension header at the cursor */
 	u32 udp_length;
 	u32 window_at;
 	u32 window_size;
@@ -63,6 +65,29 @@ struct parser {
 	/* Octets that are not in the frame's linear part. The slack takes reads at the last one. */
 	u8 window[PARSER_WINDOW + 24] __attribute__((aligned(8)));
 };
+
+/* Fills a chain that is all zeros. */
+INLINE void chain_from_trail(struct chain *chain, const struct eh_trail *trail)
+{
+	chain->octets = trail->octets;
+	chain->bits = trail->bits;
+	for (u32 i = 0; i < EH_MAX_HEADERS && i < trail->count; i++) {
+		u32 run = chain->run_count;
+		u8 type = trail->types[i];
+
+		if (i && type == trail->types[i - 1]) {
+			run--;
+		} else if (run == CHAIN_MAX_RUNS) {
+			chain->runs_dropped = true;
+			return;
+		}
+		PIN_REGISTER(run);
+		chain->runs[run % CHAIN_MAX_RUNS].type = type;
+		chain->runs[run % CHAIN_MAX_RUNS].count++;
+		chain->run_count = run + 1;
+		MERGE_PATHS();
+	}
+}
 
 /* Starts the counts of a flow with its first packet. */
 INLINE void flow_counts_start(struct flow_counts *counts, const struct observation *seen,

@@ -4,9 +4,7 @@
 #include "parser/cursor.h"
 
 #define EH_MIN_SIZE 8
-#define EH_MAX_HEADERS 255
 #define EH_PER_CALL 8
-#define NO_RUN 0x100
 /* Types that end the walk, or do not give their length in the usual way. */
 #define EH_UNUSUAL \
 	(BIT(EH_NO_NEXT) | BIT(EH_UNKNOWN) | BIT(EH_FIRST_FRAGMENT) | BIT(EH_ESP) | BIT(EH_AH))
@@ -43,23 +41,19 @@ INLINE u32 eh_size(u8 type, u8 length_field)
 	return type == PROTOCOL_AH ? (length_field + 2) * 4U : eh_usual_size(length_field);
 }
 
-INLINE void chain_append(struct parser *parser, u32 type, u32 flag)
+INLINE void eh_note(struct eh_trail *trail, u32 type, u32 flag)
 {
-	struct chain *chain = &parser->seen.chain;
-	struct eh_walk *walk = &parser->walk;
-	u64 count = walk->run_count;
+	u32 count = trail->count;
 
-	walk->bits |= flag;
-	if (type == walk->run_type) {
-		chain->runs[(count - 1) % CHAIN_MAX_RUNS].count++;
-	} else if (LIKELY(count < CHAIN_MAX_RUNS)) {
-		chain->runs[count] = (struct chain_run){ type, 1 };
-		walk->run_count = count + 1;
-		walk->run_type = type;
-	} else {
-		chain->runs_dropped = true;
-		walk->run_type = NO_RUN;
-	}
+	trail->last_types = trail->last_types << 8 | type;
+	trail->bits |= flag;
+	trail->count = count + 1;
+	trail->types[count % ARRAY_SIZE(trail->types)] = type;
+}
+
+INLINE bool eh_at_limit(frame_t *frame, const struct parser *parser)
+{
+	return parser->seen.eh.count >= frame_settings(frame)->max_eh;
 }
 
 INLINE enum step eh_stop(struct parser *parser)
@@ -95,8 +89,7 @@ INLINE bool eh_advance(struct parser *parser, u32 size, u32 next)
 	if (UNLIKELY(end > parser->end))
 		return false;
 	parser->at = end;
-	parser->walk.headers_left--;
-	parser->walk.next = next;
+	parser->next_header = next;
 	return true;
 }
 
@@ -108,13 +101,13 @@ PARSER_STAGE int eh_unusual_step(frame_t *frame, struct parser *parser, u32 type
 	if (!parser)
 		return STEP_DONE;
 	if (flag == BIT(EH_NO_NEXT)) {
-		parser->walk.bits |= flag;
+		parser->seen.eh.bits |= flag;
 		return eh_stop(parser);
 	}
-	if (!parser->walk.headers_left)
+	if (eh_at_limit(frame, parser))
 		return eh_cut_short(parser);
 	if (flag == BIT(EH_UNKNOWN)) {
-		chain_append(parser, type, flag);
+		eh_note(&parser->seen.eh, type, flag);
 		return eh_cut_short(parser);
 	}
 	header = frame_at(frame, parser->at, EH_MIN_SIZE, parser->window);
@@ -123,24 +116,24 @@ PARSER_STAGE int eh_unusual_step(frame_t *frame, struct parser *parser, u32 type
 		return eh_cut_short(parser);
 	if (type == PROTOCOL_FRAGMENT)
 		flag = note_fragment_header(&parser->seen, header);
-	chain_append(parser, type, flag);
+	eh_note(&parser->seen.eh, type, flag);
 	return flag & (BIT(EH_ESP) | BIT(EH_LATER_FRAGMENT)) ? eh_stop(parser) : STEP_AGAIN;
 }
 
 INLINE enum step eh_step(frame_t *frame, struct parser *parser)
 {
-	u32 type = parser->walk.next % ARRAY_SIZE(eh_flags);
+	u32 type = parser->next_header % ARRAY_SIZE(eh_flags);
 	u32 flag = eh_flags[type];
 	const u8 *header;
 
 	if (!flag)
 		return STEP_DONE;
-	if (UNLIKELY(flag & EH_UNUSUAL || !parser->walk.headers_left))
+	if (UNLIKELY(flag & EH_UNUSUAL || eh_at_limit(frame, parser)))
 		return eh_unusual_step(frame, parser, type, flag) ? STEP_DONE : STEP_AGAIN;
 	header = frame_at(frame, parser->at, EH_MIN_SIZE, parser->window);
 	if (UNLIKELY(!header || !eh_advance(parser, eh_usual_size(header[1]), header[0])))
 		return eh_cut_short(parser);
-	chain_append(parser, type, flag);
+	eh_note(&parser->seen.eh, type, flag);
 	return STEP_AGAIN;
 }
 
@@ -161,17 +154,13 @@ PARSER_REPEATABLE(eh_walk)
 INLINE void parse_extension_headers(frame_t *frame, struct parser *parser)
 {
 	struct observation *seen = &parser->seen;
-	struct eh_walk *walk = &parser->walk;
 	u32 start = parser->at;
 
-	seen->chain = (struct chain){ 0 };
-	*walk = (struct eh_walk){ seen->key.protocol, frame_settings(frame)->max_eh,
-				  .run_type = NO_RUN };
+	__builtin_memset(&seen->eh, 0, offsetof(struct eh_trail, octets));
+	parser->next_header = seen->key.protocol;
 	/* One step more than there are headers: the last one sees what follows them. */
 	eh_walk_until_done(frame, parser, EH_MAX_HEADERS / EH_PER_CALL + 1);
-	seen->key.protocol = walk->next;
-	seen->chain.octets = parser->at - start;
-	seen->chain.bits = walk->bits;
-	seen->chain.run_count = walk->run_count;
-	seen->marks |= walk->bits << MARK_EH_SHIFT;
+	seen->key.protocol = parser->next_header;
+	seen->eh.octets = parser->at - start;
+	seen->marks |= seen->eh.bits << MARK_EH_SHIFT;
 }

@@ -81,20 +81,22 @@ TEST(one_varying_flow_does_not_crowd_out_others)
 	}
 }
 
-/* The front table remembers a flow's last chain by its length, bits and first four runs. */
-TEST(chains_that_differ_late_are_both_kept)
+/* The front table remembers a flow's last chain by its length, bits and last eight types. */
+TEST(chains_that_look_alike_are_all_kept)
 {
 	FOR_BOTH_PROGRAMS(path) {
 		rig_open(&rig, path, (struct rig_options){ 0 });
 		for (int generation = 0; generation < 3; generation++) {
-			chain_packet(&packet, 1, OCTETS(0, 60, 43, 60, 43));
+			chain_packet(&packet, 1, OCTETS(43, 0, 60, 43, 60, 60, 60, 60, 60));
 			rig_send(&rig, &packet, 2);
-			chain_packet(&packet, 1, OCTETS(0, 60, 43, 60, 0));
+			chain_packet(&packet, 1, OCTETS(60, 0, 60, 43, 60, 60, 60, 60, 60));
 			rig_send(&rig, &packet, 2);
-			chain_packet(&packet, 1, OCTETS(60));
+			chain_packet(&packet, 1, OCTETS(60, 43));
+			rig_send(&rig, &packet, 2);
+			chain_packet(&packet, 1, OCTETS(43, 60));
 			rig_send(&rig, &packet, 2);
 			rig_collect(&rig);
-			assert_int_equal(flow_details_chain_count(rig.records[0].details), 3);
+			assert_int_equal(flow_details_chain_count(rig.records[0].details), 4);
 		}
 		rig_close(&rig);
 	}
@@ -244,7 +246,7 @@ TEST(programs_stay_under_half_the_verifiers_limit)
 
 TEST_MAIN(CASE(a_full_table_counts_what_it_ignores),
 	  CASE(one_varying_flow_does_not_crowd_out_others),
-	  CASE(chains_that_differ_late_are_both_kept), CASE(a_train_does_not_outlast_a_poll),
+	  CASE(chains_that_look_alike_are_all_kept), CASE(a_train_does_not_outlast_a_poll),
 	  CASE(later_fragments_join_across_polls),
 	  CASE(gso_counts_wire_packets_with_or_without_a_segment_count),
 	  CASE(the_longest_surplus_area_is_walked_to_its_end),

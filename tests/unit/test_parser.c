@@ -47,7 +47,7 @@ TEST(a_header_needs_its_first_eight_octets)
 	assert_int_equal(parser.seen.key.protocol, 43);
 	parse_first(14 + 40 + 16 + 8);
 	assert_false(parser.seen.marks & MARK_CUT_SHORT);
-	assert_int_equal(parser.seen.chain.octets, 32);
+	assert_int_equal(parser.seen.eh.octets, 32);
 }
 
 TEST(a_cut_packet_has_no_surplus_area)

@@ -67,8 +67,12 @@ static void add_with_details(struct flow_cache *cache, const struct flow *part,
 {
 	struct cached_flow *flow = flow_cache_add(cache, part, flow_cache_hash(cache, &part->key));
 
-	if (seen->marks & MARK_EH_BITS)
-		flow_cache_add_chain(cache, flow, &seen->chain);
+	if (seen->marks & MARK_EH_BITS) {
+		struct chain chain = { 0 };
+
+		chain_from_trail(&chain, &seen->eh);
+		flow_cache_add_chain(cache, flow, &chain);
+	}
 	for (unsigned int word = 1; word < KIND_WORDS; word++)
 		if (seen->kinds[word])
 			flow_cache_add_kinds(flow, word, seen->kinds[word]);
