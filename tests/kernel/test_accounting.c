@@ -236,7 +236,8 @@ TEST(programs_stay_under_half_the_verifiers_limit)
 {
 	const struct program *program;
 
-	rig_open(&rig, PATH_TC, (struct rig_options){ .max_eh = 255, .sample = 2 });
+	rig_open(&rig, PATH_TC,
+		 (struct rig_options){ .max_eh = 255, .sample = 2, .max_flows = 1 << 20 });
 	for (enum program_kind kind = 0; kind < PROGRAM_KINDS; kind++) {
 		MUST(programs_get, &rig.programs, kind, &program);
 		assert_in_range(program->verified_instructions, 1, VERIFIER_LIMIT / 2);

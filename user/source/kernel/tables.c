@@ -9,8 +9,7 @@
 
 #include "util/memory.h"
 
-#define FRONT_SLOTS_IN_ALL 65536 /* shared out among the CPUs */
-#define FRONT_SLOTS_MOST 32768
+#define FRONT_SLOTS_IN_ALL 65536 /* shared out among the CPUs; a large table has more */
 #define FRONT_SLOTS_FEWEST 512
 
 /* A generation holds the flows of one poll. A fuller one makes the daemon poll sooner. */
@@ -27,10 +26,10 @@ const char *const map_names[MAP_COUNT] = {
 
 struct table_sizes table_sizes_for(u32 max_flows, u32 cpus)
 {
-	struct table_sizes sizes = { cpus, FRONT_SLOTS_MOST, max_flows, 0 };
+	struct table_sizes sizes = { cpus, FRONT_MAX_SLOTS, max_flows, 0 };
+	u32 slots_in_all = MAX(max_flows / LARGE_TABLE_SHARE, FRONT_SLOTS_IN_ALL);
 
-	while (sizes.front_slots > FRONT_SLOTS_FEWEST &&
-	       sizes.front_slots * cpus > FRONT_SLOTS_IN_ALL)
+	while (sizes.front_slots > FRONT_SLOTS_FEWEST && sizes.front_slots * cpus > slots_in_all)
 		sizes.front_slots /= 2;
 	while (sizes.front_slots > 2 * FRONT_WAYS && sizes.front_slots > max_flows / 2)
 		sizes.front_slots /= 2;
