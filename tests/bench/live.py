@@ -7,7 +7,6 @@ import time
 
 from measure import QUIET, process_seconds, ratios, spread
 
-from harness import ipfixdump
 from harness.collectors import IPFIX_PORT, Recorder
 from harness.programs import PATIENCE, RELEASE, totals
 
@@ -56,9 +55,7 @@ class Lane:
     def packets_exported(self):
         self.stop()
         self.meter.wait(4 * PATIENCE)
-        self.recorder.close()
-        self.file.write_bytes(b"".join(self.recorder.received))
-        return totals(ipfixdump.decode(self.file, strict=False))[0]
+        return totals(self.recorder.records(strict=False))[0]
 
 
 class Ipfixmeter(Lane):

@@ -112,8 +112,8 @@ class Recorder:
         self.thread.join()
         self.socket.close()
 
-    def records(self):
+    def records(self, strict=True):
         self.close()
         path = self.folder / "recorded.ipfix"
         path.write_bytes(b"".join(self.received))
-        return ipfixdump.decode(path)
+        return ipfixdump.decode(path, strict)
