@@ -43,9 +43,12 @@ static char *unquoted_end(char *text, const char *separators)
 
 static bool is_utf8(const char *text)
 {
-	while (*text && utf8_size(text))
-		text += utf8_size(text);
-	return !*text;
+	for (size_t size; *text; text += size) {
+		size = utf8_size(text);
+		if (!size)
+			return false;
+	}
+	return true;
 }
 
 /* Cuts the next value out of `*rest`, and moves that on. */
@@ -64,9 +67,9 @@ static int take_value(char **rest, const char *separators, char **value, struct 
 	*rest += strspn(*rest, separators);
 	*end = '\0';
 	*value = quoted ? start + 1 : start;
-	return is_utf8(*value) ?
-		       0 :
-		       FAIL(error, EINVAL, "the value is not UTF-8; save the file as UTF-8");
+	if (!is_utf8(*value))
+		return FAIL(error, EINVAL, "the value is not UTF-8; save the file as UTF-8");
+	return 0;
 }
 
 static int read_values(struct reader *reader, const struct setting *setting, char *rest,
