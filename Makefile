@@ -42,7 +42,7 @@ $(BUILD)/%.skel.h: $(BUILD)/%.bpf.o
 	$(BPFTOOL) gen object $(<:.o=.linked.o) $<
 	$(BPFTOOL) gen skeleton $(<:.o=.linked.o) name $(notdir $*)_bpf >$@
 
-$(BUILD)/user/source/kernel/programs.o: $(SKELETONS)
+$(BUILD)/user/source/kernel/maps/programs.o: $(SKELETONS)
 
 # `make deps GOAL...` installs what the build and those goals need, before it makes them.
 PACKAGES_build := gcc make libc6-dev clang bpftool pkg-config libbpf-dev libmnl-dev \

@@ -33,7 +33,7 @@ $(BUILD)/fuzzed/%.o: %.c debian/changelog | $(SKELETONS)
 	$(CLANG) $(USER_FLAGS) -Itests $(WARNINGS) $(SANITIZE) -fsanitize=fuzzer-no-link -MD -MP -c -o $@ $<
 
 $(BUILD)/tests/%.o: USER_FLAGS += -Itests
-$(BUILD)/sanitized/user/source/kernel/programs.o: $(SKELETONS)
+$(BUILD)/sanitized/user/source/kernel/maps/programs.o: $(SKELETONS)
 
 $(BIN)/ipfixmeter: $(SOURCES:%.c=$(BUILD)/sanitized/%.o)
 	@mkdir -p $(@D)

@@ -11,7 +11,7 @@
 #include <string.h>
 
 #include "config/settings.h"
-#include "source/kernel/programs.h"
+#include "source/kernel/maps/programs.h"
 #include "support/packet.h"
 #include "util/clock.h"
 

@@ -5,8 +5,8 @@
 
 #include "flow/intake.h"
 #include "config/settings.h"
-#include "source/kernel/drain.h"
-#include "source/kernel/programs.h"
+#include "source/kernel/maps/drain.h"
+#include "source/kernel/maps/programs.h"
 #include "support/generator.h"
 
 enum path { PATH_NATIVE, PATH_XDP, PATH_TC };

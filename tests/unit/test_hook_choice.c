@@ -1,5 +1,5 @@
 /* The choice of `--hook auto` for hardware, which no namespace can hold. */
-#include "source/kernel/hook_choice.h"
+#include "source/kernel/interfaces/hook_choice.h"
 #include "support/testing.h"
 
 static const struct offloads none = { .known = true };

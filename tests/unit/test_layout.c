@@ -3,7 +3,7 @@
  * would break: add a new version or Template ID instead of changing the number here.
  */
 #include "ipfix/shape.h"
-#include "source/kernel/tables.h"
+#include "source/kernel/maps/tables.h"
 #include "support/testing.h"
 
 #define AT(type, member, offset) assert_int_equal(offsetof(struct type, member), offset)

@@ -5,8 +5,8 @@
 #include "command/commands.h"
 #include "config/value.h"
 #include "sink/exporter.h"
-#include "source/kernel/hook_choice.h"
-#include "source/kernel/interface.h"
+#include "source/kernel/interfaces/hook_choice.h"
+#include "source/kernel/interfaces/interface.h"
 
 static int describe_programs(struct programs *programs, struct text *out, struct error *error)
 {

@@ -1,8 +1,8 @@
 /* Metering in the kernel, as the daemon sees it: configure, poll, close. */
 #pragma once
 
-#include "source/kernel/drain.h"
-#include "source/kernel/interface_set.h"
+#include "source/kernel/maps/drain.h"
+#include "source/kernel/interfaces/interface_set.h"
 
 struct kernel_meter {
 	struct drainer *drainer;

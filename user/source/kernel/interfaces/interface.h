@@ -1,8 +1,8 @@
 /* The hooks of one metered interface. */
 #pragma once
 
-#include "source/kernel/attachment.h"
-#include "source/kernel/links.h"
+#include "source/kernel/interfaces/attachment.h"
+#include "source/kernel/interfaces/links.h"
 
 enum { SIDE_INGRESS, SIDE_EGRESS, SIDES };
 

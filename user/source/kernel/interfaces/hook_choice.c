@@ -1,4 +1,4 @@
-#include "source/kernel/hook_choice.h"
+#include "source/kernel/interfaces/hook_choice.h"
 
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>

@@ -1,4 +1,4 @@
-#include "source/kernel/netlink.h"
+#include "source/kernel/interfaces/netlink.h"
 
 #include <errno.h>
 

@@ -1,4 +1,4 @@
-#include "source/kernel/promiscuous.h"
+#include "source/kernel/interfaces/promiscuous.h"
 
 #include <linux/if_packet.h>
 #include <sys/socket.h>

@@ -1,4 +1,4 @@
-#include "source/kernel/programs.h"
+#include "source/kernel/maps/programs.h"
 
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>

@@ -1,8 +1,8 @@
 /* One program on one hook of one interface. */
 #pragma once
 
-#include "source/kernel/clsact.h"
-#include "source/kernel/programs.h"
+#include "source/kernel/interfaces/clsact.h"
+#include "source/kernel/maps/programs.h"
 
 enum mechanism { ATTACHED_NOT, ATTACHED_XDP, ATTACHED_TCX, ATTACHED_CLSACT };
 

@@ -11,7 +11,7 @@
  */
 #pragma once
 
-#include "source/kernel/attachment.h"
+#include "source/kernel/interfaces/attachment.h"
 
 #define HANDOVER_CLSACT "clsact"
 #define HANDOVER_PROMISCUOUS "promiscuous"

@@ -1,4 +1,4 @@
-#include "source/kernel/links.h"
+#include "source/kernel/interfaces/links.h"
 
 #include <fnmatch.h>
 #include <linux/rtnetlink.h>
@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "source/kernel/netlink.h"
+#include "source/kernel/interfaces/netlink.h"
 #include "util/log.h"
 #include "util/suggest.h"
 

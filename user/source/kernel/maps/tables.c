@@ -1,4 +1,4 @@
-#include "source/kernel/tables.h"
+#include "source/kernel/maps/tables.h"
 
 #include <bpf/bpf.h>
 #include <fcntl.h>

@@ -1,9 +1,9 @@
-#include "source/kernel/interface.h"
+#include "source/kernel/interfaces/interface.h"
 
 #include <string.h>
 
-#include "source/kernel/hook_choice.h"
-#include "source/kernel/promiscuous.h"
+#include "source/kernel/interfaces/hook_choice.h"
+#include "source/kernel/interfaces/promiscuous.h"
 #include "util/log.h"
 
 const char *const side_names[SIDES] = { "ingress", "egress" };

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "source/kernel/drained.h"
-#include "source/kernel/tables.h"
+#include "source/kernel/maps/tables.h"
 
 struct drainer;
 

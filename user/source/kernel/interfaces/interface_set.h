@@ -1,8 +1,8 @@
 /* Keeps the programs on the interfaces that match, as those come, go and change their names. */
 #pragma once
 
-#include "source/kernel/handover.h"
-#include "source/kernel/interface.h"
+#include "source/kernel/handover/handover.h"
+#include "source/kernel/interfaces/interface.h"
 
 struct interface_set {
 	struct interface *interfaces;

@@ -1,7 +1,7 @@
 /* The BPF programs that count into one set of tables. All interfaces share them. */
 #pragma once
 
-#include "source/kernel/tables.h"
+#include "source/kernel/maps/tables.h"
 
 enum program_kind {
 	PROGRAM_XDP,

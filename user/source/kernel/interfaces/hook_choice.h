@@ -1,7 +1,7 @@
 /* What `--hook auto` decides, and why. */
 #pragma once
 
-#include "source/kernel/links.h"
+#include "source/kernel/interfaces/links.h"
 
 struct offloads {
 	bool known;

@@ -1,9 +1,9 @@
-#include "source/kernel/interface_set.h"
+#include "source/kernel/interfaces/interface_set.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-#include "source/kernel/promiscuous.h"
+#include "source/kernel/interfaces/promiscuous.h"
 #include "util/clock.h"
 #include "util/log.h"
 

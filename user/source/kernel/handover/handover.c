@@ -1,4 +1,4 @@
-#include "source/kernel/handover.h"
+#include "source/kernel/handover/handover.h"
 
 #include <fcntl.h>
 #include <stdlib.h>

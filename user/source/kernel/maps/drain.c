@@ -1,4 +1,4 @@
-#include "source/kernel/drain.h"
+#include "source/kernel/maps/drain.h"
 
 #include <bpf/bpf.h>
 #include <stdlib.h>

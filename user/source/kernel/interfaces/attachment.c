@@ -1,9 +1,9 @@
-#include "source/kernel/attachment.h"
+#include "source/kernel/interfaces/attachment.h"
 
 #include <bpf/bpf.h>
 #include <linux/if_link.h>
 
-#include "source/kernel/handover.h"
+#include "source/kernel/handover/handover.h"
 #include "util/memory.h"
 
 /* From Linux 6.6, and so missing from older headers. */

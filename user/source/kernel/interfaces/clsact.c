@@ -1,4 +1,4 @@
-#include "source/kernel/clsact.h"
+#include "source/kernel/interfaces/clsact.h"
 
 #include <errno.h>
 #include <linux/if_ether.h>
@@ -10,7 +10,7 @@
 #include <string.h>
 #include <sys/un.h>
 
-#include "source/kernel/netlink.h"
+#include "source/kernel/interfaces/netlink.h"
 #include "util/memory.h"
 
 #define FILTER_NAME "ipfixmeter"
