@@ -11,6 +11,7 @@
 
 #define INDEX_TAG_MASK 0xffff0000U
 #define INDEX_IN_USE 0x80000000U
+#define MEMO_MAX_HEADERS 4 /* so that their types, length, bits and number fit in a word */
 
 /* One run of a program. It reads the generation once, so a packet never straddles two. */
 struct meter {
@@ -93,10 +94,9 @@ INLINE struct front_slot *front_slot(struct front *front, u32 number)
 	return slot;
 }
 
-INLINE void counts_start_empty(struct flow_counts *counts, const struct cpu_state *cpu,
-			       u32 ingress_ifindex)
+INLINE void counts_start_empty(struct flow_counts *counts, const struct cpu_state *cpu)
 {
-	flow_counts_start(counts, &cpu->parser.seen, cpu->now_ns, ingress_ifindex);
+	flow_counts_start(counts, &cpu->parser.seen, cpu->now_ns);
 	counts->packets = 0;
 	counts->octets = 0;
 }
@@ -150,7 +150,7 @@ INLINE u32 *index_find(struct front *front, u64 hash, u32 tag)
 }
 
 /* Finds or claims the flow's slot; NULL if it can have none. Nothing is ever evicted. */
-INLINE struct front_slot *slot_by_hash(struct meter *meter, u32 ingress_ifindex)
+INLINE struct front_slot *slot_by_hash(struct meter *meter)
 {
 	const struct observation *seen = &meter->cpu->parser.seen;
 	u64 hash = flow_key_hash(&seen->key, &settings.seed);
@@ -171,20 +171,20 @@ INLINE struct front_slot *slot_by_hash(struct meter *meter, u32 ingress_ifindex)
 	*entry = tag | front->last_slot;
 	slot = front_slot(front, front->last_slot);
 	slot->flow.key = seen->key;
-	slot->chain_memo[0] = 0;
-	counts_start_empty(&slot->flow.counts, meter->cpu, ingress_ifindex);
+	slot->chain_memo = 0;
+	counts_start_empty(&slot->flow.counts, meter->cpu);
 	return slot;
 }
 
 /* Makes an entry with nothing counted yet. Losing the race to another CPU is as good. */
-__attribute__((noinline)) int insert_flow(u32 generation, u32 ingress_ifindex)
+__attribute__((noinline)) int insert_flow(u32 generation)
 {
 	struct fill *filled = bpf_map_lookup_elem(&fill, &generation);
 	struct cpu_state *cpu = this_cpu();
 
 	if (!cpu || !filled)
 		return false;
-	counts_start_empty(&cpu->new_counts, cpu, ingress_ifindex);
+	counts_start_empty(&cpu->new_counts, cpu);
 	if (filled->flows < settings.flow_capacity &&
 	    INSERT(flows, generation, &cpu->parser.seen.key, &cpu->new_counts) == 0)
 		note_insertion(&filled->flows, settings.flow_capacity);
@@ -192,14 +192,14 @@ __attribute__((noinline)) int insert_flow(u32 generation, u32 ingress_ifindex)
 }
 
 /* Returns the counts that the packet was added to, or NULL if the map is full. */
-INLINE struct flow_counts *count_in_map(struct meter *meter, u32 ingress_ifindex)
+INLINE struct flow_counts *count_in_map(struct meter *meter)
 {
 	struct cpu_state *cpu = meter->cpu;
 	const struct observation *seen = &cpu->parser.seen;
 	struct flow_counts *counts = LOOKUP(flows, meter->generation, &seen->key);
 
 	if (!counts) {
-		insert_flow(meter->generation, ingress_ifindex);
+		insert_flow(meter->generation);
 		counts = LOOKUP(flows, meter->generation, &seen->key);
 		if (!counts)
 			return NULL;
@@ -231,16 +231,17 @@ INLINE void count_ignored(struct meter *meter)
 /* Spares the details map a lookup when a flow keeps sending the same short chain. */
 INLINE bool chain_repeats(struct front_slot *slot, const struct eh_trail *trail)
 {
-	u64 summary = (u64)trail->octets << 32 | trail->bits << 16 | trail->count;
+	u64 memo = trail->last_types << 32 | trail->octets << 17 | trail->bits << 3 | trail->count;
 
-	if (slot->chain_memo[0] == summary && slot->chain_memo[1] == trail->last_types)
-		return trail->count <= sizeof(trail->last_types);
-	slot->chain_memo[0] = summary;
-	slot->chain_memo[1] = trail->last_types;
+	if (trail->count > MEMO_MAX_HEADERS)
+		return false;
+	if (slot->chain_memo == memo)
+		return true;
+	slot->chain_memo = memo;
 	return false;
 }
 
-INLINE void meter_account(struct meter *meter, u32 ingress_ifindex)
+INLINE void meter_account(struct meter *meter)
 {
 	struct cpu_state *cpu = meter->cpu;
 	const struct observation *seen = &cpu->parser.seen;
@@ -257,8 +258,8 @@ INLINE void meter_account(struct meter *meter, u32 ingress_ifindex)
 
 	slot = slot_of_train(meter->front, &seen->key);
 	MERGE_PATHS(); /* or the compiler would spill the whole key for the hash */
-	slot = slot ?: slot_by_hash(meter, ingress_ifindex);
-	counts = LIKELY(slot) ? count_in_slot(slot, cpu) : count_in_map(meter, ingress_ifindex);
+	slot = slot ?: slot_by_hash(meter);
+	counts = LIKELY(slot) ? count_in_slot(slot, cpu) : count_in_map(meter);
 	if (UNLIKELY(!counts)) {
 		count_ignored(meter);
 		return;

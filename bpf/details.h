@@ -3,19 +3,15 @@
 
 #include "shared.h"
 
-INLINE struct detail_key *detail_begin(struct cpu_state *cpu, enum detail_type type, u16 index)
+INLINE struct detail *detail_begin(struct cpu_state *cpu, enum detail_type type, u16 index)
 {
-	cpu->detail = (struct detail_key){
-		.flow = cpu->parser.seen.key,
-		.type = type,
-		.index = index,
-	};
-	return &cpu->detail;
+	cpu->detail_key = (struct detail_key){ cpu->parser.seen.key, { type, index } };
+	return &cpu->detail_key.detail;
 }
 
 enum stored { STORED_ALREADY, STORED_NOW, STORED_NOT };
 
-/* Stores cpu->detail, if it is there already or `may_insert`, and adds `kinds` to its value. */
+/* Stores cpu->detail_key, if it is there already or `may_insert`, and adds `kinds` to its value. */
 __attribute__((noinline)) int detail_store(u32 generation, u64 kinds, u32 may_insert)
 {
 	struct fill *filled = bpf_map_lookup_elem(&fill, &generation);
@@ -24,16 +20,16 @@ __attribute__((noinline)) int detail_store(u32 generation, u64 kinds, u32 may_in
 
 	if (!cpu || !filled)
 		return STORED_NOT;
-	value = LOOKUP(details, generation, &cpu->detail);
+	value = LOOKUP(details, generation, &cpu->detail_key);
 	if (!value) {
 		if (!may_insert || filled->details >= settings.detail_capacity)
 			return STORED_NOT;
-		if (INSERT(details, generation, &cpu->detail, &kinds) == 0) {
+		if (INSERT(details, generation, &cpu->detail_key, &kinds) == 0) {
 			note_insertion(&filled->details, settings.detail_capacity);
 			return STORED_NOW;
 		}
 		/* Another CPU may have inserted it since the lookup. */
-		value = LOOKUP(details, generation, &cpu->detail);
+		value = LOOKUP(details, generation, &cpu->detail_key);
 		if (!value)
 			return STORED_NOT;
 	}
@@ -43,7 +39,7 @@ __attribute__((noinline)) int detail_store(u32 generation, u64 kinds, u32 may_in
 }
 
 /*
- * Stores cpu->detail within a flow's share of the map. Two CPUs can race on `stored`, which
+ * Stores cpu->detail_key within a flow's share of the map. Two CPUs can race on `stored`, which
  * only lets the flow overrun its share by an entry.
  */
 INLINE bool detail_store_within(u32 generation, u8 *stored, u32 share)
@@ -87,7 +83,7 @@ __attribute__((noinline)) int store_rare_options(struct cpu_state *cpu, u32 gene
 	for (u32 list = 0; list < EXID_LISTS; list++) {
 		detail_begin(cpu, DETAIL_EXID, list);
 		for (u32 i = 0; i < FLOW_MAX_EXIDS && i < seen->exid_count[list]; i++) {
-			cpu->detail.exid = seen->exids[list][i];
+			cpu->detail_key.detail.exid = seen->exids[list][i];
 			if (!detail_store_within(generation, &counts->exids_stored[list],
 						 FLOW_MAX_EXIDS))
 				tally->counters[COUNTER_EXIDS_DROPPED]++;

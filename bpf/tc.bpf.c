@@ -61,6 +61,8 @@ INLINE enum counter parse_skb(struct __sk_buff *frame, struct parser *parser)
 	enum counter fate;
 
 	parser_begin(parser, frame->ifindex, settings.egress);
+	if (settings.egress)
+		parser->seen.key.ingress_ifindex = frame->ingress_ifindex;
 	parser->segment_size = frame->gso_size;
 	if (frame->vlan_present)
 		note_vlan(&parser->seen.key, frame->vlan_tci);
@@ -83,7 +85,7 @@ int ipfixmeter_tc(struct __sk_buff *frame)
 	if (meter_samples(&meter))
 		fate = parse_skb(frame, &meter.cpu->parser);
 	if (LIKELY(fate == COUNTER_METERED)) {
-		meter_account(&meter, settings.egress ? frame->ingress_ifindex : 0);
+		meter_account(&meter);
 	} else {
 		u32 segments = frame->gso_segs;
 

@@ -35,7 +35,7 @@ int ipfixmeter_xdp(struct xdp_md *frame)
 		fate = parse_ethernet(frame, &meter.cpu->parser);
 	}
 	if (LIKELY(fate == COUNTER_METERED))
-		meter_account(&meter, 0);
+		meter_account(&meter);
 	else
 		meter_pass_over(&meter, fate, 1);
 	return XDP_PASS;

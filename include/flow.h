@@ -47,10 +47,11 @@ enum eh_bit {
 	EH_BIT_COUNT,
 };
 
-enum { TCP_FIN = 0x01, TCP_RST = 0x04 };
+enum { TCP_FIN = 0x01, TCP_SYN = 0x02, TCP_RST = 0x04 };
 enum { TCP_KIND_EXPERIMENT_1 = 253, TCP_KIND_EXPERIMENT_2 = 254 };
 enum { UDP_KIND_EXP = 127, UDP_KIND_FIRST_UNSAFE = 192, UDP_KIND_UEXP = 254 };
 
+#define ECN_BITS 2 /* below the DSCP */
 #define KEY_VLANS 2
 #define KIND_WORDS 4 /* 256 option kinds, 64 to a word */
 
@@ -66,7 +67,9 @@ struct flow_key {
 	u8 protocol;
 	u8 flags;
 	u8 vlan_count;
-	u8 padding;
+	u8 dscp;
+	u32 ingress_ifindex; /* of a forwarded egress flow */
+	u32 padding;
 } __attribute__((aligned(8)));
 
 /* What was seen in any packet of a flow, in one word so that one OR records it. */
@@ -89,13 +92,13 @@ struct flow_counts {
 	u64 last_ns;
 	u64 low_kinds; /* TCP or UDP option kinds 0 to 63 */
 	u32 marks;
-	u32 ingress_ifindex; /* of a forwarded egress flow */
-	u64 first_ns;
-	u8 macs[12]; /* destination, then source */
-	u8 class_of_service;
+	u8 class_of_service; /* with the first packet's ECN bits */
 	/* The flow's share of the kernel's details map. */
 	u8 chains_stored;
 	u8 exids_stored[EXID_LISTS];
+	u64 first_ns;
+	u8 macs[12]; /* destination, then source */
+	u32 padding;
 };
 
 struct flow {
@@ -119,6 +122,16 @@ struct chain {
 	} runs[CHAIN_MAX_RUNS];
 } __attribute__((aligned(8)));
 
+enum detail_type { DETAIL_CHAIN, DETAIL_EXID, DETAIL_KINDS };
+
+/* One of the things that few flows have. */
+struct detail {
+	u16 type;
+	u16 index; /* which ExID list, or which word of kinds */
+	u32 exid;
+	struct chain chain;
+};
+
 #define KEY_WORDS (sizeof(struct flow_key) / sizeof(u64))
 
 struct hash_seed {
@@ -131,7 +144,7 @@ INLINE u64 flow_key_hash(const struct flow_key *key, const volatile struct hash_
 	const u8 *octets = (const u8 *)key;
 	u64 sum = 0;
 
-#pragma GCC unroll 6
+#pragma GCC unroll 8
 	for (size_t i = 0; i < 2 * KEY_WORDS; i += 2)
 		sum += (u64)(load32(octets + 4 * i) + seed->words[i]) *
 		       (load32(octets + 4 * i + 4) + seed->words[i + 1]);
@@ -143,7 +156,7 @@ INLINE bool flow_key_equal(const struct flow_key *a, const struct flow_key *b)
 {
 	u64 difference = 0;
 
-#pragma GCC unroll 6
+#pragma GCC unroll 8
 	for (size_t at = 0; at < sizeof(*a); at += sizeof(u64))
 		difference |= load64((const u8 *)a + at) ^ load64((const u8 *)b + at);
 	return difference == 0;

@@ -7,7 +7,8 @@
 
 #include "fragment.h"
 
-#define MAPS_LAYOUT_VERSION 1
+#define MAPS_LAYOUT_VERSION 2
+#define FRAGMENTS_LAYOUT_VERSION 1 /* that map passes from daemon to daemon as it is */
 
 /* The programs count into one generation while the daemon drains the other. */
 #define GENERATIONS 2
@@ -28,7 +29,7 @@
 
 struct front_slot {
 	struct flow flow;
-	u64 chain_memo[2]; /* the programs' note of the last chain stored */
+	u64 chain_memo; /* the programs' note of the last chain stored */
 };
 
 struct front {
@@ -42,15 +43,10 @@ struct front {
 #define FRONT_SIZE(slots) (FRONT_INDEX_OFFSET(slots) + FRONT_INDEX_SIZE(slots))
 #define CPU_VALUE_SIZE(slots) (CPU_STATE_SIZE + GENERATIONS * FRONT_SIZE(slots))
 
-enum detail_type { DETAIL_CHAIN, DETAIL_EXID, DETAIL_KINDS };
-
 /* The details map is a set of these. Only DETAIL_KINDS uses the value: a word of kinds. */
 struct detail_key {
 	struct flow_key flow;
-	u16 type;
-	u16 index; /* which ExID list, or which word of kinds */
-	u32 exid;
-	struct chain chain;
+	struct detail detail;
 };
 
 struct cpu_state {
@@ -62,7 +58,7 @@ struct cpu_state {
 	u64 now_ns;
 	struct parser parser;
 	struct flow_counts new_counts;
-	struct detail_key detail;
+	struct detail_key detail_key;
 };
 
 /* One value of the `fill` map for each generation: how many entries its hash maps hold. */

@@ -91,7 +91,7 @@ INLINE void chain_from_trail(struct chain *chain, const struct eh_trail *trail)
 
 /* Starts the counts of a flow with its first packet. */
 INLINE void flow_counts_start(struct flow_counts *counts, const struct observation *seen,
-			      u64 now_ns, u32 ingress_ifindex)
+			      u64 now_ns)
 {
 	*counts = (struct flow_counts){
 		.packets = seen->packets,
@@ -100,7 +100,6 @@ INLINE void flow_counts_start(struct flow_counts *counts, const struct observati
 		.last_ns = now_ns,
 		.low_kinds = seen->kinds[0],
 		.marks = seen->marks,
-		.ingress_ifindex = ingress_ifindex,
 		.class_of_service = seen->class_of_service,
 	};
 	if (seen->marks & MARK_ETHERNET) {

@@ -20,6 +20,12 @@ INLINE void set_ip_length(frame_t *frame, struct parser *parser, u32 start, u32 
 	parser->seen.octets = end - start;
 }
 
+INLINE void set_class_of_service(struct observation *seen, u8 class_of_service)
+{
+	seen->class_of_service = class_of_service;
+	seen->key.dscp = class_of_service >> ECN_BITS;
+}
+
 INLINE bool parse_ipv4(frame_t *frame, struct parser *parser, u32 start)
 {
 	const u8 *header = frame_at(frame, start, IPV4_SIZE, parser->window);
@@ -31,7 +37,7 @@ INLINE bool parse_ipv4(frame_t *frame, struct parser *parser, u32 start)
 		return false;
 	header_size = (header[0] & 0xf) * 4;
 	fragment = load_be16(header + 6);
-	seen->class_of_service = header[1];
+	set_class_of_service(seen, header[1]);
 	seen->key.protocol = header[9];
 	store32(seen->key.source, load32(header + 12));
 	store32(seen->key.destination, load32(header + 16));
@@ -75,7 +81,7 @@ INLINE bool parse_ipv6(frame_t *frame, struct parser *parser, u32 start)
 	length = load_be16(header + 4);
 	if (LIKELY(length != 0 || next == PROTOCOL_NO_NEXT_HEADER))
 		length += IPV6_SIZE;
-	seen->class_of_service = load_be16(header) >> 4;
+	set_class_of_service(seen, load_be16(header) >> 4);
 	seen->key.flags |= KEY_IPV6;
 	seen->key.protocol = next;
 	store64(seen->key.source, load64(header + 8));

@@ -81,7 +81,7 @@ TEST(one_varying_flow_does_not_crowd_out_others)
 	}
 }
 
-/* The front table remembers a flow's last chain by its length, bits and last eight types. */
+/* The front table remembers a flow's last chain by its length, bits and types, if it is short. */
 TEST(chains_that_look_alike_are_all_kept)
 {
 	FOR_BOTH_PROGRAMS(path) {

@@ -19,9 +19,9 @@ static void keep_record(void *context, struct flow_record *record)
 	rig->records[rig->record_count++] = *record;
 }
 
-static void take_drained(void *cache, const struct drained_flows *drained)
+static void take_drained(void *cache, const struct drained_flow *flows, size_t count)
 {
-	intake_drained(cache, drained);
+	intake_drained(cache, flows, count);
 }
 
 void rig_open(struct rig *rig, enum path path, struct rig_options options)

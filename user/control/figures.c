@@ -58,14 +58,14 @@ void visit_agent_figures(const struct agent *agent, family_visitor *visit, void 
 		       tally->counters[COUNTER_SEEN]),
 		with_counters((struct family){ "packets", "packets_total", "fate",
 					       .help = "What became of the packets seen." },
-			      tally, COUNTER_METERED, COUNTER_BAD_IP_HEADER),
+			      tally, COUNTER_METERED, COUNTER_LAST_FATE),
 		single("ignored_octets", "ignored_octets_total",
 		       "IP octets of the packets that found no room.", tally->ignored_octets),
 		with_counters(
 			(struct family){
 				"irregular", "irregular_packets_total", "reason",
 				.help = "Packets with a sound IP header that could not be read to the end." },
-			tally, COUNTER_CHAIN_CUT_SHORT, COUNTER_FRAGMENT_UNMATCHED),
+			tally, COUNTER_CHAIN_CUT_SHORT, COUNTER_LAST_REMARK),
 		with_counters(
 			(struct family){
 				"details_dropped", "details_dropped_total", "detail",

@@ -3,7 +3,7 @@
 
 #include "meter/agent.h"
 
-#define FAMILY_MAX_FIGURES 8
+#define FAMILY_MAX_FIGURES COUNTER_COUNT
 
 /* One metric. If it has a label, it is an object in JSON, with the label's values as keys. */
 struct family {

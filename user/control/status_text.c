@@ -108,9 +108,9 @@ void format_status_text(struct text *out, const struct agent *agent)
 	add_heading(out, agent);
 	add_interfaces(out, &agent->kernel.interfaces);
 	add_counters(out, "\nPackets\n", &agent->tally, COUNTER_SEEN, COUNTER_IGNORED,
-		     COUNTER_BAD_IP_HEADER);
+		     COUNTER_LAST_FATE);
 	add_counters(out, "\nMetered, but malformed or not read to the end\n", &agent->tally,
-		     COUNTER_CHAIN_CUT_SHORT, COUNTER_CHAIN_CUT_SHORT, COUNTER_FRAGMENT_UNMATCHED);
+		     COUNTER_CHAIN_CUT_SHORT, COUNTER_CHAIN_CUT_SHORT, COUNTER_LAST_REMARK);
 	add_tables(out, agent);
 	add_targets(out, agent->exporter);
 }

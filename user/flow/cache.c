@@ -302,7 +302,6 @@ static void merge(struct flow_counts *flow, const struct flow_counts *part)
 	flow->last_ns = MAX(flow->last_ns, part->last_ns);
 	if (part->first_ns < flow->first_ns) {
 		flow->first_ns = part->first_ns;
-		flow->ingress_ifindex = part->ingress_ifindex;
 		flow->class_of_service = part->class_of_service;
 		if (part->marks & MARK_ETHERNET)
 			memcpy(flow->macs, part->macs, sizeof(flow->macs));

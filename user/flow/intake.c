@@ -1,64 +1,40 @@
 #include "flow/intake.h"
 
-#include <string.h>
-
-/* The first detail of a flow, or the one that would follow it. */
-static size_t first_detail(const struct drained_flows *drained, const struct flow_key *key)
-{
-	size_t low = 0, high = drained->detail_count;
-
-	while (low < high) {
-		size_t middle = (low + high) / 2;
-
-		if (memcmp(&drained->details[middle].key.flow, key, sizeof(*key)) < 0)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low;
-}
-
 static void add_details(struct flow_cache *cache, struct cached_flow *flow,
-			const struct drained_flows *drained, const struct flow_key *key)
+			const struct drained_flow *part)
 {
-	for (size_t i = first_detail(drained, key); i < drained->detail_count; i++) {
-		const struct detail_key *detail = &drained->details[i].key;
+	for (size_t i = 0; i < part->detail_count; i++) {
+		const struct detail *detail = &part->details[i].detail;
 
-		if (!flow_key_equal(&detail->flow, key))
-			break;
 		if (detail->type == DETAIL_CHAIN)
 			flow_cache_add_chain(cache, flow, &detail->chain);
 		else if (detail->type == DETAIL_EXID)
 			flow_cache_add_exid(cache, flow, detail->index, detail->exid);
 		else
-			flow_cache_add_kinds(flow, detail->index, drained->details[i].kinds);
+			flow_cache_add_kinds(flow, detail->index, part->details[i].kinds);
 	}
 }
 
-void intake_drained(struct flow_cache *cache, const struct drained_flows *drained)
+void intake_drained(struct flow_cache *cache, const struct drained_flow *flows, size_t count)
 {
-	for (size_t start = 0; start < drained->count; start += INTAKE_DEPTH) {
-		size_t count = MIN(drained->count - start, INTAKE_DEPTH);
-		const struct flow *parts = drained->flows + start;
+	for (size_t start = 0; start < count; start += INTAKE_DEPTH) {
+		size_t depth = MIN(count - start, INTAKE_DEPTH);
+		const struct drained_flow *parts = flows + start;
 		u32 hashes[INTAKE_DEPTH];
 
-		for (size_t i = 0; i < count; i++)
-			hashes[i] = flow_cache_hash(cache, &parts[i].key);
-		for (size_t i = 0; i < count; i++)
+		for (size_t i = 0; i < depth; i++)
+			hashes[i] = flow_cache_hash(cache, &parts[i].flow.key);
+		for (size_t i = 0; i < depth; i++)
 			flow_cache_prefetch(cache, hashes[i]);
-		for (size_t i = 0; i < count; i++) {
-			struct cached_flow *flow = flow_cache_add(cache, &parts[i], hashes[i]);
-
-			if (parts[i].counts.marks & MARK_DETAILS)
-				add_details(cache, flow, drained, &parts[i].key);
-		}
+		for (size_t i = 0; i < depth; i++)
+			add_details(cache, flow_cache_add(cache, &parts[i].flow, hashes[i]),
+				    &parts[i]);
 	}
 }
 
 void intake_settle(struct packet_intake *intake)
 {
-	intake_drained(intake->cache,
-		       &(struct drained_flows){ .flows = intake->waiting, .count = intake->count });
+	intake_drained(intake->cache, intake->waiting, intake->count);
 	intake->count = 0;
 }
 
@@ -83,10 +59,10 @@ static void add_with_details(struct flow_cache *cache, const struct flow *part,
 
 void intake_packet(struct packet_intake *intake, const struct observation *seen, u64 time_ns)
 {
-	struct flow *part = &intake->waiting[intake->count];
+	struct flow *part = &intake->waiting[intake->count].flow;
 
 	part->key = seen->key;
-	flow_counts_start(&part->counts, seen, time_ns, 0);
+	flow_counts_start(&part->counts, seen, time_ns);
 	if (seen->marks & MARK_DETAILS) {
 		intake_settle(intake);
 		add_with_details(intake->cache, part, seen);

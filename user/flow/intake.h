@@ -2,9 +2,10 @@
 #pragma once
 
 #include "flow/cache.h"
-#include "source/kernel/drained.h"
+#include "observation.h"
+#include "source/drained.h"
 
-void intake_drained(struct flow_cache *cache, const struct drained_flows *drained);
+void intake_drained(struct flow_cache *cache, const struct drained_flow *flows, size_t count);
 
 #define INTAKE_DEPTH 16
 
@@ -12,7 +13,7 @@ void intake_drained(struct flow_cache *cache, const struct drained_flows *draine
 struct packet_intake {
 	struct flow_cache *cache;
 	size_t count;
-	struct flow waiting[INTAKE_DEPTH];
+	struct drained_flow waiting[INTAKE_DEPTH];
 };
 
 void intake_packet(struct packet_intake *intake, const struct observation *seen, u64 time_ns);

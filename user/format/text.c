@@ -30,9 +30,9 @@ static void add_flow(struct text *out, const struct flow *flow,
 	text_add(out, " > ");
 	add_endpoint(out, key, false);
 	text_printf(out, " packets=%llu octets=%llu", flow->counts.packets, flow->counts.octets);
-	if (flow->counts.ingress_ifindex) {
+	if (key->ingress_ifindex) {
 		text_add(out, " from=");
-		add_interface(out, interfaces, flow->counts.ingress_ifindex);
+		add_interface(out, interfaces, key->ingress_ifindex);
 	}
 	for (u32 i = 0; i < key->vlan_count; i++)
 		text_printf(out, i ? ",%u" : " vlan=%u", key->vlan[i]);

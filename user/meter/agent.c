@@ -9,12 +9,12 @@
 
 #define RECENT_PERIOD_NS (5 * NS_PER_SECOND)
 
-static void take_drained(void *context, const struct drained_flows *drained)
+static void take_drained(void *context, const struct drained_flow *flows, size_t count)
 {
 	struct agent *agent = context;
 
 	if (agent->cache)
-		intake_drained(agent->cache, drained);
+		intake_drained(agent->cache, flows, count);
 }
 
 /* Both times move by one offset, so no step of the wall clock can put the end before the start. */

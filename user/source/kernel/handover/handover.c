@@ -54,13 +54,13 @@ void handover_forget_link(const struct attachment *attachment)
 	handover_forget(link_name(&name, attachment));
 }
 
-static const char *map_name(struct text *name, u32 tables_id, int index)
+static const char *map_name(struct text *name, u32 version, u32 tables_id, int index)
 {
 	text_clear(name);
 	if (index == MAP_FRAGMENTS)
-		text_printf(name, "fragments.%d", MAPS_LAYOUT_VERSION);
+		text_printf(name, "fragments.%d", FRAGMENTS_LAYOUT_VERSION);
 	else
-		text_printf(name, "map.%d.%u.%d", MAPS_LAYOUT_VERSION, tables_id, index);
+		text_printf(name, "map.%u.%u.%d", version, tables_id, index);
 	return name->data;
 }
 
@@ -69,23 +69,25 @@ void handover_keep_tables(const struct tables *tables, bool new_fragments)
 	AUTO_TEXT(name);
 
 	if (new_fragments)
-		handover_forget(map_name(&name, tables->id, MAP_FRAGMENTS));
+		handover_forget(
+			map_name(&name, tables->layout->version, tables->id, MAP_FRAGMENTS));
 	for (int index = 0; index < MAP_COUNT; index++)
-		handover_keep(map_name(&name, tables->id, index), tables->fds[index]);
+		handover_keep(map_name(&name, tables->layout->version, tables->id, index),
+			      tables->fds[index]);
 }
 
-static void forget_maps(u32 tables_id)
+static void forget_maps(u32 version, u32 tables_id)
 {
 	AUTO_TEXT(name);
 
 	for (int index = 0; index < MAP_COUNT; index++)
 		if (index != MAP_FRAGMENTS)
-			handover_forget(map_name(&name, tables_id, index));
+			handover_forget(map_name(&name, version, tables_id, index));
 }
 
 void handover_forget_tables(const struct tables *tables)
 {
-	forget_maps(tables->id);
+	forget_maps(tables->layout->version, tables->id);
 }
 
 /* The descriptor with this name, or -1. */
@@ -118,18 +120,24 @@ static void take_link(struct received *received, const char *name, struct inheri
 	inheritance->links[inheritance->link_count++] = link;
 }
 
-static void take_tables(struct received *received, u32 tables_id, struct inheritance *inheritance)
+static void take_tables(struct received *received, const char *numbers,
+			struct inheritance *inheritance)
 {
+	char *rest;
+	u32 version = strtoul(numbers, &rest, 10), tables_id = strtoul(rest + !!*rest, NULL, 10);
+	const struct layout *layout = layout_of_version(version);
 	struct tables *tables;
 	struct error error;
 	int fds[MAP_COUNT];
 	AUTO_TEXT(name);
 
+	if (!layout)
+		return;
 	for (int index = 0; index < MAP_COUNT; index++)
 		fds[index] = index == MAP_FRAGMENTS ?
 				     fcntl(received->fragments, F_DUPFD_CLOEXEC, 0) :
-				     take(received, map_name(&name, tables_id, index));
-	if (tables_adopt(&tables, fds, &error) == 0) {
+				     take(received, map_name(&name, version, tables_id, index));
+	if (tables_adopt(&tables, fds, layout, &error) == 0) {
 		if (inheritance->table_count < MAX_INHERITED_TABLES) {
 			inheritance->tables[inheritance->table_count++] = tables;
 			return;
@@ -138,7 +146,7 @@ static void take_tables(struct received *received, u32 tables_id, struct inherit
 		error_set(&error, "there are too many");
 	}
 	log_warning("dropping a set of maps from the last agent: %s", error.text);
-	forget_maps(tables_id);
+	forget_maps(version, tables_id);
 }
 
 /* What is left was written by a later release. */
@@ -153,9 +161,9 @@ static void drop_the_rest(struct received *received)
 		if (!name)
 			continue;
 		if (!warned)
-			log_warning("the last agent's state '%s' is not of layout version %d, so "
+			log_warning("the last agent's state '%s' is from a later release, so "
 				    "what was counted since that agent ended is lost",
-				    name, MAPS_LAYOUT_VERSION);
+				    name);
 		warned = true;
 		handover_forget(name);
 		close_fd(&fd);
@@ -167,7 +175,6 @@ void handover_receive(struct inheritance *inheritance)
 {
 	struct received received = { 0 };
 	AUTO_TEXT(fragments_name);
-	AUTO_TEXT(map_prefix);
 
 	received.count = sd_listen_fds_with_names(true, &received.names);
 	*inheritance = (struct inheritance){
@@ -175,16 +182,14 @@ void handover_receive(struct inheritance *inheritance)
 		.clsact_claim = take(&received, HANDOVER_CLSACT),
 		.promiscuous_socket = take(&received, HANDOVER_PROMISCUOUS),
 	};
-	received.fragments = take(&received, map_name(&fragments_name, 0, MAP_FRAGMENTS));
-	text_printf(&map_prefix, "map.%d.", MAPS_LAYOUT_VERSION);
+	received.fragments = take(&received, map_name(&fragments_name, 0, 0, MAP_FRAGMENTS));
 	for (int i = 0; i < received.count; i++) {
 		const char *name = received.names[i] ?: "";
 
 		if (strncmp(name, "link.", strlen("link.")) == 0)
 			take_link(&received, name, inheritance);
-		else if (strncmp(name, map_prefix.data, map_prefix.length) == 0)
-			take_tables(&received, strtoul(name + map_prefix.length, NULL, 10),
-				    inheritance);
+		else if (strncmp(name, "map.", strlen("map.")) == 0)
+			take_tables(&received, name + strlen("map."), inheritance);
 	}
 	close_fd(&received.fragments);
 	drop_the_rest(&received);

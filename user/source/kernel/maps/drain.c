@@ -11,17 +11,13 @@
 struct drainer {
 	struct drain_receiver receiver;
 	int barrier_map, barrier_value;
-	struct detail *details;
+	const struct layout *layout; /* of the tables being drained */
+	struct drained_detail *details; /* of one generation, sorted by flow */
 	size_t detail_count;
-	struct flow flows[CHUNK];
-	union {
-		struct flow_key flows[CHUNK];
-		struct detail_key details[CHUNK];
-	} keys;
-	union {
-		struct flow_counts flows[CHUNK];
-		u64 details[CHUNK];
-	} values;
+	struct drained_flow flows[CHUNK];
+	/* No layout has larger entries than the current one. */
+	u8 keys[CHUNK * sizeof(struct detail_key)] __attribute__((aligned(8)));
+	u8 values[CHUNK * sizeof(struct flow_counts)] __attribute__((aligned(8)));
 };
 
 int drainer_new(struct drainer **result, const struct drain_receiver *receiver, struct error *error)
@@ -62,32 +58,62 @@ static int wait_for_programs(const struct drainer *drainer, struct error *error)
 	return 0;
 }
 
-static void hand_on(struct drainer *drainer, size_t count)
+static void find_details(const struct drainer *drainer, const struct flow_key *key,
+			 struct drained_flow *part)
 {
-	struct drained_flows drained = { drainer->flows, count, drainer->details,
-					 drainer->detail_count };
+	size_t low = 0, high = drainer->detail_count;
 
-	for (size_t i = 0; i < count; i++)
-		drainer->receiver.tally->counters[COUNTER_METERED] +=
-			drainer->flows[i].counts.packets;
-	drainer->receiver.take(drainer->receiver.context, &drained);
+	while (low < high) {
+		size_t middle = (low + high) / 2;
+
+		if (memcmp(&drainer->details[middle].key, key, sizeof(*key)) < 0)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	while (high < drainer->detail_count && flow_key_equal(&drainer->details[high].key, key))
+		high++;
+	part->details = high > low ? drainer->details + low : NULL;
+	part->detail_count = high - low;
+}
+
+static void read_flow(struct drainer *drainer, struct drained_flow *part, const u8 *key,
+		      const u8 *counts)
+{
+	struct flow_key stored_key;
+
+	drainer->layout->read_key(&stored_key, key);
+	*part = (struct drained_flow){ .flow.key = stored_key };
+	drainer->layout->read_counts(&part->flow, counts);
+	if (part->flow.counts.marks & MARK_DETAILS)
+		find_details(drainer, &stored_key, part);
+	drainer->receiver.tally->counters[COUNTER_METERED] += part->flow.counts.packets;
 }
 
 static void take_flows(struct drainer *drainer, u32 count)
 {
+	const struct layout *layout = drainer->layout;
+
 	for (u32 i = 0; i < count; i++)
-		drainer->flows[i] =
-			(struct flow){ drainer->keys.flows[i], drainer->values.flows[i] };
-	hand_on(drainer, count);
+		read_flow(drainer, &drainer->flows[i], drainer->keys + i * layout->key_size,
+			  drainer->values + i * layout->counts_size);
+	drainer->receiver.take(drainer->receiver.context, drainer->flows, count);
 }
 
 static void take_details(struct drainer *drainer, u32 count)
 {
-	drainer->details =
-		reallocate(drainer->details, drainer->detail_count + count, sizeof(struct detail));
-	for (u32 i = 0; i < count; i++)
-		drainer->details[drainer->detail_count++] =
-			(struct detail){ drainer->keys.details[i], drainer->values.details[i] };
+	size_t key_size = drainer->layout->key_size;
+
+	drainer->details = reallocate(drainer->details, drainer->detail_count + count,
+				      sizeof(*drainer->details));
+	for (u32 i = 0; i < count; i++) {
+		struct drained_detail *to = &drainer->details[drainer->detail_count++];
+		const u8 *key = drainer->keys + i * (key_size + sizeof(to->detail));
+
+		drainer->layout->read_key(&to->key, key);
+		memcpy(&to->detail, key + key_size, sizeof(to->detail));
+		to->kinds = load64(drainer->values + i * sizeof(to->kinds));
+	}
 }
 
 static int drain_map(struct drainer *drainer, int fd, u32 *entries,
@@ -98,7 +124,7 @@ static int drain_map(struct drainer *drainer, int fd, u32 *entries,
 	while (*entries) {
 		u32 count = CHUNK;
 		int result = bpf_map_lookup_and_delete_batch(
-			fd, &position, &position, &drainer->keys, &drainer->values, &count, NULL);
+			fd, &position, &position, drainer->keys, drainer->values, &count, NULL);
 
 		if (result && result != -ENOENT)
 			return FAIL(error, -result, "cannot drain a BPF map: %s",
@@ -110,10 +136,13 @@ static int drain_map(struct drainer *drainer, int fd, u32 *entries,
 	return 0;
 }
 
-static void take_tally(struct tally *total, struct tally *kernel)
+static void take_tally(struct drainer *drainer, struct tally *kernel)
 {
-	struct tally taken = *kernel;
+	struct tally *total = drainer->receiver.tally, taken = *kernel;
 
+	memset(taken.counters, 0, sizeof(taken.counters));
+	for (size_t place = 0; place < COUNTER_ROOM; place++)
+		taken.counters[drainer->layout->counter_at(place)] += kernel->counters[place];
 	*kernel = (struct tally){ 0 };
 	if (taken.counters[COUNTER_IGNORED]) {
 		if (!total->counters[COUNTER_IGNORED] ||
@@ -130,7 +159,7 @@ static void drain_front(struct drainer *drainer, struct front *front, u32 slot_c
 {
 	const struct front_slot *slots = (struct front_slot *)((u8 *)front + FRONT_HEAD_SIZE);
 
-	take_tally(drainer->receiver.tally, &front->tally);
+	take_tally(drainer, &front->tally);
 	if (front->slots_used)
 		memset((u8 *)front + FRONT_INDEX_OFFSET(slot_count), 0,
 		       FRONT_INDEX_SIZE(slot_count));
@@ -138,26 +167,32 @@ static void drain_front(struct drainer *drainer, struct front *front, u32 slot_c
 		size_t count = MIN(front->slots_used, CHUNK);
 
 		front->slots_used -= count;
-		for (size_t i = 0; i < count; i++)
-			drainer->flows[i] = slots[front->slots_used + i].flow;
-		hand_on(drainer, count);
+		for (size_t i = 0; i < count; i++) {
+			const u8 *slot = (const u8 *)&slots[front->slots_used + i];
+
+			read_flow(drainer, &drainer->flows[i], slot,
+				  slot + drainer->layout->key_size);
+		}
+		drainer->receiver.take(drainer->receiver.context, drainer->flows, count);
 	}
 }
 
 static int by_key(const void *a, const void *b)
 {
-	return memcmp(a, b, sizeof(struct detail_key));
+	return memcmp(a, b, offsetof(struct drained_detail, kinds));
 }
 
 static int drain_generation(struct drainer *drainer, struct tables *tables, u32 generation,
 			    struct error *error)
 {
 	struct fill *fill = &tables->fill[generation];
-	int result = drain_map(drainer, tables->fds[MAP_DETAILS0 + generation], &fill->details,
-			       take_details, error);
+	int result;
 
+	drainer->layout = tables->layout;
+	result = drain_map(drainer, tables->fds[MAP_DETAILS0 + generation], &fill->details,
+			   take_details, error);
 	if (drainer->detail_count)
-		qsort(drainer->details, drainer->detail_count, sizeof(struct detail), by_key);
+		qsort(drainer->details, drainer->detail_count, sizeof(*drainer->details), by_key);
 	for (u32 cpu = 0; cpu < tables->sizes.cpus; cpu++)
 		drain_front(drainer, tables_front(tables, cpu, generation),
 			    tables->sizes.front_slots);

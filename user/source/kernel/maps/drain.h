@@ -4,8 +4,14 @@
  */
 #pragma once
 
-#include "source/kernel/drained.h"
+#include "source/drained.h"
 #include "source/kernel/maps/tables.h"
+
+struct drain_receiver {
+	void (*take)(void *context, const struct drained_flow *flows, size_t count);
+	void *context;
+	struct tally *tally; /* the kernel's counters are added to it */
+};
 
 struct drainer;
 

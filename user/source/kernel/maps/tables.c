@@ -103,7 +103,7 @@ int tables_create(struct tables **result, struct table_sizes sizes, const struct
 			close_fd(&fds[index]);
 		return status;
 	}
-	status = tables_adopt(result, fds, error);
+	status = tables_adopt(result, fds, &current_layout, error);
 	for (u32 cpu = 0; !status && cpu < sizes.cpus; cpu++) {
 		u64 *random = &tables_cpu(*result, cpu)->random;
 
@@ -139,12 +139,14 @@ static bool read_sizes(struct tables *tables)
 	return CPU_VALUE_SIZE(sizes->front_slots) == info[MAP_CPUS].value_size;
 }
 
-int tables_adopt(struct tables **result, const int fds[MAP_COUNT], struct error *error)
+int tables_adopt(struct tables **result, const int fds[MAP_COUNT], const struct layout *layout,
+		 struct error *error)
 {
 	struct tables *tables = allocate(1, sizeof(*tables));
 	int status;
 
 	memcpy(tables->fds, fds, sizeof(tables->fds));
+	tables->layout = layout;
 	if (read_sizes(tables)) {
 		tables->cpu_values = map_memory(fds[MAP_CPUS], cpu_values_size(&tables->sizes));
 		tables->fill = map_memory(fds[MAP_FILL], GENERATIONS * sizeof(struct fill));

@@ -1,7 +1,7 @@
 /* One set of the BPF maps that maps.h lays out. */
 #pragma once
 
-#include "maps.h"
+#include "source/kernel/maps/layout.h"
 #include "util/error.h"
 
 /* The order is part of the handover layout. */
@@ -27,6 +27,7 @@ struct table_sizes {
 
 struct tables {
 	int fds[MAP_COUNT];
+	const struct layout *layout;
 	u32 id; /* the kernel's ID of the cpus map */
 	struct table_sizes sizes;
 	u8 *cpu_values;
@@ -44,7 +45,8 @@ int tables_create(struct tables **result, struct table_sizes sizes, const struct
 		  struct error *error);
 
 /* Takes over the descriptors, also when it fails. */
-int tables_adopt(struct tables **result, const int fds[MAP_COUNT], struct error *error);
+int tables_adopt(struct tables **result, const int fds[MAP_COUNT], const struct layout *layout,
+		 struct error *error);
 
 void tables_free(struct tables *tables);
 
