@@ -10,6 +10,9 @@
 #define MAPS_LAYOUT_VERSION 2
 #define FRAGMENTS_LAYOUT_VERSION 1 /* that map passes from daemon to daemon as it is */
 
+/* The programs read the clock once in a kernel tick. */
+#define KERNEL_CLOCK_ERROR_NS (10 * NS_PER_MS)
+
 /* The programs count into one generation while the daemon drains the other. */
 #define GENERATIONS 2
 

@@ -68,7 +68,9 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 		return 0;
 	if (!intake.cache) {
 		intake.cache = flow_cache_new(4, &tally, encode, &settings);
-		flow_cache_set_timeouts(intake.cache, NS_PER_SECOND, NS_PER_SECOND);
+		flow_cache_set_timeouts(
+			intake.cache,
+			(struct flow_timeouts){ NS_PER_SECOND, NS_PER_SECOND, NS_PER_SECOND });
 	}
 	settings.eh_view = input->view % 3;
 	settings.profile = input->view >> 7;

@@ -2,7 +2,7 @@
 import time
 
 from harness import ipfixdump
-from harness.packets import FIN, RST, SMALL_FRAME, SMALL_OCTETS, ethernet, ipv4, tcp
+from harness.packets import ACK, FIN, RST, SYN, SMALL_FRAME, SMALL_OCTETS, ethernet, ipv4, tcp
 from harness.programs import RELEASE, select, totals, wait_for
 
 
@@ -20,6 +20,17 @@ def test_fin_rst_and_silence_end_flows(lab):
     for record in records:
         assert before - 10 <= record["flowStartMilliseconds"] <= after + 10
         assert before - 10 <= record["flowEndMilliseconds"] <= after + 10
+
+
+def test_a_late_last_ack_belongs_to_its_connection(lab):
+    left, right = lab.pair()
+    agent = right.agent("-i", "right0", "--close-timeout", "10m", "--idle-timeout", "10m")
+    for flags in 2 * [SYN, FIN | ACK, ACK]:
+        left.send("left0", *(ethernet(ipv4(tcp(port, flags))) for port in range(300)))
+        time.sleep(0.02)
+        agent.status()
+    records = agent.stop()
+    assert len(records) == len(select(records, packetDeltaCount=3, flowEndReason=3)) == 600
 
 
 def test_a_sparse_flow_is_exported_while_it_lasts(lab):

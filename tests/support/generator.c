@@ -212,6 +212,8 @@ static void add_tcp(struct draft *draft)
 		add_tcp_options(draft, 4UL * below(draft, 11));
 	}
 	draft->expected->tcp_bits = below(draft, 0x1000);
+	if (draft->expected->tcp_bits & TCP_SYN) /* or each packet would be a connection */
+		draft->expected->tcp_bits &= ~(TCP_FIN | TCP_RST);
 	packet_tcp(draft->packet, draft->expected->tcp_bits, draft->options, draft->options_size);
 	packet_add(draft->packet, NULL, below(draft, 40));
 }

@@ -36,7 +36,8 @@ void rig_open(struct rig *rig, enum path path, struct rig_options options)
 		.fragments = fragment_table_new(),
 		.records = allocate(CACHE_FLOWS, sizeof(struct flow_record)),
 	};
-	flow_cache_set_timeouts(rig->intake.cache, TIMEOUT_NS, TIMEOUT_NS);
+	flow_cache_set_timeouts(rig->intake.cache,
+				(struct flow_timeouts){ TIMEOUT_NS, TIMEOUT_NS, TIMEOUT_NS });
 	if (path == PATH_NATIVE)
 		return;
 	receiver.context = rig->intake.cache;

@@ -5,6 +5,9 @@
 #define S NS_PER_SECOND
 #define ACTIVE (60 * S)
 #define IDLE (15 * S)
+#define CLOSE (2 * S)
+#define CLOCK_ERROR (10 * NS_PER_MS)
+#define TCP_ACK 0x10
 
 static struct {
 	struct flow_cache *cache;
@@ -31,7 +34,8 @@ static void begin(u32 max_flows)
 {
 	memset(&run, 0, sizeof(run));
 	run.cache = flow_cache_new(max_flows, &run.tally, note_ended, NULL);
-	flow_cache_set_timeouts(run.cache, ACTIVE, IDLE);
+	flow_cache_set_timeouts(run.cache,
+				(struct flow_timeouts){ ACTIVE, IDLE, CLOSE, CLOCK_ERROR });
 }
 
 static void add(u32 flow, u64 time_ns, u32 marks)
@@ -80,22 +84,54 @@ TEST(new_timeouts_apply_to_cached_flows)
 {
 	begin(8);
 	add(1, S, 0);
-	flow_cache_set_timeouts(run.cache, ACTIVE, 2 * S);
+	flow_cache_set_timeouts(run.cache, (struct flow_timeouts){ ACTIVE, 2 * S, CLOSE });
 	assert_ends_at(3 * S, END_IDLE);
 }
 
-TEST(fin_and_rst_end_a_flow_at_the_next_poll)
+TEST(a_closed_flow_waits_for_its_last_packets)
+{
+	for (u32 close = TCP_FIN; close <= TCP_RST; close += TCP_RST - TCP_FIN) {
+		begin(8);
+		add(1, S, TCP_SYN);
+		add(1, 2 * S, close);
+		expire(3 * S);
+		add(1, 3 * S, TCP_ACK);
+		assert_ends_at(3 * S + CLOSE, END_DETECTED);
+		assert_int_equal(run.packets, 3);
+	}
+}
+
+TEST(a_packet_after_the_close_timeout_starts_a_record_without_a_poll)
 {
 	begin(8);
-	add(1, S, 0);
 	add(1, S, TCP_FIN);
-	add(2, S, TCP_RST);
-	add(3, S, 0x10);
-	expire(S + 1);
-	assert_int_equal(run.records, 2);
-	assert_int_equal(run.packets, 3);
+	add(1, S + CLOSE, TCP_ACK);
+	assert_int_equal(run.records, 1);
 	assert_int_equal(run.last.end_reason, END_DETECTED);
 	flow_cache_free(run.cache);
+}
+
+TEST(a_syn_after_the_close_starts_a_record)
+{
+	begin(8);
+	add(1, S, TCP_SYN);
+	add(1, S, TCP_SYN);
+	add(1, S, TCP_FIN);
+	add(1, S, TCP_SYN);
+	add(2, S, TCP_RST);
+	add(2, S + CLOCK_ERROR, TCP_SYN);
+	assert_int_equal(run.records, 2);
+	assert_int_equal(run.packets, 4);
+	assert_int_equal(run.last.end_reason, END_DETECTED);
+	flow_cache_free(run.cache);
+}
+
+TEST(a_connection_that_two_cpus_counted_stays_one_record)
+{
+	begin(8);
+	add(1, S, TCP_FIN);
+	add(1, S + CLOCK_ERROR - 1, TCP_SYN);
+	assert_ends_at(S + CLOCK_ERROR - 1 + CLOSE, END_DETECTED);
 }
 
 TEST(a_full_cache_ends_the_flow_that_is_due_soonest)
@@ -143,7 +179,10 @@ TEST(random_traffic_is_conserved_and_ends_within_a_poll)
 
 TEST_MAIN(CASE(a_silent_flow_ends_at_the_idle_timeout),
 	  CASE(a_sparse_flow_ends_at_the_active_timeout), CASE(new_timeouts_apply_to_cached_flows),
-	  CASE(fin_and_rst_end_a_flow_at_the_next_poll),
+	  CASE(a_closed_flow_waits_for_its_last_packets),
+	  CASE(a_packet_after_the_close_timeout_starts_a_record_without_a_poll),
+	  CASE(a_syn_after_the_close_starts_a_record),
+	  CASE(a_connection_that_two_cpus_counted_stays_one_record),
 	  CASE(a_full_cache_ends_the_flow_that_is_due_soonest),
 	  CASE(a_large_table_empties_in_the_poll_in_which_it_is_due),
 	  CASE(random_traffic_is_conserved_and_ends_within_a_poll))

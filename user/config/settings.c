@@ -78,6 +78,8 @@ const struct setting setting_table[] = {
 	  .commands = METERING, .help = "Export a flow that has lasted this long." },
 	{ "idle-timeout", DURATION(idle_timeout_ns, 1, 365 * DAY_NS, "15s"), .commands = METERING,
 	  .help = "Export a flow that has been silent this long." },
+	{ "close-timeout", DURATION(close_timeout_ns, 1, 365 * DAY_NS, "2s"), .commands = METERING,
+	  .help = "Export a TCP flow that has been silent this long after a FIN or RST." },
 	{ "poll-interval", DURATION(poll_ns, 1, 10 * NS_PER_SECOND, "1s"), .commands = METERING,
 	  .help = "How often to collect counts and end the flows that are due." },
 	{ "max-flows", NUMBER(max_flows, 1, 1U << 26, "262144"), .commands = METERING,

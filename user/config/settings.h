@@ -71,6 +71,7 @@ struct settings {
 	u32 max_flows;
 	u64 active_timeout_ns;
 	u64 idle_timeout_ns;
+	u64 close_timeout_ns;
 	u64 poll_ns;
 	struct string_list targets;
 	struct export_settings export;

@@ -39,7 +39,8 @@ struct flow_cache {
 	u32 entries_touched;
 	u32 first_free;
 	u64 spare_chains;
-	u64 active_ns, idle_ns, tick_ns;
+	struct flow_timeouts timeouts;
+	u64 tick_ns;
 	u64 now_ns;
 	u64 first_busy_tick; /* no bucket before it holds a flow */
 	struct hash_seed seed;
@@ -109,18 +110,27 @@ static bool is_closed(const struct flow_counts *counts)
 	return counts->marks & (TCP_FIN | TCP_RST);
 }
 
+/* The silence that ends a flow. */
+static u64 silence_ns(const struct flow_cache *cache, const struct flow_counts *counts)
+{
+	const struct flow_timeouts *timeouts = &cache->timeouts;
+
+	return is_closed(counts) ? MIN(timeouts->close_ns, timeouts->idle_ns) : timeouts->idle_ns;
+}
+
 static u64 due_ns(const struct flow_cache *cache, const struct flow_counts *counts)
 {
-	if (is_closed(counts))
-		return 0;
-	return MIN(counts->last_ns + cache->idle_ns, counts->first_ns + cache->active_ns);
+	u64 silent_ns = counts->last_ns + silence_ns(cache, counts);
+
+	return MIN(silent_ns, counts->first_ns + cache->timeouts.active_ns);
 }
 
 static enum end_reason due_reason(const struct flow_cache *cache, const struct flow_counts *counts)
 {
 	if (is_closed(counts))
 		return END_DETECTED;
-	return due_ns(cache, counts) == counts->last_ns + cache->idle_ns ? END_IDLE : END_ACTIVE;
+	return due_ns(cache, counts) == counts->last_ns + cache->timeouts.idle_ns ? END_IDLE :
+										    END_ACTIVE;
 }
 
 /* A flow that is due outside the wheel's span waits at the nearer end of it. */
@@ -158,13 +168,12 @@ static void wheel_move(struct flow_cache *cache, u32 number)
 	wheel_insert(cache, number);
 }
 
-void flow_cache_set_timeouts(struct flow_cache *cache, u64 active_ns, u64 idle_ns)
+void flow_cache_set_timeouts(struct flow_cache *cache, struct flow_timeouts timeouts)
 {
-	if (active_ns == cache->active_ns && idle_ns == cache->idle_ns)
+	if (memcmp(&timeouts, &cache->timeouts, sizeof(timeouts)) == 0)
 		return;
-	cache->active_ns = active_ns;
-	cache->idle_ns = idle_ns;
-	cache->tick_ns = MIN(active_ns, idle_ns) / (WHEEL_SIZE / 2) + 1;
+	cache->timeouts = timeouts;
+	cache->tick_ns = MIN(timeouts.active_ns, timeouts.idle_ns) / (WHEEL_SIZE / 2) + 1;
 	cache->first_busy_tick = cache->now_ns / cache->tick_ns;
 	for (u32 number = WHEEL_SIZE; number < cache->entries_touched; number++)
 		if (cache->entries[number].flow.counts.packets)
@@ -277,6 +286,19 @@ static struct cached_flow *start_flow(struct flow_cache *cache, const struct flo
 	return &cache->entries[number];
 }
 
+/*
+ * Is this a new connection on the ports of a closed one? Two CPUs can count the two ends of a short
+ * connection, so a first SYN must be clearly later than the close.
+ */
+static bool reopens(const struct flow_cache *cache, const struct flow_counts *flow,
+		    const struct flow_counts *part)
+{
+	u64 doubt_ns = flow->marks & TCP_SYN ? 0 : cache->timeouts.clock_error_ns;
+
+	return is_closed(flow) && part->marks & TCP_SYN &&
+	       part->first_ns >= flow->last_ns + doubt_ns;
+}
+
 /* Why a flow cannot take `part`, which in a capture may also lie before it. Zero if it can. */
 static enum end_reason reason_to_split(const struct flow_cache *cache,
 				       const struct flow_counts *flow,
@@ -284,11 +306,11 @@ static enum end_reason reason_to_split(const struct flow_cache *cache,
 {
 	u64 first = MIN(flow->first_ns, part->first_ns), last = MAX(flow->last_ns, part->last_ns);
 
-	if (part->first_ns >= flow->last_ns + cache->idle_ns)
+	if (part->first_ns >= flow->last_ns + silence_ns(cache, flow) || reopens(cache, flow, part))
 		return due_reason(cache, flow);
-	if (flow->first_ns >= part->last_ns + cache->idle_ns)
+	if (flow->first_ns >= part->last_ns + cache->timeouts.idle_ns)
 		return is_closed(flow) ? END_DETECTED : END_FORCED;
-	if (last - first >= cache->active_ns)
+	if (last - first >= cache->timeouts.active_ns)
 		return is_closed(flow) ? END_DETECTED : END_ACTIVE;
 	return 0;
 }

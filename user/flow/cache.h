@@ -13,6 +13,11 @@ struct flow_cache_statistics {
 	u64 ended[END_NO_ROOM + 1]; /* by reason */
 };
 
+struct flow_timeouts {
+	u64 active_ns, idle_ns, close_ns;
+	u64 clock_error_ns; /* times that lie closer than this may be in the wrong order */
+};
+
 struct flow_cache;
 struct cached_flow;
 
@@ -22,7 +27,7 @@ struct flow_cache *flow_cache_new(u32 max_flows, struct tally *tally, flow_handl
 void flow_cache_free(struct flow_cache *cache);
 
 /* Call this before the first flow is added. */
-void flow_cache_set_timeouts(struct flow_cache *cache, u64 active_ns, u64 idle_ns);
+void flow_cache_set_timeouts(struct flow_cache *cache, struct flow_timeouts timeouts);
 
 /* Ends every flow, and makes room for another number of them. */
 void flow_cache_resize(struct flow_cache *cache, u32 max_flows);

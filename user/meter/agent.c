@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "flow/intake.h"
+#include "meter/timeouts.h"
 #include "util/clock.h"
 #include "util/log.h"
 
@@ -93,8 +94,7 @@ static void start_export(struct agent *agent)
 
 	agent->exporter = exporter_start(settings, true);
 	agent->cache = flow_cache_new(settings->max_flows, &agent->tally, export_flow, agent);
-	flow_cache_set_timeouts(agent->cache, settings->active_timeout_ns,
-				settings->idle_timeout_ns);
+	flow_cache_set_timeouts(agent->cache, timeouts_of(settings, KERNEL_CLOCK_ERROR_NS));
 	flow_cache_expire(agent->cache, read_clocks(agent));
 	note_interface_names(agent);
 }
@@ -150,8 +150,7 @@ static void adopt_settings(struct agent *agent, struct settings *settings)
 		flow_cache_resize(agent->cache, settings->max_flows);
 	else if (settings->sample != old.sample) /* a record must not mix two rates */
 		flow_cache_flush(agent->cache);
-	flow_cache_set_timeouts(agent->cache, settings->active_timeout_ns,
-				settings->idle_timeout_ns);
+	flow_cache_set_timeouts(agent->cache, timeouts_of(settings, KERNEL_CLOCK_ERROR_NS));
 	exporter_reconfigure(agent->exporter, settings);
 	*agent->settings = *settings;
 	*settings = old;

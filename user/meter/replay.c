@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "config/address.h"
+#include "meter/timeouts.h"
 #include "sink/sink.h"
 #include "source/capture/packet.h"
 
@@ -42,8 +43,7 @@ void replay_init(struct replay *replay, const struct settings *settings)
 		.census = settings->summary ? allocate(1, sizeof(struct census)) : NULL,
 		.flush_each_poll = wants_prompt_records(settings),
 	};
-	flow_cache_set_timeouts(replay->intake.cache, settings->active_timeout_ns,
-				settings->idle_timeout_ns);
+	flow_cache_set_timeouts(replay->intake.cache, timeouts_of(settings, 0));
 	randomize(&replay->random, sizeof(replay->random));
 	replay->random |= 1;
 }
