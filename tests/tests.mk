@@ -3,12 +3,13 @@
 PYTHON ?= /usr/bin/python3
 RUN_PYTHON = IPFIXMETER_BUILD=$(abspath $(BUILD)) PYTHONPATH=tests $(PYTHON) -B
 FUZZ_SECONDS ?= 600
+RELEASED_COMMIT := 833eb8d
 VM_KERNELS ?= 6.1 6.12
 
 PACKAGES_demo := iproute2 python3
-PACKAGES_test := $(PACKAGES_demo) bash-completion ethtool git libcmocka-dev libfixbuf-tools man-db \
-	nfdump openssl pmacct procps prometheus python3-pytest systemd tmux tshark util-linux \
-	lintian $(PACKAGES_deb)
+PACKAGES_test := $(PACKAGES_demo) bash-completion ethtool fastnetmon git libcmocka-dev \
+	libfixbuf-tools man-db nfdump nftables openssl pmacct procps prometheus python3-ipfix \
+	python3-pytest systemd tmux tshark util-linux zstd lintian $(PACKAGES_deb)
 PACKAGES_test-vm := busybox-static cpio e2fsprogs kmod libcmocka-dev mmdebstrap qemu-system-x86 \
 	xz-utils $(PACKAGES_deb)
 PACKAGES_fuzz := libclang-rt-dev python3
@@ -60,7 +61,15 @@ $(BIN)/baseline.bpf.o: $(BUILD)/tests/bench/baseline.bpf.o
 $(BIN)/%.bpf.o:
 	install -Dm644 $^ $@
 
-test-programs: all $(CMOCKA_PROGRAMS) $(addprefix $(BIN)/,ipfixmeter blast bystander bystander.bpf.o)
+# The oldest release, whose stored state and files must still open.
+$(BUILD)/released/ipfixmeter:
+	rm -rf $(@D) && mkdir -p $(@D)/source
+	git archive $(RELEASED_COMMIT) | tar -x -C $(@D)/source
+	$(MAKE) -C $(@D)/source BUILD=build CLANG=clang-14 build/ipfixmeter
+	cp $(@D)/source/build/ipfixmeter $@
+
+test-programs: all $(BUILD)/released/ipfixmeter $(CMOCKA_PROGRAMS) \
+	$(addprefix $(BIN)/,ipfixmeter blast bystander bystander.bpf.o)
 
 demo:
 	@$(IN_PARALLEL) -s all

@@ -9,6 +9,7 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("IPFIXMETER_BUILD", ROOT / "build"))
 BIN = BUILD / "tests/bin"
 RELEASE = BUILD / "ipfixmeter"
+FIRST_RELEASE = BUILD / "released/ipfixmeter"
 EMULATED = "IPFIXMETER_VM" in os.environ
 # Built with ASan and UBSan, which are too slow under emulation.
 PROGRAM = RELEASE if EMULATED else BIN / "ipfixmeter"
