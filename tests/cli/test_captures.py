@@ -31,6 +31,31 @@ def failure(octets):
     return run(PROGRAM, "read", "-", input=octets, status=1).stderr.decode()
 
 
+def zstd(octets, *flags):
+    return run("zstd", "-c", *flags, input=octets).stdout
+
+
+def section(*names):
+    """The same packet once on each of these interfaces."""
+    file = Pcapng()
+    for name in names:
+        file.packet(file.interface(ETHERNET, name), TIME, SMALL_FRAME)
+    return file.octets
+
+
+def cooked(*indexes):
+    file = Pcapng()
+    interface = file.interface(captures.SLL2, b"any")
+    for index in indexes:
+        file.packet(interface, TIME, framed(captures.SLL2, ipv4(udp()), index))
+    return file.octets
+
+
+def by_interface(records):
+    return sorted((r["ingressInterface"], r.get("interfaceName"), r["packetDeltaCount"])
+                  for r in records)
+
+
 @pytest.mark.parametrize("order", "<>")
 @pytest.mark.parametrize("nanoseconds", [False, True])
 def test_pcap(order, nanoseconds):
@@ -60,6 +85,77 @@ def test_pcapng_with_mixed_link_types(order, resolution):
         (1, "eth0"), (2, "any")}
 
 
+@pytest.mark.parametrize("sections, expected", [
+    ([section(b"wan0"), section(b"lan0"), section(b"wan0")], [(1, "wan0", 2), (2, "lan0", 1)]),
+    ([section(b"a", b"b"), section(b"b", b"c", b"a")], [(1, "a", 2), (2, "b", 2), (3, "c", 1)]),
+    (2 * [section(b"eth0", b"eth0")], [(1, "eth0", 2), (2, "eth0", 2)]),
+    ([section(b"wan0"), section(b"", b""), section(b"")],
+     [(1, "wan0", 1), (2, None, 2), (3, None, 1)]),
+    ([section(70 * b"x" + b"1"), section(70 * b"x" + b"2")], [(1, 63 * "x", 1), (2, 63 * "x", 1)]),
+    ([cooked(1, 2, 1), cooked(2)], [(1, None, 2), (2, None, 2)]),
+    ([cooked(1, 2), section(b"eth0")], [(1, None, 1), (2, None, 1), (3, "eth0", 1)]),
+], ids=["names", "order", "namesakes", "unnamed", "long names", "SLL2", "after SLL2"])
+def test_interfaces_stay_apart_across_files_and_sections(tmp_path, sections, expected):
+    paths = [tmp_path / str(number) for number in range(len(sections))]
+    for path, octets in zip(paths, sections):
+        path.write_bytes(octets)
+    assert by_interface(read(*paths)) == expected
+    assert by_interface(read("-", input=b"".join(sections))) == expected
+
+
+def test_a_pcap_does_not_take_the_name_of_another_files_interface(tmp_path):
+    (tmp_path / "named").write_bytes(section(b"wan0"))
+    records = read("-", tmp_path / "named", input=pcap([(TIME, SMALL_FRAME)]))
+    assert by_interface(records) == [(1, None, 1), (2, "wan0", 1)]
+
+
+# With an IP length of zero, as under TSO, the frame's length counts.
+UNSIZED = bytearray(ethernet(ipv4(tcp(payload=bytes(100)))))
+UNSIZED[16:18] = bytes(2)
+UNSIZED = bytes(UNSIZED)
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("if_fcslen, in_flags, size",
+                         [(4, 0, 4), (32, 0, 4), (16, 0, 2), (0, 0, 0), (0, 4, 4), (4, 2, 2)])
+def test_a_frame_check_sequence_in_pcapng_is_no_payload(order, if_fcslen, in_flags, size):
+    file = Pcapng(order)
+    frame = UNSIZED + bytes(size)
+    interface = file.interface(ETHERNET, options=file.option(13, bytes([if_fcslen])))
+    file.packet(interface, TIME, frame, file.option(2, file.pack("I", in_flags << 5)))
+    if not in_flags:
+        file.block(3, file.pack("I", len(frame)) + frame)
+    count = 1 if in_flags else 2
+    assert totals(read("-", input=file.octets)) == (count, count * 140)
+
+
+@pytest.mark.parametrize("snap", [60, 156, 1000])
+@pytest.mark.parametrize("bits, octets", [(0x24000000, 140), (0x20000000, 144)])
+def test_a_frame_check_sequence_in_pcap_is_no_payload(snap, bits, octets):
+    packets = [(TIME, UNSIZED + b"FCS!"), (TIME, b"!")]
+    assert totals(read("-", input=pcap(packets, ETHERNET | bits, snap=snap))) == (1, octets)
+
+
+def test_a_section_of_a_later_version_ends_the_read():
+    octets = Pcapng(version=(1, 2)).octets + section(b"a") + Pcapng(">", (2, 1)).octets
+    result = run(PROGRAM, "read", "-", input=octets + section(b"b"), status=1)
+    assert result.stdout.count(b"\n") == 1 and b"pcapng version 2.1" in result.stderr
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, zstd])
+def test_compressed_members_that_end_anywhere(pack):
+    octets = pcap((START, SMALL_FRAME + os.urandom(number % 100)) for number in range(20_000))
+    parts = [octets[:2], b"", octets[2:1_000_001], octets[1_000_001:]]
+    result = run(PROGRAM, "read", "-", input=b"".join(map(pack, parts)))
+    assert b"packets=20000 " in result.stdout and b"warning" not in result.stderr
+
+
+def test_zstd_behind_a_skippable_frame_and_with_a_long_window():
+    skippable = struct.pack("<III", 0x184d2a50, 4, 0)
+    check(read("-", input=skippable + zstd(capture_of(), "--long=27")))
+    assert "zstd -dc --long=31" in failure(zstd(capture_of(), "--long=28"))
+
+
 def test_a_short_snap_length_keeps_the_octets():
     check(read("-", input=capture_of(snap=74)))
 
@@ -87,9 +183,9 @@ def test_a_capture_that_spans_50_days(tmp_path):
             for record in ipfixdump.flows(ipfixdump.decode(tmp_path / "out"))] == times
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, zstd])
 def test_a_cut_off_file_yields_its_flows_and_a_warning(pack):
-    octets = pack(pcap([(START, SMALL_FRAME), (START, SMALL_FRAME + os.urandom(2000))]))
+    octets = pack(pcap([(START, SMALL_FRAME), (START, SMALL_FRAME + os.urandom(200_000))]))
     result = run(PROGRAM, "read", "-", input=octets[:-100])
     assert b"packets=1 " in result.stdout and b"is cut off" in result.stderr
 
@@ -99,7 +195,11 @@ def test_a_cut_off_file_yields_its_flows_and_a_warning(pack):
     (b"Dear operator, this is no capture", "standard input: not a pcap or pcapng capture"),
     (b"", "empty"),
     (b"\xfd7zXZ\0", "xzcat"),
-], ids=["link type", "text", "empty", "xz"])
+    (Pcapng(version=(2, 0)).octets, "pcapng version 2.0"),
+    (pcap([]).replace(b"\2\0\4\0", b"\3\0\0\0", 1), "pcap version 3.0"),
+    (b"\x28\xb5\x2f\xfd" + 20 * b"\xff", "the zstd data is damaged"),
+    (b"\x1f\x8b" + 20 * b"\xff", "the gzip data is damaged"),
+], ids=["link type", "text", "empty", "xz", "pcapng 2", "pcap 3", "zstd", "gzip"])
 def test_refusals_name_the_cause(octets, words):
     assert words in failure(octets)
 

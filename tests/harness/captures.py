@@ -8,7 +8,7 @@ SECOND = 10**9
 START = 1_760_000_000 * SECOND
 
 
-def framed(link_type, packet):
+def framed(link_type, packet, ifindex=1):
     if link_type == ETHERNET:
         return ethernet(packet)
     family = 2 if packet.type == 0x0800 else 30
@@ -17,7 +17,7 @@ def framed(link_type, packet):
         NULL: struct.pack("<I", family),
         LOOP: struct.pack("!I", family),
         SLL: struct.pack("!HHH8xH", 0, 1, 6, packet.type),
-        SLL2: struct.pack("!HxxIHBB8x", packet.type, 1, 1, 0, 6),
+        SLL2: struct.pack("!HxxIHBB8x", packet.type, ifindex, 1, 0, 6),
     }[link_type] + packet.octets
 
 
@@ -31,9 +31,9 @@ def pcap(packets, link_type=ETHERNET, order="<", nanoseconds=False, snap=262144)
 
 
 class Pcapng:
-    def __init__(self, order="<"):
+    def __init__(self, order="<", version=(1, 0)):
         self.order, self.octets, self.ticks = order, b"", []
-        self.block(0x0a0d0d0a, self.pack("IHHq", 0x1a2b3c4d, 1, 0, -1))
+        self.block(0x0a0d0d0a, self.pack("IHHq", 0x1a2b3c4d, *version, -1))
 
     def pack(self, layout, *values):
         return struct.pack(self.order + layout, *values)
@@ -45,16 +45,16 @@ class Pcapng:
     def option(self, code, value):
         return self.pack("HH", code, len(value)) + value + bytes(-len(value) % 4)
 
-    def interface(self, link_type, name=b"eth0", resolution=6):
+    def interface(self, link_type, name=b"eth0", resolution=6, options=b""):
         self.block(1, self.pack("HxxI", link_type, 0) + self.option(2, name) +
-                   self.option(9, bytes([resolution])) + self.option(0, b""))
+                   self.option(9, bytes([resolution])) + options + self.option(0, b""))
         self.ticks.append(2 ** (resolution - 128) if resolution > 127 else 10 ** resolution)
         return len(self.ticks) - 1
 
-    def packet(self, interface, time, frame):
+    def packet(self, interface, time, frame, options=b""):
         ticks = time * self.ticks[interface] // SECOND
         self.block(6, self.pack("IIIII", interface, ticks >> 32, ticks & 0xffffffff, len(frame),
-                                len(frame)) + frame)
+                                len(frame)) + frame + bytes(-len(frame) % 4) + options)
 
 
 def many_flows(count):

@@ -170,7 +170,7 @@ static int print_census(const struct replay *replay)
 	AUTO_TEXT(page);
 
 	ioctl(STDOUT_FILENO, TIOCGWINSZ, &size);
-	format_census(&page, replay->census, &replay->interfaces,
+	format_census(&page, replay->census, &replay->interfaces.names,
 		      size.ws_col ?: CENSUS_USUAL_COLUMNS, CENSUS_UNLIMITED_ROWS);
 	return print_result(text_string(&page));
 }

@@ -14,7 +14,7 @@ static void export_flow(void *context, struct flow_record *record)
 	replay->records++;
 	if (replay->census)
 		census_add(replay->census, record);
-	exporter_set_interfaces(replay->exporter, &replay->interfaces);
+	exporter_set_interfaces(replay->exporter, &replay->interfaces.names);
 	exporter_add(replay->exporter, record);
 }
 
@@ -51,7 +51,7 @@ void replay_init(struct replay *replay, const struct settings *settings)
 void replay_free(struct replay *replay)
 {
 	flow_cache_free(replay->intake.cache);
-	interface_names_free(&replay->interfaces);
+	numbering_free(&replay->interfaces);
 	free(replay->fragments);
 	free(replay->census);
 }

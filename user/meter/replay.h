@@ -15,7 +15,7 @@ struct replay {
 	struct packet_intake intake;
 	struct exporter *exporter; /* started by the first packet */
 	struct census *census; /* for --summary */
-	struct interface_names interfaces;
+	struct numbering interfaces;
 	struct tally tally;
 	u64 records;
 	u64 random;

@@ -2,7 +2,8 @@
 
 #include <stdlib.h>
 
-#include "util/memory.h"
+#include "source/capture/pcap.h"
+#include "source/capture/pcapng.h"
 
 static int refuse_format(const u8 *magic, struct error *error)
 {
@@ -11,7 +12,7 @@ static int refuse_format(const u8 *magic, struct error *error)
 		const char *advice;
 	} others[] = {
 		{ 0xfd377a58, 0xffffffff, "it is xz: pipe it through xzcat" },
-		{ 0x28b52ffd, 0xffffffff, "it is zstd: pipe it through zstdcat" },
+		{ 0x28b52ffd, 0xffffffff, "it is compressed twice: pipe it through zstdcat" },
 		{ 0x425a6800, 0xffffff00, "it is bzip2: pipe it through bzcat" },
 		{ 0x04224d18, 0xffffffff, "it is lz4: pipe it through lz4cat" },
 		{ 0x504b0304, 0xffffffff, "it is a zip archive: unpack it first" },
@@ -28,12 +29,11 @@ static int refuse_format(const u8 *magic, struct error *error)
 	return FAIL(error, EBADMSG, "not a pcap or pcapng capture; %s", others[i].advice);
 }
 
-int capture_open(struct capture *capture, int fd, struct interface_names *names,
-		 struct error *error)
+int capture_open(struct capture *capture, int fd, struct numbering *numbering, struct error *error)
 {
 	const u8 *magic;
 
-	*capture = (struct capture){ .names = names };
+	*capture = (struct capture){ .numbering = numbering };
 	input_open(&capture->input, fd);
 	magic = input_peek(&capture->input, 4);
 	if (!magic && capture->input.failure)
@@ -51,31 +51,4 @@ void capture_close(struct capture *capture)
 	input_close(&capture->input);
 	free(capture->interfaces);
 	capture->interfaces = NULL;
-}
-
-int capture_ran_out(const struct capture *capture, struct error *error)
-{
-	const struct input *input = &capture->input;
-
-	if (input->failure) {
-		*error = input->error;
-		return input->failure;
-	}
-	return input->end > input->start || input->inside_member ? CAPTURE_CUT_OFF : CAPTURE_END;
-}
-
-int capture_too_long(const struct capture *capture, const char *what, u32 size, u32 limit,
-		     struct error *error)
-{
-	return FAIL(error, EBADMSG,
-		    "the %s at offset %llu claims a length of %u octets, past the limit of %u; "
-		    "the file is damaged, and pcapfix may repair it",
-		    what, capture->input.offset, size, limit);
-}
-
-void capture_add_interface(struct capture *capture, struct capture_interface interface)
-{
-	capture->interfaces =
-		reallocate(capture->interfaces, capture->interface_count + 1, sizeof(interface));
-	capture->interfaces[capture->interface_count++] = interface;
 }

@@ -7,8 +7,6 @@
 #include "util/memory.h"
 
 #define BUFFER_SIZE (128UL << 10) /* stays in the CPU's cache */
-#define GZIP_MAGIC 0x1f8b
-#define GZIP_WINDOW_BITS (16 + MAX_WBITS)
 
 static size_t read_file(struct input *input, u8 *to, size_t room)
 {
@@ -22,35 +20,28 @@ static size_t read_file(struct input *input, u8 *to, size_t room)
 	return size;
 }
 
-static size_t read_gzip(struct input *input, u8 *to, size_t room)
+static size_t read_compressed(struct input *input, u8 *to, size_t room)
 {
-	z_stream *gzip = input->gzip;
-	bool starved = false;
+	struct octet_range left = { to, room }, *unread = &input->unread;
 
-	gzip->next_out = to;
-	gzip->avail_out = room;
-	while (gzip->avail_out == room && !input->failure) {
+	/* The decompressor may still hold output, so it is asked before the file is. */
+	while (!input->failure) {
 		int result;
 
-		if (starved) {
-			gzip->next_in = input->compressed;
-			gzip->avail_in = read_file(input, input->compressed, BUFFER_SIZE);
-			if (!gzip->avail_in)
-				break;
-		}
-		input->inside_member |= gzip->avail_in > 0;
-		result = inflate(gzip, Z_NO_FLUSH);
-		if (result == Z_STREAM_END) {
-			input->inside_member = false;
-			inflateReset(gzip); /* another member may follow */
-		} else if (result != Z_OK && result != Z_BUF_ERROR) {
-			input->failure =
-				FAIL(&input->error, EBADMSG, "the gzip data is damaged: %s",
-				     gzip->msg ?: zError(result));
-		}
-		starved = !gzip->avail_in;
+		input->inside_member |= unread->size > 0;
+		result = decompress(input->decompressor, unread, &left, &input->error);
+		input->failure = MIN(result, 0);
+		input->inside_member &= result == 0;
+		if (left.size < room || result < 0)
+			break;
+		if (!unread->size)
+			*unread = (struct octet_range){
+				input->compressed, read_file(input, input->compressed, BUFFER_SIZE)
+			};
+		if (!unread->size)
+			break;
 	}
-	return room - gzip->avail_out;
+	return room - left.size;
 }
 
 const u8 *input_refill(struct input *input, size_t size)
@@ -65,7 +56,8 @@ const u8 *input_refill(struct input *input, size_t size)
 	while (input->end < size && !input->failure) {
 		u8 *to = input->buffer + input->end;
 		size_t room = input->capacity - input->end;
-		size_t got = input->gzip ? read_gzip(input, to, room) : read_file(input, to, room);
+		size_t got = input->decompressor ? read_compressed(input, to, room) :
+						   read_file(input, to, room);
 
 		if (!got)
 			break;
@@ -79,24 +71,20 @@ void input_open(struct input *input, int fd)
 	const u8 *magic;
 
 	*input = (struct input){ fd, allocate(BUFFER_SIZE, 1), .capacity = BUFFER_SIZE };
-	magic = input_peek(input, 2);
-	if (!magic || load_be16(magic) != GZIP_MAGIC)
+	magic = input_peek(input, DECOMPRESSOR_MAGIC_SIZE);
+	input->decompressor = magic ? decompressor_for(magic) : NULL;
+	if (!input->decompressor)
 		return;
 
-	input->gzip = allocate(1, sizeof(*input->gzip));
-	input->gzip->next_in = input->compressed = input->buffer;
-	input->gzip->avail_in = input->end;
+	input->compressed = input->buffer;
+	input->unread = (struct octet_range){ input->compressed, input->end };
 	input->buffer = allocate(BUFFER_SIZE, 1);
 	input->end = 0;
-	if (inflateInit2(input->gzip, GZIP_WINDOW_BITS) != Z_OK)
-		input->failure = FAIL(&input->error, ENOMEM, "cannot set up gzip");
 }
 
 void input_close(struct input *input)
 {
-	if (input->gzip)
-		inflateEnd(input->gzip);
-	free(input->gzip);
+	decompressor_free(input->decompressor);
 	free(input->compressed);
 	free(input->buffer);
 	*input = (struct input){ .fd = -1 };

@@ -1,10 +1,7 @@
-/* The octets of a file or pipe, gunzipped if need be. It waits only for what is asked for. */
+/* The octets of a file or pipe, decompressed if need be. It waits only for what is asked for. */
 #pragma once
 
-#include <zlib.h>
-
-#include "base.h"
-#include "util/error.h"
+#include "source/capture/decompressor.h"
 
 struct input {
 	int fd;
@@ -12,9 +9,10 @@ struct input {
 	size_t capacity, start, end;
 	u64 offset; /* of `start`, in the uncompressed stream */
 	u64 octets_read; /* from the file */
-	z_stream *gzip;
+	struct decompressor *decompressor;
 	u8 *compressed;
-	bool inside_member; /* the end of the file would cut the gzip stream off */
+	struct octet_range unread; /* of `compressed` */
+	bool inside_member; /* the end of the file would cut the compressed stream off */
 	int failure; /* -errno */
 	struct error error;
 };

@@ -1,18 +1,21 @@
-/* The pcapng format: sections, each with its own byte order and interfaces. */
-#include <string.h>
+#include "source/capture/pcapng.h"
 
-#include "source/capture/capture.h"
+#include "util/text.h"
 
+#define MAJOR_VERSION 1
 #define BYTE_ORDER_MAGIC 0x1a2b3c4d
 #define BLOCK_FRAME_SIZE 12 /* the type, and the length twice */
+#define SECTION_START_SIZE 16 /* as far as the version */
 #define PACKET_HEADER_SIZE 20
 #define DEFAULT_RESOLUTION 6
 #define BINARY_RESOLUTION 0x80
 #define DIRECTION_MASK 0x3
 #define DIRECTION_OUTBOUND 0x2
+#define FCS_OCTETS_SHIFT 5
+#define FCS_OCTETS_MASK 0xf
 
 enum { BLOCK_INTERFACE = 1, BLOCK_OLD_PACKET, BLOCK_SIMPLE_PACKET, BLOCK_ENHANCED_PACKET = 6 };
-enum { OPTION_END, IF_NAME = 2, IF_TSRESOL = 9, IF_TSOFFSET = 14, EPB_FLAGS = 2 };
+enum { OPTION_END, IF_NAME = 2, IF_TSRESOL = 9, IF_FCSLEN = 13, IF_TSOFFSET = 14, EPB_FLAGS = 2 };
 
 struct span {
 	const u8 *at;
@@ -55,13 +58,11 @@ static struct span find_option(const struct capture *capture, struct span option
 static int read_interface(struct capture *capture, struct span body, struct error *error)
 {
 	struct capture_interface interface = { .resolution = DEFAULT_RESOLUTION };
-	char name[INTERFACE_NAME_SIZE] = "";
 	struct span option;
+	AUTO_TEXT(name);
 
 	if (body.size < 8)
 		return damaged(capture, "is too short", error);
-	if (capture->interface_count == CAPTURE_MAX_INTERFACES)
-		return damaged(capture, "describes more than 65536 interfaces", error);
 	interface.link_type = capture_u16(capture, body.at);
 	interface.snap_length = capture_u32(capture, body.at + 4);
 	advance(&body, 8);
@@ -75,13 +76,14 @@ static int read_interface(struct capture *capture, struct span body, struct erro
 			(s64)((u64)capture_u32(capture, option.at + (capture->big_endian ? 0 : 4))
 				      << 32 |
 			      capture_u32(capture, option.at + (capture->big_endian ? 4 : 0)));
-	capture_add_interface(capture, interface);
+	/* The specification says bits, but its example has octets, and files have both. */
+	option = find_option(capture, body, IF_FCSLEN, 1);
+	if (option.at)
+		interface.fcs_size = *option.at < 8 ? *option.at : *option.at / 8;
 	option = find_option(capture, body, IF_NAME, 1);
-	if (option.at) {
-		memcpy(name, option.at, MIN(option.size, sizeof(name) - 1));
-		interface_names_set(capture->names, capture->interface_count, name, 0);
-	}
-	return 0;
+	if (option.at)
+		text_add_octets(&name, option.at, option.size);
+	return capture_add_interface(capture, interface, text_string(&name), error);
 }
 
 /* The sum of a time in any resolution and a signed offset needs more than 64 bits. */
@@ -106,34 +108,36 @@ static u64 time_ns(const struct capture_interface *interface, u64 ticks)
 static int read_packet(struct capture *capture, u32 type, struct span body,
 		       struct captured_packet *packet, struct error *error)
 {
-	struct span flags;
-	u32 interface;
+	const struct capture_interface *interface;
+	struct span option;
+	u32 place, flags;
 	u64 ticks;
 
 	if (body.size < PACKET_HEADER_SIZE)
 		return damaged(capture, "is too short", error);
-	interface = type == BLOCK_OLD_PACKET ? capture_u16(capture, body.at) :
-					       capture_u32(capture, body.at);
-	if (interface >= capture->interface_count)
+	place = type == BLOCK_OLD_PACKET ? capture_u16(capture, body.at) :
+					   capture_u32(capture, body.at);
+	if (place >= capture->interface_count)
 		return damaged(capture, "names an interface that no block describes", error);
+	interface = &capture->interfaces[place];
 	ticks = (u64)capture_u32(capture, body.at + 4) << 32 | capture_u32(capture, body.at + 8);
-	capture->last_time_ns = time_ns(&capture->interfaces[interface], ticks);
+	capture->last_time_ns = time_ns(interface, ticks);
 	*packet = (struct captured_packet){
 		.octets = body.at + PACKET_HEADER_SIZE,
 		.captured_size = capture_u32(capture, body.at + 12),
 		.wire_size = capture_u32(capture, body.at + 16),
 		.time_ns = capture->last_time_ns,
-		.ifindex = interface + 1,
-		.link_type = capture->interfaces[interface].link_type,
 	};
 	advance(&body, PACKET_HEADER_SIZE);
 	if (packet->captured_size > body.size)
 		return damaged(capture, "claims a packet length past its own end", error);
 	advance(&body, packet->captured_size);
-	flags = find_option(capture, body, EPB_FLAGS, 4);
-	packet->egress =
-		flags.at && (capture_u32(capture, flags.at) & DIRECTION_MASK) == DIRECTION_OUTBOUND;
-	return CAPTURE_PACKET;
+	option = find_option(capture, body, EPB_FLAGS, 4);
+	flags = option.at ? capture_u32(capture, option.at) : 0;
+	packet->egress = (flags & DIRECTION_MASK) == DIRECTION_OUTBOUND;
+	return capture_deliver(capture, interface,
+			       (flags >> FCS_OCTETS_SHIFT & FCS_OCTETS_MASK) ?: interface->fcs_size,
+			       packet);
 }
 
 /* It has no time of its own, and takes that of the packet before it. */
@@ -151,23 +155,21 @@ static int read_simple_packet(struct capture *capture, struct span body,
 		.captured_size = MIN(size, body.size - 4),
 		.wire_size = size,
 		.time_ns = capture->last_time_ns,
-		.ifindex = 1,
-		.link_type = interface->link_type,
 	};
 	if (interface->snap_length)
 		packet->captured_size = MIN(packet->captured_size, interface->snap_length);
-	return CAPTURE_PACKET;
+	return capture_deliver(capture, interface, interface->fcs_size, packet);
 }
 
 static int start_section(struct capture *capture, const u8 *block, struct error *error)
 {
 	capture->big_endian = load_be32(block + 8) == BYTE_ORDER_MAGIC;
-	capture->interface_count = 0;
+	capture_begin_section(capture);
 	if (capture_u32(capture, block + 8) != BYTE_ORDER_MAGIC)
 		return FAIL(error, EBADMSG,
 			    "not a pcapng capture from offset %llu on: no byte-order mark",
 			    capture->input.offset);
-	return 0;
+	return capture_check_version(capture, "pcapng", block + 12, MAJOR_VERSION, error);
 }
 
 /* Returns CAPTURE_PACKET, zero for any other block, or -errno. */
@@ -194,6 +196,8 @@ int pcapng_next(struct capture *capture, struct captured_packet *packet, struct 
 		const u8 *block = input_peek(&capture->input, BLOCK_FRAME_SIZE);
 		u32 size;
 
+		if (block && load32(block) == PCAPNG_SECTION_HEADER)
+			block = input_peek(&capture->input, SECTION_START_SIZE);
 		if (!block)
 			return capture_ran_out(capture, error);
 		if (load32(block) == PCAPNG_SECTION_HEADER && start_section(capture, block, error))

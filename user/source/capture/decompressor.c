@@ -1,0 +1,100 @@
+#include "source/capture/decompressor.h"
+
+#include <stdlib.h>
+#include <zlib.h>
+#include <zstd.h>
+#include <zstd_errors.h>
+
+#include "util/memory.h"
+
+#define GZIP_MAGIC 0x1f8b
+#define GZIP_WINDOW_BITS (16 + MAX_WBITS)
+
+struct decompressor {
+	bool is_zstd;
+	ZSTD_DStream *zstd;
+	z_stream gzip;
+};
+
+/* pzstd starts its files with a skippable frame. */
+static bool is_zstd_magic(u32 magic)
+{
+	return magic == ZSTD_MAGICNUMBER ||
+	       (magic & ZSTD_MAGIC_SKIPPABLE_MASK) == ZSTD_MAGIC_SKIPPABLE_START;
+}
+
+struct decompressor *decompressor_for(const u8 magic[DECOMPRESSOR_MAGIC_SIZE])
+{
+	bool is_zstd = is_zstd_magic(__builtin_bswap32(load_be32(magic)));
+	struct decompressor *decompressor;
+
+	if (!is_zstd && load_be16(magic) != GZIP_MAGIC)
+		return NULL;
+	decompressor = allocate(1, sizeof(*decompressor));
+	decompressor->is_zstd = is_zstd;
+	/* If either fails, decompress() says so. */
+	if (is_zstd)
+		decompressor->zstd = ZSTD_createDStream();
+	else
+		inflateInit2(&decompressor->gzip, GZIP_WINDOW_BITS);
+	return decompressor;
+}
+
+void decompressor_free(struct decompressor *decompressor)
+{
+	if (!decompressor)
+		return;
+	ZSTD_freeDStream(decompressor->zstd);
+	inflateEnd(&decompressor->gzip);
+	free(decompressor);
+}
+
+static int decompress_gzip(z_stream *gzip, struct octet_range *from, struct octet_range *to,
+			   struct error *error)
+{
+	int result;
+
+	gzip->next_in = from->at;
+	gzip->avail_in = from->size;
+	gzip->next_out = to->at;
+	gzip->avail_out = to->size;
+	result = inflate(gzip, Z_NO_FLUSH);
+	*from = (struct octet_range){ gzip->next_in, gzip->avail_in };
+	*to = (struct octet_range){ gzip->next_out, gzip->avail_out };
+	if (result == Z_OK || result == Z_BUF_ERROR)
+		return 0;
+	if (result != Z_STREAM_END)
+		return FAIL(error, EBADMSG, "the gzip data is damaged: %s",
+			    gzip->msg ?: zError(result));
+	inflateReset(gzip);
+	return 1;
+}
+
+static int decompress_zstd(ZSTD_DStream *zstd, struct octet_range *from, struct octet_range *to,
+			   struct error *error)
+{
+	ZSTD_inBuffer in = { from->at, from->size };
+	ZSTD_outBuffer out = { to->at, to->size };
+	size_t result;
+
+	if (!zstd)
+		return FAIL(error, ENOMEM, "cannot set up zstd");
+	result = ZSTD_decompressStream(zstd, &out, &in);
+	*from = (struct octet_range){ from->at + in.pos, in.size - in.pos };
+	*to = (struct octet_range){ to->at + out.pos, out.size - out.pos };
+	if (ZSTD_getErrorCode(result) == ZSTD_error_frameParameter_windowTooLarge)
+		return FAIL(error, EBADMSG,
+			    "the zstd window is past the limit of 128 MiB; pipe the file through "
+			    "'zstd -dc --long=31'");
+	if (ZSTD_isError(result))
+		return FAIL(error, EBADMSG, "the zstd data is damaged: %s",
+			    ZSTD_getErrorName(result));
+	return result == 0;
+}
+
+int decompress(struct decompressor *decompressor, struct octet_range *from, struct octet_range *to,
+	       struct error *error)
+{
+	return decompressor->is_zstd ? decompress_zstd(decompressor->zstd, from, to, error) :
+				       decompress_gzip(&decompressor->gzip, from, to, error);
+}
