@@ -4,7 +4,10 @@ PYTHON ?= /usr/bin/python3
 RUN_PYTHON = IPFIXMETER_BUILD=$(abspath $(BUILD)) PYTHONPATH=tests $(PYTHON) -B
 FUZZ_SECONDS ?= 600
 RELEASED_COMMIT := 833eb8d
+VM ?= $(BUILD)/vm
 VM_KERNELS ?= 6.1 6.12
+VM_TESTS_6.1 := tests/kernel,tests/vm
+VM_TESTS_6.12 := tests/kernel,tests/vm
 
 PACKAGES_demo := iproute2 python3
 PACKAGES_test := $(PACKAGES_demo) bash-completion ethtool fastnetmon git libcmocka-dev \
@@ -79,12 +82,16 @@ test:
 	$(IN_PARALLEL) -s test-programs deb
 	$(RUN_PYTHON) -m pytest $(or $(TESTS),tests --ignore tests/vm)
 
-$(BUILD)/vm/root.img: tests/vm/make-root tests/vm/initramfs-init tests/vm/guest.service
-	tests/vm/make-root $(@D)
+$(VM)/%.img: tests/vm/make-root tests/vm/debian.sh tests/vm/guest.service
+	tests/vm/make-root $@ $*
+
+$(VM)/%/vmlinuz: tests/vm/make-kernel tests/vm/debian.sh tests/vm/initramfs-init
+	tests/vm/make-kernel $(@D) $*
 
 test-vm:
-	$(IN_PARALLEL) -s $(BUILD)/vm/root.img test-programs deb
-	tests/vm/run $(BUILD) $(VM_KERNELS)
+	$(IN_PARALLEL) -s $(VM)/bookworm.img $(VM_KERNELS:%=$(VM)/%/vmlinuz) test-programs deb
+	tests/vm/run $(BUILD) $(VM)/bookworm.img \
+		$(foreach kernel,$(VM_KERNELS),$(kernel)=$(or $(VM_TESTS),$(VM_TESTS_$(kernel))))
 
 fuzz:
 	$(IN_PARALLEL) -s all $(FUZZERS)
@@ -104,5 +111,5 @@ lint: $(SKELETONS)
 	@printf '%s\n' $(filter-out %.h %.bpf.c,$(C_FILES)) | $(TIDY) $(USER_FLAGS) -Itests
 	$(IN_PARALLEL) -s WERROR=1 CC=gcc BUILD=$(BUILD)/gcc
 	$(IN_PARALLEL) -s WERROR=1 CC=clang BUILD=$(BUILD)/clang
-	shellcheck packaging/*.bash $$(grep -rlE '^#!.*sh$$' .ci debian packaging tests)
+	shellcheck -x packaging/*.bash $$(grep -rlE '^#!.*sh$$' .ci debian packaging tests)
 	flake8 tests
