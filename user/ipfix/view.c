@@ -2,8 +2,9 @@
 
 static bool look_alike(enum eh_view eh_view, const struct chain *a, const struct chain *b)
 {
-	return a->octets == b->octets &&
-	       (eh_view == EH_VIEW_CHAINS ? chain_same_sequence(a, b) : a->bits == b->bits);
+	/* One sequence can have two sets of bits: a first and a later fragment differ in theirs. */
+	return a->octets == b->octets && chain_same_sequence(a, b) &&
+	       (eh_view == EH_VIEW_CHAINS || a->bits == b->bits);
 }
 
 static void list_chain(struct record_view *view, const struct chain *chain)
