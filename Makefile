@@ -11,14 +11,14 @@ LIBRARIES := libbpf libmnl libsystemd libzstd openssl zlib
 CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2 -fstack-protector-strong
 WARNINGS := -Wall -Wextra -Wshadow -Wno-missing-field-initializers $(if $(WERROR),-Werror)
 USER_FLAGS := -std=gnu11 -pthread -D_GNU_SOURCE -DVERSION='"$(VERSION)"' \
-	-Iinclude -Iuser -isystem $(BUILD)/bpf
+	-DBPF_OBJECTS='"$(BUILD)/bpf"' -Iinclude -Iuser
 BPF_FLAGS := -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Iinclude -fdebug-prefix-map=$(CURDIR)=. \
 	-idirafter /usr/include/$(shell $(CC) -print-multiarch 2>/dev/null)
 LDLIBS = -pthread $(shell pkg-config --libs $(LIBRARIES))
 
 SOURCES := $(sort $(shell find user -name '*.c'))
 OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
-SKELETONS := $(BUILD)/bpf/xdp.skel.h $(BUILD)/bpf/tc.skel.h
+BPF_OBJECTS := $(BUILD)/bpf/xdp.linked.o $(BUILD)/bpf/tc.linked.o
 
 .PHONY: all deps clean
 .DELETE_ON_ERROR:
@@ -38,11 +38,11 @@ $(BUILD)/%.bpf.o: %.bpf.c
 	$(CLANG) $(BPF_FLAGS) $(WARNINGS) -MMD -MP -c -o $@ $<
 
 # Linking drops the DWARF that would otherwise be embedded.
-$(BUILD)/%.skel.h: $(BUILD)/%.bpf.o
-	$(BPFTOOL) gen object $(<:.o=.linked.o) $<
-	$(BPFTOOL) gen skeleton $(<:.o=.linked.o) name $(notdir $*)_bpf >$@
+$(BUILD)/%.linked.o: $(BUILD)/%.bpf.o
+	$(BPFTOOL) gen object $@ $<
 
-$(BUILD)/user/source/kernel/maps/programs.o: $(SKELETONS)
+EMBEDDER := user/source/kernel/maps/objects.o
+$(BUILD)/$(EMBEDDER): $(BPF_OBJECTS)
 
 # `make deps GOAL...` installs what the build and those goals need, before it makes them.
 PACKAGES_build := gcc make libc6-dev clang bpftool pkg-config libbpf-dev libmnl-dev \
@@ -59,4 +59,4 @@ clean:
 
 include packaging/packaging.mk tests/tests.mk
 
--include $(shell find $(BUILD) \( -name deb -o -name vm -o -name released \) -prune -o -name '*.d' -print 2>/dev/null)
+-include $(shell find $(BUILD) -mindepth 1 \( -name deb -o -name vm -o -name released -o -name 'clang*' \) -prune -o -name '*.d' -print 2>/dev/null)

@@ -9,7 +9,7 @@
 
 char licence[] SEC("license") = "Dual BSD/GPL";
 
-const volatile struct program_settings settings;
+const volatile struct program_settings settings SEC(SETTINGS_SECTION);
 
 struct array_map {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
@@ -45,16 +45,16 @@ INLINE struct cpu_state *this_cpu(void)
 	return bpf_map_lookup_elem(&cpus, &cpu_id);
 }
 
-/* A call site for each map lets the verifier inline the lookup. */
+/* A call site for each map lets the verifier inline the lookup. The asm keeps the two apart. */
 #define LOOKUP(name, generation, key)                               \
 	({                                                          \
 		void *found;                                        \
 		if (generation) {                                   \
 			found = bpf_map_lookup_elem(&name##1, key); \
-			__asm__ volatile("# generation 1");         \
+			__asm__ volatile("" : : "i"(1));            \
 		} else {                                            \
 			found = bpf_map_lookup_elem(&name##0, key); \
-			__asm__ volatile("# generation 0");         \
+			__asm__ volatile("" : : "i"(0));            \
 		}                                                   \
 		found;                                              \
 	})

@@ -74,6 +74,8 @@ struct fill {
 #define WAKEUP_LEVEL(capacity) ((capacity) / 4)
 
 /* Read-only data, set before a program is loaded, so that the verifier prunes what is off. */
+#define SETTINGS_SECTION ".rodata.settings"
+
 struct program_settings {
 	u32 front_slots; /* a power of two */
 	u32 flow_capacity;

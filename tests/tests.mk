@@ -3,6 +3,7 @@
 PYTHON ?= /usr/bin/python3
 RUN_PYTHON = IPFIXMETER_BUILD=$(abspath $(BUILD)) PYTHONPATH=tests $(PYTHON) -B
 FUZZ_SECONDS ?= 600
+CLANGS := clang-14 clang-16 clang-19 clang-22
 RELEASED_COMMIT := 833eb8d
 VM ?= $(BUILD)/vm
 VM_KERNELS ?= 6.1 6.12
@@ -12,9 +13,9 @@ VM_TESTS_6.12 := tests/kernel,tests/vm
 PACKAGES_demo := iproute2 python3
 PACKAGES_test := $(PACKAGES_demo) bash-completion ethtool fastnetmon git libcmocka-dev \
 	libfixbuf-tools man-db nfdump nftables openssl pmacct procps prometheus python3-ipfix \
-	python3-pytest systemd tmux tshark util-linux zstd lintian $(PACKAGES_deb)
+	python3-pytest systemd tmux tshark util-linux zstd lintian $(CLANGS) $(PACKAGES_deb)
 PACKAGES_test-vm := busybox-static cpio e2fsprogs kmod libcmocka-dev mmdebstrap qemu-system-x86 \
-	xz-utils $(PACKAGES_deb)
+	xz-utils git $(CLANGS) $(PACKAGES_deb)
 PACKAGES_fuzz := libclang-rt-dev python3
 PACKAGES_bench := $(PACKAGES_demo) iperf3 nfdump pmacct softflowd
 PACKAGES_lint := clang-format clang-tidy flake8 libcmocka-dev shellcheck
@@ -28,16 +29,16 @@ FUZZERS := $(patsubst tests/%.c,$(BIN)/%,$(wildcard tests/fuzz/fuzz_*.c))
 
 .PHONY: demo test test-programs test-vm fuzz bench lint
 
-$(BUILD)/sanitized/%.o: %.c debian/changelog | $(SKELETONS)
+$(BUILD)/sanitized/%.o: %.c debian/changelog
 	@mkdir -p $(@D)
 	$(CC) $(USER_FLAGS) -Itests $(WARNINGS) $(SANITIZE) -MD -MP -c -o $@ $<
 
-$(BUILD)/fuzzed/%.o: %.c debian/changelog | $(SKELETONS)
+$(BUILD)/fuzzed/%.o: %.c debian/changelog
 	@mkdir -p $(@D)
 	$(CLANG) $(USER_FLAGS) -Itests $(WARNINGS) $(SANITIZE) -fsanitize=fuzzer-no-link -MD -MP -c -o $@ $<
 
 $(BUILD)/tests/%.o: USER_FLAGS += -Itests
-$(BUILD)/sanitized/user/source/kernel/maps/programs.o: $(SKELETONS)
+$(BUILD)/sanitized/$(EMBEDDER) $(BUILD)/fuzzed/$(EMBEDDER): $(BPF_OBJECTS)
 
 $(BIN)/ipfixmeter: $(SOURCES:%.c=$(BUILD)/sanitized/%.o)
 	@mkdir -p $(@D)
@@ -64,6 +65,12 @@ $(BIN)/baseline.bpf.o: $(BUILD)/tests/bench/baseline.bpf.o
 $(BIN)/%.bpf.o:
 	install -Dm644 $^ $@
 
+# The programs as each compiler builds them, for tests/kernel/test_compilers.c.
+$(BIN)/clang-%/built: $(wildcard bpf/* include/*.h include/*/*.h)
+	$(MAKE) CLANG=clang-$* BUILD=$(BUILD)/clang-$* $(BPF_OBJECTS:$(BUILD)/%=$(BUILD)/clang-$*/%)
+	install -Dm644 -t $(@D) $(BUILD)/clang-$*/bpf/*.linked.o
+	touch $@
+
 # The oldest release, whose stored state and files must still open.
 $(BUILD)/released/ipfixmeter:
 	rm -rf $(@D) && mkdir -p $(@D)/source
@@ -71,7 +78,7 @@ $(BUILD)/released/ipfixmeter:
 	$(MAKE) -C $(@D)/source BUILD=build CLANG=clang-14 build/ipfixmeter
 	cp $(@D)/source/build/ipfixmeter $@
 
-test-programs: all $(BUILD)/released/ipfixmeter $(CMOCKA_PROGRAMS) \
+test-programs: all $(BUILD)/released/ipfixmeter $(CMOCKA_PROGRAMS) $(CLANGS:%=$(BIN)/%/built) \
 	$(addprefix $(BIN)/,ipfixmeter blast bystander bystander.bpf.o)
 
 demo:
@@ -105,7 +112,7 @@ C_FILES = $(shell find bpf include tests user -name '*.[ch]')
 BPF_SOURCES = $(filter %.bpf.c,$(C_FILES))
 TIDY = xargs -P$(shell nproc) -I{} clang-tidy --quiet {} --
 
-lint: $(SKELETONS)
+lint:
 	clang-format --dry-run -Werror $(C_FILES)
 	printf '%s\n' $(BPF_SOURCES) | $(TIDY) $(BPF_FLAGS)
 	@printf '%s\n' $(filter-out %.h %.bpf.c,$(C_FILES)) | $(TIDY) $(USER_FLAGS) -Itests

@@ -3,11 +3,12 @@ import fcntl
 import socket
 import struct
 import time
+from pathlib import Path
 
 import pytest
 
 from harness.packets import PORT, SMALL_FRAME
-from harness.programs import run, select, totals
+from harness.programs import PROGRAM, run, select, totals
 from harness.traffic import tcp_transfer
 
 PPPIOCNEWUNIT = 0xc004743e
@@ -82,3 +83,10 @@ def test_stepping_the_clock(lab):
     record, = select(agent.stop(), packetDeltaCount=3, flowEndReason=4)
     start, end = record["flowStartMilliseconds"], record["flowEndMilliseconds"]
     assert time.time() * 1000 - 600_000 < start < end < time.time() * 1000
+
+
+def test_a_kernel_without_a_jit_is_named(lab):
+    switch = Path("/proc/sys/net/core/bpf_jit_enable")
+    switch.write_text("0")
+    lab.cleanup.callback(switch.write_text, "1")
+    assert "net.core.bpf_jit_enable=1" in run(PROGRAM, "check", "-i", "lo", status=1).stderr

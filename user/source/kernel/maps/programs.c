@@ -4,22 +4,20 @@
 #include <bpf/libbpf.h>
 #include <fcntl.h>
 #include <linux/capability.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/syscall.h>
 #include <sys/utsname.h>
 #include <unistd.h>
 
-/* Declared again, because the static analyzer believes that no system function frees memory. */
-void bpf_object__destroy_skeleton(struct bpf_object_skeleton *s);
-
-#include "tc.skel.h"
-#include "util/text.h"
-#include "xdp.skel.h"
+#include "source/kernel/maps/verifier_log.h"
 
 #define OLDEST_KERNEL "6.1"
-#define LOG_VARIABLE "IPFIXMETER_BPF_LOG"
-#define VERIFIER_STATISTICS 4 /* a log level */
+
+enum { LOG_TRACE = 1, LOG_STATISTICS = 4 };
+#define STATISTICS_SIZE (64UL << 10)
+#define TRACE_SIZE ((16UL << 20) - 1)
 
 const char *const program_names[PROGRAM_KINDS] = {
 	"XDP",
@@ -28,6 +26,13 @@ const char *const program_names[PROGRAM_KINDS] = {
 	"TC ingress without Ethernet",
 	"TC egress without Ethernet",
 };
+
+/* libbpf's own messages run to many lines. They are for whoever asks for them. */
+static void quiet_libbpf(void)
+{
+	if (!getenv(LOG_VARIABLE))
+		libbpf_set_print(NULL);
+}
 
 int programs_check_privileges(struct error *error)
 {
@@ -65,11 +70,16 @@ int programs_check_kernel(struct error *error)
 {
 	struct utsname system;
 
+	quiet_libbpf();
 	if (uname(&system) == 0 && strverscmp(system.release, OLDEST_KERNEL) < 0)
 		return FAIL(error, ENOSYS,
 			    "Linux %s is too old for the BPF programs; boot " OLDEST_KERNEL
 			    " or later",
 			    system.release);
+	if (libbpf_num_possible_cpus() <= 0)
+		return FAIL(error, ENOENT,
+			    "cannot count the CPUs; mount sysfs, so that "
+			    "/sys/devices/system/cpu/possible can be read");
 	return 0;
 }
 
@@ -78,6 +88,7 @@ void programs_init(struct programs *programs, const struct tables *tables, u32 s
 {
 	*programs = (struct programs){
 		.tables = tables,
+		.objects = built_in_objects(),
 		.settings = {
 			.front_slots = tables->sizes.front_slots,
 			.flow_capacity = tables->sizes.flows,
@@ -87,9 +98,7 @@ void programs_init(struct programs *programs, const struct tables *tables, u32 s
 		},
 	};
 	randomize(&programs->settings.seed, sizeof(programs->settings.seed));
-	/* libbpf's own messages run to many lines. They are for whoever asks for them. */
-	if (!getenv(LOG_VARIABLE))
-		libbpf_set_print(NULL);
+	quiet_libbpf();
 }
 
 void programs_close(struct programs *programs)
@@ -100,73 +109,91 @@ void programs_close(struct programs *programs)
 	memset(programs->loaded, 0, sizeof(programs->loaded));
 }
 
-/* The verifier writes "stack depth 8+0+40", with a term for each function. */
-static u32 stack_size(char *statistics)
-{
-	char *term = strstr(statistics, "stack depth ");
-	u32 sum = 0;
+struct verifier_log {
+	char *text;
+	size_t size;
+	u32 level;
+};
 
-	for (term = term ? term + strlen("stack depth") : ""; *term == ' ' || *term == '+';)
-		sum += strtoul(term + 1, &term, 10);
-	return sum;
+static void close_object(struct bpf_object **object)
+{
+	bpf_object__close(*object);
 }
 
-static int load_object(const struct programs *programs, struct bpf_object *object,
-		       struct program *loaded)
+static int prepare(struct bpf_object *object, const struct programs *programs,
+		   enum program_kind kind)
 {
-	struct bpf_program *program = bpf_object__next_program(object, NULL);
-	struct bpf_prog_info info = { 0 };
-	char statistics[16384] = "";
-	int result = 0, fd;
-
-	for (int index = 0; index < MAP_COUNT && !result; index++)
-		result = bpf_map__reuse_fd(bpf_object__find_map_by_name(object, map_names[index]),
-					   programs->tables->fds[index]);
-	if (!getenv(LOG_VARIABLE)) {
-		bpf_program__set_log_buf(program, statistics, sizeof(statistics));
-		bpf_program__set_log_level(program, VERIFIER_STATISTICS);
-	}
-	result = result ?: bpf_object__load(object);
-	if (!result)
-		result = bpf_obj_get_info_by_fd(bpf_program__fd(program), &info,
-						&(u32){ sizeof(info) });
-	if (result)
-		return result;
-	fd = fcntl(bpf_program__fd(program), F_DUPFD_CLOEXEC, 0);
-	if (fd < 0)
-		return -errno;
-	*loaded = (struct program){ fd, info.id, info.verified_insns, stack_size(statistics) };
-	return 0;
-}
-
-/* The two skeletons are alike but for their types. */
-#define LOAD_SKELETON(name, programs, program_settings, loaded)                 \
-	({                                                                      \
-		struct name *skeleton = name##__open();                         \
-		int outcome = -ENOMEM;                                          \
-		if (skeleton) {                                                 \
-			skeleton->rodata->settings = (program_settings);        \
-			outcome = load_object(programs, skeleton->obj, loaded); \
-			name##__destroy(skeleton);                              \
-		}                                                               \
-		outcome;                                                        \
-	})
-
-static int load(struct programs *programs, enum program_kind kind, struct error *error)
-{
+	struct bpf_map *section = bpf_object__find_map_by_name(object, SETTINGS_SECTION);
 	struct program_settings settings = programs->settings;
-	struct program *loaded = &programs->loaded[kind];
 	int result;
 
 	settings.egress = kind == PROGRAM_TC_EGRESS || kind == PROGRAM_TC_EGRESS_BARE;
 	settings.ethernet = kind < PROGRAM_TC_INGRESS_BARE;
-	result = kind == PROGRAM_XDP ? LOAD_SKELETON(xdp_bpf, programs, settings, loaded) :
-				       LOAD_SKELETON(tc_bpf, programs, settings, loaded);
-	if (!result)
-		return 0;
-	return FAIL(error, -result,
-		    "the kernel refused the %s program: %s; set " LOG_VARIABLE "=1 to see why",
-		    program_names[kind], strerror(-result));
+	result = bpf_map__set_initial_value(section, &settings, sizeof(settings));
+	for (int index = 0; index < MAP_COUNT && !result; index++)
+		result = bpf_map__reuse_fd(bpf_object__find_map_by_name(object, map_names[index]),
+					   programs->tables->fds[index]);
+	return result;
+}
+
+/* Returns the program's descriptor, or -errno. */
+static int try_load(const struct programs *programs, enum program_kind kind,
+		    struct verifier_log log)
+{
+	struct elf_image image = kind == PROGRAM_XDP ? programs->objects.xdp : programs->objects.tc;
+	LIBBPF_OPTS(bpf_object_open_opts, options, .object_name = "ipfixmeter");
+	CLEANUP(close_object)
+	struct bpf_object *object = bpf_object__open_mem(image.octets, image.size, &options);
+	struct bpf_program *program;
+	int result;
+
+	if (!object)
+		return -errno;
+	program = bpf_object__next_program(object, NULL);
+	bpf_program__set_log_buf(program, log.text, log.size);
+	bpf_program__set_log_level(program, log.level);
+	result = prepare(object, programs, kind) ?: bpf_object__load(object);
+	if (result)
+		return result;
+	result = fcntl(bpf_program__fd(program), F_DUPFD_CLOEXEC, 0);
+	return result < 0 ? -errno : result;
+}
+
+/* A trace is slow, so it is taken only of a load that has failed. */
+static int refused(const struct programs *programs, enum program_kind kind, int cause,
+		   const char *verdict, struct error *error)
+{
+	AUTO_FREE char *trace = allocate(TRACE_SIZE, 1);
+	AUTO_CLOSE int again =
+		try_load(programs, kind, (struct verifier_log){ trace, TRACE_SIZE, LOG_TRACE });
+	AUTO_TEXT(explanation);
+
+	if (getenv(LOG_VARIABLE))
+		fputs(trace, stderr);
+	/* Before Linux 6.4, a trace that is too long loses its end. */
+	verifier_explain_refusal(&explanation, cause, again == -ENOSPC ? verdict : trace);
+	return FAIL(error, cause, "the kernel refused the %s program: %s", program_names[kind],
+		    explanation.data);
+}
+
+static int load(struct programs *programs, enum program_kind kind, struct error *error)
+{
+	AUTO_FREE char *verdict = allocate(STATISTICS_SIZE, 1);
+	int fd = try_load(programs, kind,
+			  (struct verifier_log){ verdict, STATISTICS_SIZE, LOG_STATISTICS });
+	struct bpf_prog_info info = { 0 };
+
+	if (fd < 0)
+		return refused(programs, kind, -fd, verdict, error);
+	if (bpf_obj_get_info_by_fd(fd, &info, &(u32){ sizeof(info) })) {
+		close_fd(&fd);
+		return FAIL(error, errno, "cannot look at the %s program: %m", program_names[kind]);
+	}
+	if (getenv(LOG_VARIABLE))
+		fputs(verdict, stderr);
+	programs->loaded[kind] =
+		(struct program){ fd, info.id, info.verified_insns, verifier_stack_size(verdict) };
+	return 0;
 }
 
 int programs_get(struct programs *programs, enum program_kind kind, const struct program **result,

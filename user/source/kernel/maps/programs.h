@@ -1,6 +1,7 @@
 /* The BPF programs that count into one set of tables. All interfaces share them. */
 #pragma once
 
+#include "source/kernel/maps/objects.h"
 #include "source/kernel/maps/tables.h"
 
 enum program_kind {
@@ -23,6 +24,7 @@ struct program {
 
 struct programs {
 	const struct tables *tables;
+	struct program_objects objects;
 	struct program_settings settings;
 	struct program loaded[PROGRAM_KINDS];
 };

@@ -1,0 +1,12 @@
+/* Reads what the verifier says of a program. */
+#pragma once
+
+#include "util/text.h"
+
+#define LOG_VARIABLE "IPFIXMETER_BPF_LOG"
+
+/* Why the program was refused, in the user's terms. The log is empty if it never got that far. */
+void verifier_explain_refusal(struct text *out, int cause, const char *log);
+
+/* The stack of all the program's functions together. */
+u32 verifier_stack_size(const char *log);
