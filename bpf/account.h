@@ -22,24 +22,19 @@ struct meter {
 
 INLINE bool meter_begin(struct meter *meter)
 {
-	u64 second;
-
 	meter->cpu = this_cpu();
 	if (UNLIKELY(!meter->cpu))
 		return false;
 	meter->generation = *(volatile u32 *)&meter->cpu->generation % GENERATIONS;
-	second = -(u64)meter->generation;
-	PIN_REGISTER(second);
-	/* A mask, because the verifier of Linux 6.1 cannot bound a product. */
-	meter->front =
-		(void *)meter->cpu + CPU_STATE_SIZE + (second & FRONT_SIZE(settings.front_slots));
+	meter->front = (void *)meter->cpu + CPU_STATE_SIZE;
+	if (meter->generation)
+		meter->front = (void *)meter->front + FRONT_SIZE(settings.front_slots);
 	return true;
 }
 
 INLINE void meter_count(struct meter *meter, u32 counter, u32 packets)
 {
-	PIN_REGISTER(counter);
-	meter->front->tally.counters[counter % COUNTER_ROOM] += packets;
+	meter->front->tally.counters[bounded(counter, COUNTER_ROOM)] += packets;
 }
 
 /* Counts packets that go into no flow. */
@@ -65,7 +60,7 @@ INLINE void clock_refresh(struct cpu_state *cpu)
 	}
 }
 
-__attribute__((noinline)) int track_fragment(struct cpu_state *cpu)
+STAGE int track_fragment(struct cpu_state *cpu)
 {
 	struct observation *seen;
 	struct fragment_key key;
@@ -88,8 +83,7 @@ INLINE struct front_slot *front_slot(struct front *front, u32 number)
 {
 	struct front_slot *slot = (void *)front + FRONT_HEAD_SIZE;
 
-	PIN_REGISTER(number);
-	slot += number & (settings.front_slots - 1);
+	slot += bounded(number, settings.front_slots);
 	__builtin_assume(slot);
 	return slot;
 }
@@ -129,7 +123,7 @@ INLINE struct front_slot *slot_of_train(struct front *front, const struct flow_k
 /* The entry with this tag, or else the bucket's first free one, or else its last. */
 INLINE u32 *index_probe(u32 *index, u32 entries, u32 place, u32 tag)
 {
-	u32 *entry = index + (place & (entries - FRONT_WAYS));
+	u32 *entry = index + bounded(place / FRONT_WAYS, entries / FRONT_WAYS) * FRONT_WAYS;
 
 #pragma GCC unroll 4
 	for (u32 way = 1; way < FRONT_WAYS && *entry && (*entry & INDEX_TAG_MASK) != tag; way++)
@@ -177,7 +171,7 @@ INLINE struct front_slot *slot_by_hash(struct meter *meter)
 }
 
 /* Makes an entry with nothing counted yet. Losing the race to another CPU is as good. */
-__attribute__((noinline)) int insert_flow(u32 generation)
+STAGE int insert_flow(u32 generation)
 {
 	struct fill *filled = bpf_map_lookup_elem(&fill, &generation);
 	struct cpu_state *cpu = this_cpu();
@@ -231,7 +225,8 @@ INLINE void count_ignored(struct meter *meter)
 /* Spares the details map a lookup when a flow keeps sending the same short chain. */
 INLINE bool chain_repeats(struct front_slot *slot, const struct eh_trail *trail)
 {
-	u64 memo = trail->last_types << 32 | trail->octets << 17 | trail->bits << 3 | trail->count;
+	u64 memo = (u64)trail->last_types << 32 | trail->octets << 17 | trail->bits << 3 |
+		   trail->count;
 
 	if (trail->count > MEMO_MAX_HEADERS)
 		return false;
@@ -257,7 +252,9 @@ INLINE void meter_account(struct meter *meter)
 		meter_count(meter, seen->remark, seen->packets);
 
 	slot = slot_of_train(meter->front, &seen->key);
-	MERGE_PATHS(); /* or the compiler would spill the whole key for the hash */
+	__asm__ volatile(
+		"" ::
+			: "memory"); /* for speed: the hash would use a spilt copy of the key */
 	slot = slot ?: slot_by_hash(meter);
 	counts = LIKELY(slot) ? count_in_slot(slot, cpu) : count_in_map(meter);
 	if (UNLIKELY(!counts)) {

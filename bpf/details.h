@@ -12,7 +12,7 @@ INLINE struct detail *detail_begin(struct cpu_state *cpu, enum detail_type type,
 enum stored { STORED_ALREADY, STORED_NOW, STORED_NOT };
 
 /* Stores cpu->detail_key, if it is there already or `may_insert`, and adds `kinds` to its value. */
-__attribute__((noinline)) int detail_store(u32 generation, u64 kinds, u32 may_insert)
+STAGE int detail_store(u32 generation, u64 kinds, u32 may_insert)
 {
 	struct fill *filled = bpf_map_lookup_elem(&fill, &generation);
 	struct cpu_state *cpu = this_cpu();
@@ -51,8 +51,8 @@ INLINE bool detail_store_within(u32 generation, u8 *stored, u32 share)
 	return result != STORED_NOT;
 }
 
-__attribute__((noinline)) int store_chain(struct cpu_state *cpu, u32 generation,
-					  struct flow_counts *counts, struct tally *tally)
+STAGE int store_chain(struct cpu_state *cpu, u32 generation, struct flow_counts *counts,
+		      struct tally *tally)
 {
 	if (!cpu || !counts || !tally)
 		return 0;
@@ -64,14 +64,41 @@ __attribute__((noinline)) int store_chain(struct cpu_state *cpu, u32 generation,
 	return 0;
 }
 
-__attribute__((noinline)) int store_rare_options(struct cpu_state *cpu, u32 generation,
-						 struct flow_counts *counts, struct tally *tally)
+/* Returns 1 if the ExID finds no room. */
+STAGE int store_exid(struct cpu_state *cpu, u32 generation, struct flow_counts *counts, u32 list,
+		     u32 place)
+{
+	u64 which = bounded(list, EXID_LISTS);
+
+	if (!cpu || !counts)
+		return 0;
+	detail_begin(cpu, DETAIL_EXID, which)->exid =
+		cpu->parser.seen.exids[which][bounded(place, FLOW_MAX_EXIDS)];
+	return !detail_store_within(generation, &counts->exids_stored[which], FLOW_MAX_EXIDS);
+}
+
+STAGE int store_exids(struct cpu_state *cpu, u32 generation, struct flow_counts *counts, u32 list)
+{
+	const struct observation *seen;
+	int dropped = 0;
+
+	if (!cpu || !counts)
+		return 0;
+	seen = &cpu->parser.seen;
+	for (u32 i = 0; i < FLOW_MAX_EXIDS && i < seen->exid_count[bounded(list, EXID_LISTS)]; i++)
+		dropped += store_exid(cpu, generation, counts, list, i);
+	return dropped;
+}
+
+STAGE int store_rare_options(struct cpu_state *cpu, u32 generation, struct flow_counts *counts,
+			     struct tally *tally)
 {
 	const struct observation *seen;
 
 	if (!cpu || !counts || !tally)
 		return 0;
 	seen = &cpu->parser.seen;
+#pragma GCC unroll 4
 	for (u32 word = 1; word < KIND_WORDS; word++) {
 		if (!seen->kinds[word])
 			continue;
@@ -80,14 +107,8 @@ __attribute__((noinline)) int store_rare_options(struct cpu_state *cpu, u32 gene
 			tally->counters[COUNTER_KINDS_DROPPED]++;
 	}
 	tally->counters[COUNTER_EXIDS_DROPPED] += seen->exids_dropped;
-	for (u32 list = 0; list < EXID_LISTS; list++) {
-		detail_begin(cpu, DETAIL_EXID, list);
-		for (u32 i = 0; i < FLOW_MAX_EXIDS && i < seen->exid_count[list]; i++) {
-			cpu->detail_key.detail.exid = seen->exids[list][i];
-			if (!detail_store_within(generation, &counts->exids_stored[list],
-						 FLOW_MAX_EXIDS))
-				tally->counters[COUNTER_EXIDS_DROPPED]++;
-		}
-	}
+	for (u32 list = 0; list < EXID_LISTS; list++)
+		tally->counters[COUNTER_EXIDS_DROPPED] +=
+			store_exids(cpu, generation, counts, list);
 	return 0;
 }

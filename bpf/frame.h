@@ -8,9 +8,7 @@
 #include "shared.h"
 
 /* The verifier refuses packet pointers that could reach past 64 KiB. */
-#define DIRECT_ACCESS_MAX 0x7fff
-
-#define PARSER_STAGE __attribute__((noinline))
+#define DIRECT_ACCESS_SIZE 0x8000
 
 struct stage_call {
 	frame_t *frame;
@@ -21,7 +19,7 @@ struct stage_call {
 #define PARSER_REPEATABLE(stage)                                                             \
 	static long stage##_again(u32 index UNUSED, struct stage_call *call)                 \
 	{                                                                                    \
-		return stage(call->frame, call->parser) ? 1 : 0;                             \
+		return (long)bounded(stage(call->frame, call->parser), 2);                   \
 	}                                                                                    \
 	INLINE void stage##_until_done(frame_t *frame, struct parser *parser, u32 max_calls) \
 	{                                                                                    \
@@ -32,36 +30,35 @@ struct stage_call {
 		}                                                                            \
 	}
 
+INLINE const u8 *frame_in_place(frame_t *frame, u32 offset, const u32 size)
+{
+	const u8 *start = CONTEXT_POINTER(frame, data) + bounded(offset, DIRECT_ACCESS_SIZE);
+
+	/* Or the compiler could check one sum of these terms, and read through another. */
+	__asm__("" : "+r"(start));
+	__builtin_assume(start);
+	if (UNLIKELY(offset >= DIRECT_ACCESS_SIZE))
+		return NULL;
+	return LIKELY(start + size <= CONTEXT_POINTER(frame, data_end)) ? start : NULL;
+}
+
 INLINE const u8 *frame_at(frame_t *frame, u32 offset, const u32 size, u8 *spare)
 {
-	u64 bounded = offset;
+	const u8 *start = frame_in_place(frame, offset, size);
 
-	PIN_REGISTER(bounded);
-	if (LIKELY(bounded <= DIRECT_ACCESS_MAX)) {
-		const u8 *start = CONTEXT_POINTER(frame, data) + bounded;
-
-		PIN_REGISTER(start);
-		__builtin_assume(start);
-		if (LIKELY(start + size <= CONTEXT_POINTER(frame, data_end)))
-			return start;
-	}
+	if (LIKELY(start))
+		return start;
 	return frame_load(frame, offset, spare, size) ? NULL : spare;
 }
 
 INLINE u32 frame_copy(frame_t *frame, u32 offset, u8 *to, u32 size)
 {
-	u64 last = size - 1;
-
-	PIN_REGISTER(last);
-	if (last >= PARSER_WINDOW)
+	if (!size || size > PARSER_WINDOW)
 		return 0;
-	PIN_REGISTER(last);
-	return frame_load(frame, offset, to, last + 1) ? 0 : size;
+	return frame_load(frame, offset, to, bounded(size - 1, PARSER_WINDOW) + 1) ? 0 : size;
 }
 
-INLINE const volatile struct parser_settings *frame_settings(frame_t *frame)
+INLINE const volatile struct parser_settings *frame_settings(frame_t *frame UNUSED)
 {
-	/* clang passes garbage for an argument that a stage never uses, and the verifier objects. */
-	__asm__ volatile("" : : "r"(frame));
 	return &settings.parser;
 }

@@ -23,31 +23,38 @@ INLINE u32 frame_clamp(frame_t *frame, u32 offset)
 
 #define MAX_LINK_HEADER 128
 
+struct header_start {
+	u64 words[2];
+};
+
+STAGE int header_starts_at(frame_t *frame, const struct header_start *wanted, u32 offset)
+{
+	u64 spare[ARRAY_SIZE(wanted->words)] = { 0 };
+	const u8 *octets = frame_at(frame, offset, sizeof(spare), (u8 *)spare);
+
+	return wanted && octets && load64(octets) == wanted->words[0] &&
+	       load64(octets + 8) == wanted->words[1];
+}
+
 /*
  * Most devices without Ethernet start at the IP header, but GRE and InfiniBand put a header of
  * their own first. The kernel does not tell a program its length, only the octets behind it.
  */
-__attribute__((noinline)) int network_header_offset(struct __sk_buff *frame, struct parser *parser)
+STAGE int network_header_offset(frame_t *frame)
 {
-	u64 wanted[2];
+	struct header_start wanted = { 0 };
 
-	if (!parser ||
-	    bpf_skb_load_bytes_relative(frame, 0, wanted, sizeof(wanted), BPF_HDR_START_NET))
+	if (bpf_skb_load_bytes_relative(frame, 0, &wanted, sizeof(wanted), BPF_HDR_START_NET))
 		return 0;
-	for (int offset = 0; offset <= MAX_LINK_HEADER; offset += 2) {
-		const u8 *octets = frame_at(frame, offset, sizeof(wanted), parser->window);
-
-		if (!octets)
-			break;
-		if (load64(octets) == wanted[0] && load64(octets + 8) == wanted[1])
+	for (int offset = 0; offset <= MAX_LINK_HEADER; offset += 2)
+		if (header_starts_at(frame, &wanted, offset))
 			return offset;
-	}
 	return 0;
 }
 
 INLINE enum counter parse_without_ethernet(struct __sk_buff *frame, struct parser *parser)
 {
-	u32 offset = network_header_offset(frame, parser);
+	u32 offset = network_header_offset(frame);
 	u16 ethertype = BE16(frame->protocol);
 
 	/* A packet socket need not say what it sends. */

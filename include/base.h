@@ -36,15 +36,29 @@ typedef __s64 s64;
 #ifdef __bpf__
 /* Told the truth about alignment, clang would load octet by octet. */
 #define UNALIGNED __attribute__((may_alias))
-/* Makes a bounds check and the access behind it use one register, as the verifier needs. */
-#define PIN_REGISTER(variable) __asm__ volatile("" : "+r"(variable))
-/* Reloads state from map memory. The verifier does not track that, so its paths merge here. */
-#define MERGE_PATHS() __asm__ volatile("" ::: "memory")
+/*
+ * A function that the verifier checks once and on its own. It is weak, or else the compiler would
+ * rely on what it knows of the other side of a call, which the verifier does not.
+ */
+#define STAGE __attribute__((weak, noinline))
 #else
 #define UNALIGNED __attribute__((may_alias, aligned(1)))
-#define PIN_REGISTER(variable) ((void)0)
-#define MERGE_PATHS() ((void)0)
+#define STAGE static UNUSED
 #endif
+
+/*
+ * An index below `size`, a power of two. In BPF the mask is an instruction that the compiler can
+ * neither drop nor move, so the verifier sees the bound in the register that is used.
+ */
+INLINE u64 bounded(u64 index, u64 size)
+{
+#ifdef __bpf__
+	__asm__("%0 &= %1" : "+r"(index) : "ri"(size - 1));
+	return index;
+#else
+	return index & (size - 1);
+#endif
+}
 
 typedef u16 unaligned_u16 UNALIGNED;
 typedef u32 unaligned_u32 UNALIGNED;

@@ -18,7 +18,7 @@ enum fragment { FRAGMENT_NONE, FRAGMENT_FIRST, FRAGMENT_LATER };
 
 /* What the header walk met. Whole words, because a CPU is slow to read back narrower ones. */
 struct eh_trail {
-	u64 last_types; /* the last eight, an octet each */
+	u32 last_types; /* the last four, an octet each */
 	u32 count;
 	u32 bits;
 	u32 octets;
@@ -66,27 +66,34 @@ struct parser {
 	u8 window[PARSER_WINDOW + 24] __attribute__((aligned(8)));
 };
 
+/* Returns false if the header would start a run that there is no room for. */
+STAGE int chain_add_header(struct chain *chain, u32 type)
+{
+	struct chain_run *run;
+
+	if (!chain)
+		return false;
+	run = &chain->runs[bounded(chain->run_count - 1, CHAIN_MAX_RUNS)];
+	if (!chain->run_count || run->type != type) {
+		if (chain->run_count == CHAIN_MAX_RUNS) {
+			chain->runs_dropped = true;
+			return false;
+		}
+		run = &chain->runs[bounded(chain->run_count++, CHAIN_MAX_RUNS)];
+		run->type = type;
+	}
+	run->count++;
+	return true;
+}
+
 /* Fills a chain that is all zeros. */
 INLINE void chain_from_trail(struct chain *chain, const struct eh_trail *trail)
 {
 	chain->octets = trail->octets;
 	chain->bits = trail->bits;
-	for (u32 i = 0; i < EH_MAX_HEADERS && i < trail->count; i++) {
-		u32 run = chain->run_count;
-		u8 type = trail->types[i];
-
-		if (i && type == trail->types[i - 1]) {
-			run--;
-		} else if (run == CHAIN_MAX_RUNS) {
-			chain->runs_dropped = true;
+	for (u32 i = 0; i < EH_MAX_HEADERS && i < trail->count; i++)
+		if (!chain_add_header(chain, trail->types[bounded(i, ARRAY_SIZE(trail->types))]))
 			return;
-		}
-		PIN_REGISTER(run);
-		chain->runs[run % CHAIN_MAX_RUNS].type = type;
-		chain->runs[run % CHAIN_MAX_RUNS].count++;
-		chain->run_count = run + 1;
-		MERGE_PATHS();
-	}
 }
 
 /* Starts the counts of a flow with its first packet. */

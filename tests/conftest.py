@@ -28,6 +28,8 @@ class CmockaCase(pytest.Item):
         output = result.stdout + result.stderr
         if result.returncode or "[  PASSED  ] 1 test(s)" not in output:
             pytest.fail(output, pytrace=False)
+        self.user_properties += [("figure", line) for line in result.stdout.splitlines()
+                                 if not line.startswith("[")]
 
     def reportinfo(self):
         return self.path, 0, self.name
@@ -51,6 +53,13 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("CI"):
         report.outcome = "failed"
         report.longrepr = f"CI may not skip a test. {report.longrepr[2]}"
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Shows what the C tests that passed have printed."""
+    for report in terminalreporter.stats.get("passed", []):
+        for _, line in report.user_properties:
+            terminalreporter.write_line(line)
 
 
 def pytest_unconfigure(config):

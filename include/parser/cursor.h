@@ -24,12 +24,12 @@ INLINE u32 window_fill(frame_t *frame, struct parser *parser, u32 end)
 
 INLINE const u8 *window_cursor(const struct parser *parser)
 {
-	return parser->window + parser->window_at % PARSER_WINDOW;
+	return parser->window + bounded(parser->window_at, PARSER_WINDOW);
 }
 
 INLINE void note_kind(struct observation *seen, u8 kind)
 {
-	seen->kinds[kind / 64] |= BIT(kind % 64);
+	seen->kinds[bounded(kind / 64, KIND_WORDS)] |= BIT(kind % 64);
 }
 
 INLINE void mark_high_kinds(struct observation *seen)
@@ -38,27 +38,26 @@ INLINE void mark_high_kinds(struct observation *seen)
 		seen->marks |= MARK_RARE_OPTIONS;
 }
 
-PARSER_STAGE int note_exid(struct observation *seen, u32 list, u32 exid)
+STAGE int note_exid(struct observation *seen, u32 list, u32 exid)
 {
-	u64 count;
+	u64 which = bounded(list, EXID_LISTS);
+	u32 count;
 
 	if (!seen)
 		return 0;
-	list %= EXID_LISTS;
-	count = seen->exid_count[list];
+	count = seen->exid_count[which];
 #pragma GCC unroll 32
 	for (u32 i = 0; i < FLOW_MAX_EXIDS; i++) {
 		if (i == count)
 			break;
-		if (seen->exids[list][i] == exid)
+		if (seen->exids[which][i] == exid)
 			return 0;
 	}
-	PIN_REGISTER(count);
 	if (count >= FLOW_MAX_EXIDS) {
 		seen->exids_dropped++;
 		return 0;
 	}
-	seen->exids[list][count] = exid;
-	seen->exid_count[list] = count + 1;
+	seen->exids[which][bounded(count, FLOW_MAX_EXIDS)] = exid;
+	seen->exid_count[which] = count + 1;
 	return 0;
 }

@@ -48,7 +48,7 @@ INLINE void eh_note(struct eh_trail *trail, u32 type, u32 flag)
 	trail->last_types = trail->last_types << 8 | type;
 	trail->bits |= flag;
 	trail->count = count + 1;
-	trail->types[count % ARRAY_SIZE(trail->types)] = type;
+	trail->types[bounded(count, ARRAY_SIZE(trail->types))] = type;
 }
 
 INLINE bool eh_at_limit(frame_t *frame, const struct parser *parser)
@@ -93,13 +93,21 @@ INLINE bool eh_advance(struct parser *parser, u32 size, u32 next)
 	return true;
 }
 
-/* A step at the limit, or at a type in EH_UNUSUAL. Apart, it leaves the usual step straight. */
-PARSER_STAGE int eh_unusual_step(frame_t *frame, struct parser *parser, u32 type, u32 flag)
+INLINE u32 eh_next_flag(const struct parser *parser)
+{
+	return eh_flags[bounded(parser->next_header, ARRAY_SIZE(eh_flags))];
+}
+
+/* Steps over any header, wherever it lies. */
+STAGE int eh_step(frame_t *frame, struct parser *parser)
 {
 	const u8 *header;
+	u32 type, flag;
 
 	if (!parser)
 		return STEP_DONE;
+	type = parser->next_header;
+	flag = eh_next_flag(parser);
 	if (flag == BIT(EH_NO_NEXT)) {
 		parser->seen.eh.bits |= flag;
 		return eh_stop(parser);
@@ -117,34 +125,35 @@ PARSER_STAGE int eh_unusual_step(frame_t *frame, struct parser *parser, u32 type
 	if (type == PROTOCOL_FRAGMENT)
 		flag = note_fragment_header(&parser->seen, header);
 	eh_note(&parser->seen.eh, type, flag);
-	return flag & (BIT(EH_ESP) | BIT(EH_LATER_FRAGMENT)) ? eh_stop(parser) : STEP_AGAIN;
+	if (flag & (BIT(EH_ESP) | BIT(EH_LATER_FRAGMENT)))
+		return eh_stop(parser);
+	return eh_next_flag(parser) ? STEP_AGAIN : STEP_DONE;
 }
 
-INLINE enum step eh_step(frame_t *frame, struct parser *parser)
+/* The short cut for a sound header of the usual form, in place. Returns false for any other. */
+INLINE bool eh_usual_step(frame_t *frame, struct parser *parser, u32 flag)
 {
-	u32 type = parser->next_header % ARRAY_SIZE(eh_flags);
-	u32 flag = eh_flags[type];
-	const u8 *header;
+	const u8 *header = frame_in_place(frame, parser->at, EH_MIN_SIZE);
+	u32 type = parser->next_header;
 
-	if (!flag)
-		return STEP_DONE;
-	if (UNLIKELY(flag & EH_UNUSUAL || eh_at_limit(frame, parser)))
-		return eh_unusual_step(frame, parser, type, flag) ? STEP_DONE : STEP_AGAIN;
-	header = frame_at(frame, parser->at, EH_MIN_SIZE, parser->window);
-	if (UNLIKELY(!header || !eh_advance(parser, eh_usual_size(header[1]), header[0])))
-		return eh_cut_short(parser);
+	if (!header || flag & EH_UNUSUAL || eh_at_limit(frame, parser) ||
+	    !eh_advance(parser, eh_usual_size(header[1]), header[0]))
+		return false;
 	eh_note(&parser->seen.eh, type, flag);
-	return STEP_AGAIN;
+	return true;
 }
 
-PARSER_STAGE int eh_walk(frame_t *frame, struct parser *parser)
+STAGE int eh_walk(frame_t *frame, struct parser *parser)
 {
 	if (!parser)
 		return STEP_DONE;
 	for (u32 i = 0; i < EH_PER_CALL; i++) {
-		if (eh_step(frame, parser) == STEP_DONE)
+		u32 flag = eh_next_flag(parser);
+
+		if (!flag)
 			return STEP_DONE;
-		MERGE_PATHS();
+		if (UNLIKELY(!eh_usual_step(frame, parser, flag)))
+			return eh_step(frame, parser);
 	}
 	return STEP_AGAIN;
 }
@@ -159,7 +168,7 @@ INLINE void parse_extension_headers(frame_t *frame, struct parser *parser)
 	__builtin_memset(&seen->eh, 0, offsetof(struct eh_trail, octets));
 	parser->next_header = seen->key.protocol;
 	/* One step more than there are headers: the last one sees what follows them. */
-	eh_walk_until_done(frame, parser, EH_MAX_HEADERS / EH_PER_CALL + 1);
+	eh_walk_until_done(frame, parser, EH_MAX_HEADERS + 1);
 	seen->key.protocol = parser->next_header;
 	seen->eh.octets = parser->at - start;
 	seen->marks |= seen->eh.bits << MARK_EH_SHIFT;

@@ -7,17 +7,28 @@
 #define SEGMENT_SIZE_VARIES 0xffff /* the kernel's GSO_BY_FRAGS */
 #define INNER_MAX_EH 8
 #define TUNNEL_SEARCH_WINDOWS 2
+#define TUNNEL_SEARCH_STRIDE (PARSER_WINDOW - IPV4_SIZE)
 
-/* Is this the IP header of a packet of `size` octets? Above 64 KiB the length field is zero. */
-INLINE bool is_inner_header(const u8 *header, u32 size)
+/* What an IP length field says of `size` octets. Above 64 KiB it is zero. */
+INLINE u32 length_field_for(u32 size)
 {
-	u32 field = size > 0xffff ? 0 : size;
+	return size > 0xffff ? 0 : size;
+}
 
+/* Is there, at this place in the window, the header of an IP packet that reaches to the end? */
+STAGE int gso_is_inner_header(const struct parser *parser, u32 place)
+{
+	const u8 *header;
+	u32 size;
+
+	if (!parser || place + IPV4_SIZE > parser->window_size)
+		return false;
+	header = parser->window + bounded(place, PARSER_WINDOW);
+	size = parser->end - parser->at - place;
 	if (header[0] >> 4 == 4)
-		return load_be16(header + 2) == field && (header[0] & 0xf) >= 5 &&
+		return load_be16(header + 2) == length_field_for(size) && (header[0] & 0xf) >= 5 &&
 		       (header[9] == PROTOCOL_TCP || header[9] == PROTOCOL_UDP);
-	field = size - IPV6_SIZE > 0xffff ? 0 : size - IPV6_SIZE;
-	return header[0] >> 4 == 6 && load_be16(header + 4) == field &&
+	return header[0] >> 4 == 6 && load_be16(header + 4) == length_field_for(size - IPV6_SIZE) &&
 	       (header[6] == PROTOCOL_TCP || header[6] == PROTOCOL_UDP ||
 		header[6] == PROTOCOL_HOP_BY_HOP || header[6] == PROTOCOL_ROUTING ||
 		header[6] == PROTOCOL_DESTINATION);
@@ -28,50 +39,62 @@ INLINE bool is_inner_header(const u8 *header, u32 size)
  * payload. An inner packet gives itself away: its length field reaches exactly to the end. That
  * holds for every tunnel header, on any port. Moves the cursor there, or to the next window.
  */
-PARSER_STAGE int gso_find_inner_header(frame_t *frame, struct parser *parser)
+STAGE int gso_find_inner_header(frame_t *frame, struct parser *parser)
 {
 	if (!parser || parser->at >= parser->end)
 		return false;
 	window_fill(frame, parser, parser->end);
-	for (u32 at = 0; at + IPV4_SIZE <= PARSER_WINDOW; at += 2) {
-		MERGE_PATHS();
-		if (at + IPV4_SIZE > parser->window_size)
-			break;
-		if (is_inner_header(parser->window + at, parser->end - parser->at))
+	for (u32 place = 0; place < TUNNEL_SEARCH_STRIDE; place += 2) {
+		/* Versions 4 and 6 differ in one bit. The test spares most places a call. */
+		if ((parser->window[bounded(place, PARSER_WINDOW)] & 0xd0) == 0x40 &&
+		    gso_is_inner_header(parser, place)) {
+			parser->at += place;
 			return true;
-		parser->at += 2;
+		}
 	}
+	parser->at += TUNNEL_SEARCH_STRIDE;
 	return false;
 }
 
+/* Steps over an inner extension header, or over the transport header, which ends the walk. */
+STAGE int gso_inner_step(frame_t *frame, struct parser *parser)
+{
+	const u8 *header;
+	u8 type;
+
+	if (!parser)
+		return STEP_DONE;
+	type = parser->next_header;
+	if (type == PROTOCOL_UDP) {
+		parser->at += UDP_SIZE;
+		return STEP_DONE;
+	}
+	header = packet_at(frame, parser, parser->at, TCP_SIZE);
+	if (!header)
+		return STEP_AGAIN;
+	if (type == PROTOCOL_TCP) {
+		parser->at += (header[TCP_FLAGS_OFFSET] >> 4) * 4;
+		return STEP_DONE;
+	}
+	parser->at += eh_size(type, header[1]);
+	parser->next_header = header[0];
+	return STEP_AGAIN;
+}
+
 /* Moves the cursor from an inner IP header to its payload. Returns false if it cannot. */
-PARSER_STAGE int gso_skip_inner_headers(frame_t *frame, struct parser *parser)
+STAGE int gso_skip_inner_headers(frame_t *frame, struct parser *parser)
 {
 	const u8 *header = parser ? packet_at(frame, parser, parser->at, IPV4_SIZE) : NULL;
 	bool ipv4;
-	u8 next;
 
 	if (!header)
 		return false;
 	ipv4 = header[0] >> 4 == 4;
-	next = ipv4 ? header[9] : header[6];
+	parser->next_header = ipv4 ? header[9] : header[6];
 	parser->at += ipv4 ? (header[0] & 0xf) * 4 : IPV6_SIZE;
-	for (u32 i = 0; i <= INNER_MAX_EH; i++) {
-		MERGE_PATHS();
-		if (next == PROTOCOL_UDP) {
-			parser->at += UDP_SIZE;
+	for (u32 i = 0; i <= INNER_MAX_EH; i++)
+		if (gso_inner_step(frame, parser) == STEP_DONE)
 			return true;
-		}
-		header = packet_at(frame, parser, parser->at, TCP_SIZE);
-		if (!header)
-			break;
-		if (next == PROTOCOL_TCP) {
-			parser->at += (header[TCP_FLAGS_OFFSET] >> 4) * 4;
-			return true;
-		}
-		parser->at += eh_size(next, header[1]);
-		next = header[0];
-	}
 	return false;
 }
 
@@ -93,7 +116,7 @@ INLINE u32 gso_payload_start(frame_t *frame, struct parser *parser)
 }
 
 /* `segments` is the kernel's own count, which is zero for packets from a tap. */
-PARSER_STAGE int gso_count_segments(frame_t *frame, struct parser *parser, u32 segments)
+STAGE int gso_count_segments(frame_t *frame, struct parser *parser, u32 segments)
 {
 	u32 payload_start, payload, size;
 

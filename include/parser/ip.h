@@ -53,7 +53,7 @@ INLINE bool parse_ipv4(frame_t *frame, struct parser *parser, u32 start)
 }
 
 /* BIG TCP puts a Jumbo Payload header on a GSO packet, and takes it off before the wire. */
-PARSER_STAGE int skip_big_tcp_header(frame_t *frame, struct parser *parser)
+STAGE int skip_big_tcp_header(frame_t *frame, struct parser *parser)
 {
 	const u8 *header;
 

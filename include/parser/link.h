@@ -99,30 +99,38 @@ INLINE bool skip_snap(frame_t *frame, struct parser *parser)
 	return link_advance(parser, 8, load_be16(header + 6));
 }
 
-/* Moves the cursor to the IP header and returns COUNTER_METERED, or says why there is none. */
-PARSER_STAGE int skip_encapsulations(frame_t *frame, struct parser *parser)
+/* Steps over one header. Returns COUNTER_NONE, or the frame's fate once that is known. */
+STAGE int link_step(frame_t *frame, struct parser *parser)
 {
+	bool whole;
+	u16 type;
+
 	if (!parser)
 		return COUNTER_NOT_IP;
-	for (u32 depth = 0; depth <= MAX_ENCAPSULATIONS; depth++) {
-		u16 type = parser->ethertype;
-		bool whole;
+	type = parser->ethertype;
+	if (type == ETHERTYPE_IPV4 || type == ETHERTYPE_IPV6)
+		return COUNTER_METERED;
+	if (type == ETHERTYPE_VLAN || type == ETHERTYPE_QINQ || type == ETHERTYPE_OLD_QINQ)
+		whole = skip_vlan(frame, parser);
+	else if (type == ETHERTYPE_MPLS || type == ETHERTYPE_MPLS_MULTICAST)
+		whole = skip_mpls(frame, parser);
+	else if (type == ETHERTYPE_PPPOE)
+		whole = skip_pppoe(frame, parser);
+	else if (type <= ETHERTYPE_MAX_LENGTH)
+		whole = skip_snap(frame, parser);
+	else
+		return COUNTER_NOT_IP;
+	return whole ? COUNTER_NONE : COUNTER_LINK_TRUNCATED;
+}
 
-		if (type == ETHERTYPE_IPV4 || type == ETHERTYPE_IPV6)
-			return COUNTER_METERED;
-		if (type == ETHERTYPE_VLAN || type == ETHERTYPE_QINQ || type == ETHERTYPE_OLD_QINQ)
-			whole = skip_vlan(frame, parser);
-		else if (type == ETHERTYPE_MPLS || type == ETHERTYPE_MPLS_MULTICAST)
-			whole = skip_mpls(frame, parser);
-		else if (type == ETHERTYPE_PPPOE)
-			whole = skip_pppoe(frame, parser);
-		else if (type <= ETHERTYPE_MAX_LENGTH)
-			whole = skip_snap(frame, parser);
-		else
-			return COUNTER_NOT_IP;
-		if (!whole)
-			return COUNTER_LINK_TRUNCATED;
-		MERGE_PATHS();
+/* Moves the cursor to the IP header and returns COUNTER_METERED, or says why there is none. */
+STAGE int skip_encapsulations(frame_t *frame, struct parser *parser)
+{
+	for (u32 depth = 0; depth <= MAX_ENCAPSULATIONS; depth++) {
+		int fate = link_step(frame, parser);
+
+		if (fate != COUNTER_NONE)
+			return fate;
 	}
 	return COUNTER_LINK_TOO_DEEP;
 }

@@ -4,14 +4,16 @@
  * Whoever includes it first says how a frame is read, by defining:
  *
  *	frame_t
+ *	frame_in_place(frame, offset, size)	`size` octets, if they need no copy; else NULL
  *	frame_at(frame, offset, size, spare)	`size` octets, in place or in `spare`; else NULL
  *	frame_copy(frame, offset, to, size)	copies up to PARSER_WINDOW octets; returns how many
  *	frame_clamp(frame, offset)		`offset`, or the frame's wire length if that is less
  *	frame_settings(frame)			the struct parser_settings
- *	PARSER_STAGE				marks a function that the verifier checks on its own
  *	PARSER_REPEATABLE(stage)		defines stage_until_done(frame, parser, max_calls)
  *
- * A stage tests its pointers for NULL because the verifier assumes nothing about its callers.
+ * Two rules let any verifier pass any compiler's output: a variable index goes through bounded(),
+ * and the body of a loop is a STAGE unless only one path leads through it. A stage tests its
+ * pointers for NULL because the verifier assumes nothing about its callers.
  */
 #pragma once
 
@@ -49,7 +51,7 @@ INLINE void parse_ports(frame_t *frame, struct parser *parser)
 }
 
 /* Salvages the ports and control bits of a TCP or UDP header that is not all there. */
-PARSER_STAGE int parse_truncated_transport(frame_t *frame, struct parser *parser)
+STAGE int parse_truncated_transport(frame_t *frame, struct parser *parser)
 {
 	const u8 *header;
 
@@ -106,11 +108,9 @@ INLINE enum counter parse_payload(frame_t *frame, struct parser *parser, u32 off
 					      parse_ipv6(frame, parser, offset);
 	if (UNLIKELY(!sound))
 		return COUNTER_BAD_IP_HEADER;
-	MERGE_PATHS();
 	parser->transport_start = parser->at;
 	if (LIKELY(!parser->transport_hidden))
 		parse_transport(frame, parser);
-	MERGE_PATHS();
 	return COUNTER_METERED;
 }
 

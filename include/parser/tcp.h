@@ -13,19 +13,19 @@ enum { TCP_KIND_EOL, TCP_KIND_NOP, TCP_KIND_TIMESTAMPS = 8 };
 #define TCP_USUAL_OPTIONS 0x0101080a
 #define TCP_USUAL_OPTIONS_SIZE 12
 
-PARSER_STAGE int tcp_exid_known(frame_t *frame, u32 list, u32 exid)
+STAGE int tcp_exid_known(frame_t *frame, u32 list, u32 exid)
 {
 	const volatile struct parser_settings *known = frame_settings(frame);
+	u64 which = bounded(list, EXID_LISTS);
 
-	list %= EXID_LISTS;
-	for (u32 i = 0; i < KNOWN_EXIDS_MAX && i < known->known_exid_count[list]; i++)
-		if (known->known_exids[list][i] == exid)
+	for (u32 i = 0; i < KNOWN_EXIDS_MAX && i < known->known_exid_count[which]; i++)
+		if (known->known_exids[which][bounded(i, KNOWN_EXIDS_MAX)] == exid)
 			return true;
 	return false;
 }
 
 /* `size` is how much of the shared option at the window's cursor is there to read. */
-PARSER_STAGE int tcp_match_exid(frame_t *frame, struct parser *parser, u32 size)
+STAGE int tcp_match_exid(frame_t *frame, struct parser *parser, u32 size)
 {
 	u32 exid;
 
@@ -40,14 +40,18 @@ PARSER_STAGE int tcp_match_exid(frame_t *frame, struct parser *parser, u32 size)
 }
 
 /* `total` is the size of all options. The window holds less if the capture cut them. */
-INLINE enum step tcp_option_step(frame_t *frame, struct parser *parser, u32 total)
+STAGE int tcp_option_step(frame_t *frame, struct parser *parser, u32 total)
 {
-	const u8 *option = window_cursor(parser);
-	u32 captured = parser->window_size - parser->window_at;
-	u32 room = total - parser->window_at;
-	u32 length = 1;
-	u8 kind = option[0];
+	u32 captured, room, length = 1;
+	const u8 *option;
+	u8 kind;
 
+	if (!parser || parser->window_at >= parser->window_size)
+		return STEP_DONE;
+	option = window_cursor(parser);
+	kind = option[0];
+	captured = parser->window_size - parser->window_at;
+	room = total - parser->window_at;
 	if (kind > TCP_KIND_NOP) {
 		if (captured < 2 && room >= 2)
 			return STEP_DONE;
@@ -64,7 +68,7 @@ INLINE enum step tcp_option_step(frame_t *frame, struct parser *parser, u32 tota
 	return kind == TCP_KIND_EOL ? STEP_DONE : STEP_AGAIN;
 }
 
-PARSER_STAGE int tcp_walk_options(frame_t *frame, struct parser *parser, u32 end)
+STAGE int tcp_walk_options(frame_t *frame, struct parser *parser, u32 end)
 {
 	u32 total;
 
@@ -72,12 +76,9 @@ PARSER_STAGE int tcp_walk_options(frame_t *frame, struct parser *parser, u32 end
 		return 0;
 	total = end - parser->at;
 	window_fill(frame, parser, end);
-	for (u32 i = 0; i < TCP_MAX_OPTIONS; i++) {
-		MERGE_PATHS();
-		if (parser->window_at >= parser->window_size ||
-		    tcp_option_step(frame, parser, total) == STEP_DONE)
+	for (u32 i = 0; i < TCP_MAX_OPTIONS; i++)
+		if (tcp_option_step(frame, parser, total) == STEP_DONE)
 			break;
-	}
 	mark_high_kinds(&parser->seen);
 	return 0;
 }

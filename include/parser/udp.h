@@ -19,7 +19,7 @@ INLINE enum step udp_malformed(struct parser *parser, enum counter reason)
 	return STEP_DONE;
 }
 
-PARSER_STAGE int udp_sum_window(frame_t *frame, struct parser *parser)
+STAGE int udp_sum_window(frame_t *frame, struct parser *parser)
 {
 	u64 sum = 0;
 
@@ -63,17 +63,11 @@ INLINE bool udp_note_frag(struct parser *parser, const u8 *option)
 }
 
 /* Checks an option that has a length field, and returns its length: zero if it is malformed. */
-PARSER_STAGE int udp_sized_option(struct parser *parser)
+INLINE u32 udp_sized_option(struct parser *parser, const u8 *option)
 {
-	u32 length, header_size = 2;
-	const u8 *option;
-	bool has_exid;
+	bool has_exid = option[0] == UDP_KIND_EXP || option[0] == UDP_KIND_UEXP;
+	u32 length = option[1], header_size = 2;
 
-	if (!parser)
-		return 0;
-	option = window_cursor(parser);
-	has_exid = option[0] == UDP_KIND_EXP || option[0] == UDP_KIND_UEXP;
-	length = option[1];
 	if (length == UDP_EXTENDED_LENGTH) {
 		length = load_be16(option + 2);
 		header_size = 4;
@@ -90,17 +84,21 @@ PARSER_STAGE int udp_sized_option(struct parser *parser)
 	if (has_exid)
 		note_exid(&parser->seen, option[0] == UDP_KIND_EXP ? EXIDS_SAFE : EXIDS_UNSAFE,
 			  load_be16(option + header_size));
-	return (int)length;
+	return length;
 }
 
-INLINE enum step udp_option_step(struct parser *parser)
+STAGE int udp_option_step(struct parser *parser)
 {
-	const u8 *option = window_cursor(parser);
-	u8 kind = option[0];
+	const u8 *option;
 	u32 length = 1;
+	u8 kind;
 
+	if (!parser)
+		return STEP_DONE;
+	option = window_cursor(parser);
+	kind = option[0];
 	if (kind > UDP_KIND_NOP)
-		length = udp_sized_option(parser);
+		length = udp_sized_option(parser, option);
 	else if (load64(option) == UDP_EIGHT_NOPS)
 		length = 8;
 	note_kind(&parser->seen, kind);
@@ -111,14 +109,13 @@ INLINE enum step udp_option_step(struct parser *parser)
 	return parser->at < parser->end ? STEP_AGAIN : STEP_DONE;
 }
 
-PARSER_STAGE int udp_walk_window(frame_t *frame, struct parser *parser)
+STAGE int udp_walk_window(frame_t *frame, struct parser *parser)
 {
 	if (!parser)
 		return STEP_DONE;
 	if (!window_fill(frame, parser, parser->end))
 		return udp_malformed(parser, COUNTER_BAD_UDP_OPTION_LENGTH);
 	for (u32 i = 0; i < UDP_OPTIONS_PER_CALL; i++) {
-		MERGE_PATHS();
 		if (parser->window_at > PARSER_WINDOW - UDP_OPTION_LOOKAHEAD)
 			break;
 		if (udp_option_step(parser) == STEP_DONE)
@@ -152,7 +149,7 @@ INLINE enum counter udp_check_preamble(frame_t *frame, struct parser *parser, bo
 	return COUNTER_NONE;
 }
 
-PARSER_STAGE int udp_parse_surplus(frame_t *frame, struct parser *parser, u32 checksum)
+STAGE int udp_parse_surplus(frame_t *frame, struct parser *parser, u32 checksum)
 {
 	struct observation *seen;
 

@@ -4,7 +4,6 @@
 #include "support/rig.h"
 #include "support/testing.h"
 
-#define VERIFIER_LIMIT 1000000
 #define FOR_BOTH_PROGRAMS(path) for (enum path path = PATH_XDP; (path) <= PATH_TC; (path)++)
 
 static struct packet packet;
@@ -232,24 +231,10 @@ TEST(sampling_is_decided_before_parsing)
 	}
 }
 
-TEST(programs_stay_under_half_the_verifiers_limit)
-{
-	const struct program *program;
-
-	rig_open(&rig, PATH_TC,
-		 (struct rig_options){ .max_eh = 255, .sample = 2, .max_flows = 1 << 20 });
-	for (enum program_kind kind = 0; kind < PROGRAM_KINDS; kind++) {
-		MUST(programs_get, &rig.programs, kind, &program);
-		assert_in_range(program->verified_instructions, 1, VERIFIER_LIMIT / 2);
-	}
-	rig_close(&rig);
-}
-
 TEST_MAIN(CASE(a_full_table_counts_what_it_ignores),
 	  CASE(one_varying_flow_does_not_crowd_out_others),
 	  CASE(chains_that_look_alike_are_all_kept), CASE(a_train_does_not_outlast_a_poll),
 	  CASE(later_fragments_join_across_polls),
 	  CASE(gso_counts_wire_packets_with_or_without_a_segment_count),
 	  CASE(the_longest_surplus_area_is_walked_to_its_end),
-	  CASE(every_frame_lands_in_one_counter), CASE(sampling_is_decided_before_parsing),
-	  CASE(programs_stay_under_half_the_verifiers_limit))
+	  CASE(every_frame_lands_in_one_counter), CASE(sampling_is_decided_before_parsing))

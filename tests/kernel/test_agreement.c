@@ -6,13 +6,13 @@
 #define PACKETS 3000
 
 /* So few that half the flows overflow the front table, and go to the hash map. */
-#define MAX_FLOWS 512
+static const struct rig_options small = { .max_flows = 512 };
 
 static void check_all_paths(u32 max_eh)
 {
 	for (enum path path = PATH_NATIVE; path <= PATH_TC; path++)
-		rig_check_random_packets(path, (struct generator){ SEED + max_eh, max_eh },
-					 MAX_FLOWS, PACKETS);
+		rig_check_random_packets(path, (struct generator){ SEED + max_eh, max_eh }, small,
+					 PACKETS);
 }
 
 TEST(at_the_default_limit)
@@ -35,8 +35,8 @@ TEST(beyond_the_linear_area)
 {
 	struct generator generator = { SEED, 32, .jumbo = true };
 
-	rig_check_random_packets(PATH_NATIVE, generator, MAX_FLOWS, PACKETS);
-	rig_check_random_packets(PATH_XDP, generator, MAX_FLOWS, PACKETS);
+	rig_check_random_packets(PATH_NATIVE, generator, small, PACKETS);
+	rig_check_random_packets(PATH_XDP, generator, small, PACKETS);
 }
 
 TEST_MAIN(CASE(at_the_default_limit), CASE(at_the_lowest_limit), CASE(at_the_highest_limit),

@@ -45,6 +45,8 @@ void rig_open(struct rig *rig, enum path path, struct rig_options options)
 	     table_sizes_for(options.max_flows ?: CACHE_FLOWS, libbpf_num_possible_cpus()), NULL);
 	MUST(drainer_new, &rig->drainer, &receiver);
 	programs_init(&rig->programs, rig->tables, options.sample ?: 1, &rig->parser_settings);
+	if (options.objects)
+		rig->programs.objects = *options.objects;
 }
 
 static void forget_records(struct rig *rig)
@@ -203,12 +205,14 @@ static void check_round(struct rig *rig, struct generator *generator, u32 flows)
 	assert_memory_equal(&rig->tally, &tally, sizeof(tally));
 }
 
-void rig_check_random_packets(enum path path, struct generator generator, u32 max_flows, u32 count)
+void rig_check_random_packets(enum path path, struct generator generator,
+			      struct rig_options options, u32 count)
 {
 	const u32 round = 500;
 	struct rig rig;
 
-	rig_open(&rig, path, (struct rig_options){ generator.max_eh, .max_flows = max_flows });
+	options.max_eh = generator.max_eh;
+	rig_open(&rig, path, options);
 	for (u32 sent = 0; sent < count; sent += round)
 		check_round(&rig, &generator, round);
 	rig_close(&rig);

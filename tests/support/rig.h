@@ -27,6 +27,7 @@ struct rig {
 struct rig_options {
 	u32 max_eh, sample;
 	u32 max_flows; /* sizes the kernel's tables only */
+	const struct program_objects *objects; /* in place of the built-in ones */
 };
 
 /* Zero options take the defaults. */
@@ -41,4 +42,5 @@ void rig_send_skb(struct rig *rig, const struct packet *packet, const struct __s
 void rig_collect(struct rig *rig);
 
 /* Sends random packets, and checks each record and counter against the generator. */
-void rig_check_random_packets(enum path path, struct generator generator, u32 max_flows, u32 count);
+void rig_check_random_packets(enum path path, struct generator generator,
+			      struct rig_options options, u32 count);

@@ -18,8 +18,10 @@ static enum counter parse_first(size_t size)
 
 TEST(random_packets_are_reported_as_built)
 {
-	rig_check_random_packets(PATH_NATIVE, (struct generator){ 1, 32 }, 0, 20000);
-	rig_check_random_packets(PATH_NATIVE, (struct generator){ 2, 255, .jumbo = true }, 0, 5000);
+	rig_check_random_packets(PATH_NATIVE, (struct generator){ 1, 32 },
+				 (struct rig_options){ 0 }, 20000);
+	rig_check_random_packets(PATH_NATIVE, (struct generator){ 2, 255, .jumbo = true },
+				 (struct rig_options){ 0 }, 5000);
 }
 
 TEST(any_cut_behind_the_ip_header_keeps_the_counts)

@@ -15,9 +15,14 @@ typedef const struct frame {
 	const struct parser_settings *settings;
 } frame_t;
 
-INLINE const u8 *frame_at(frame_t *frame, u32 offset, u32 size, const u8 *spare UNUSED)
+INLINE const u8 *frame_in_place(frame_t *frame, u32 offset, u32 size)
 {
 	return offset + size <= frame->captured_size ? frame->octets + offset : NULL;
+}
+
+INLINE const u8 *frame_at(frame_t *frame, u32 offset, u32 size, const u8 *spare UNUSED)
+{
+	return frame_in_place(frame, offset, size);
 }
 
 INLINE u32 frame_copy(frame_t *frame, u32 offset, u8 *to, u32 size)
@@ -39,7 +44,6 @@ INLINE const struct parser_settings *frame_settings(frame_t *frame)
 	return frame->settings;
 }
 
-#define PARSER_STAGE static
 #define PARSER_REPEATABLE(stage)                                                             \
 	static void stage##_until_done(frame_t *frame, struct parser *parser, u32 max_calls) \
 	{                                                                                    \

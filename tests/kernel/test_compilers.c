@@ -1,0 +1,76 @@
+/* The programs from each compiler load on this kernel with room to spare, and count rightly. */
+#include <unistd.h>
+
+#include "support/rig.h"
+#include "support/testing.h"
+#include "util/path.h"
+
+#define VERIFIER_LIMIT 1000000
+#define PACKETS 500
+
+/* The build puts each compiler's objects beside this program's folder. */
+static struct elf_image read_object(const char *compiler, const char *name)
+{
+	char program[PATH_MAX] = "", folder[PATH_MAX];
+	const size_t room = 1 << 20;
+	struct elf_image image;
+	AUTO_TEXT(path);
+	FILE *file;
+
+	assert_true(readlink("/proc/self/exe", program, sizeof(program) - 1) > 0);
+	path_folder(program, folder);
+	text_printf(&path, "%s/../%s/%s.linked.o", folder, compiler, name);
+	file = fopen(path.data, "rb");
+	assert_non_null(file);
+	image.octets = allocate(room, 1);
+	image.size = fread((void *)image.octets, 1, room, file);
+	assert_in_range(image.size, 1, room - 1);
+	fclose(file);
+	return image;
+}
+
+static void load_all(const char *compiler, struct rig_options options)
+{
+	const struct program *program;
+	u32 most = 0;
+	struct rig rig;
+
+	rig_open(&rig, PATH_TC, options);
+	for (enum program_kind kind = 0; kind < PROGRAM_KINDS; kind++) {
+		MUST(programs_get, &rig.programs, kind, &program);
+		assert_in_range(program->verified_instructions, 1, VERIFIER_LIMIT / 2);
+		assert_int_not_equal(program->stack_size, 0);
+		most = MAX(most, program->verified_instructions);
+	}
+	print_message("%s: at most %u instructions verified\n", compiler, most);
+	rig_close(&rig);
+}
+
+static void check_compiler(const char *compiler)
+{
+	struct program_objects objects = { read_object(compiler, "xdp"),
+					   read_object(compiler, "tc") };
+	struct rig_options options = { .objects = &objects, .max_flows = 512 };
+
+	for (enum path path = PATH_XDP; path <= PATH_TC; path++)
+		rig_check_random_packets(path, (struct generator){ 14, 32 }, options, PACKETS);
+	options.max_eh = 255;
+	options.sample = 2;
+	options.max_flows = 1 << 20;
+	load_all(compiler, options);
+	free((void *)objects.xdp.octets);
+	free((void *)objects.tc.octets);
+}
+
+#define COMPILER_TEST(version)                     \
+	TEST(clang_##version)                      \
+	{                                          \
+		check_compiler("clang-" #version); \
+	}
+
+COMPILER_TEST(14)
+COMPILER_TEST(16)
+COMPILER_TEST(19)
+COMPILER_TEST(22)
+
+TEST_MAIN(CASE(clang_14), CASE(clang_16), CASE(clang_19), CASE(clang_22))
