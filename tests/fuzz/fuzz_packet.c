@@ -13,13 +13,14 @@ static u64 packets_exported;
 static void encode(void *context, struct flow_record *record)
 {
 	static struct ipfix_session *session;
+	static struct ipfix_numbering numbering;
 	const struct export_settings *settings = context;
 	struct interface_names names = { 0 };
 	struct record_view view;
 	AUTO_TEXT(lines);
 
 	session = session ?: ipfix_session_new();
-	ipfix_session_start(session, settings, 0, SEQUENCE_ALL);
+	ipfix_session_start(session, settings, &numbering, false);
 	ipfix_message_begin(session, MIN_MESSAGE_SIZE);
 	for (int tries = 0; !ipfix_add_flow(session, record); tries++) {
 		assert(tries < 2);

@@ -9,6 +9,7 @@ from harness.programs import RELEASE, run
 FIELD = re.compile(r"(\t+)\(\d+\) (?:\(S\))? *(\w+) :(.*)")
 TEMPLATE_ID = re.compile(r"\btid: +(\d+)")
 TEMPLATE_FIELD = re.compile(r"\tent: .* len: +(\d+) +(?:\(S\))? *(\w+)")
+SPECIFIER = re.compile(r"\bid: +(\d+) .* len: +(\d+)")
 UNSIGNED256 = ("ipv6ExtensionHeadersFull", "tcpOptionsFull", "udpSafeOptions")
 LIST_MEMBER = re.compile(r"\t+\d+ +: (\d+)")
 
@@ -53,6 +54,15 @@ def decode(path, strict=True):
         elif member:
             members.append(int(member[1]))
     return records
+
+
+def templates(path):
+    """Each Template's elements and sizes, by its ID, which must never be redefined."""
+    found = {}
+    for text in run("ipfixDump", "-t", "-i", path).stdout.split("template record")[1:]:
+        fields = [(int(element), int(size)) for element, size in SPECIFIER.findall(text)]
+        assert found.setdefault(int(TEMPLATE_ID.search(text)[1]), fields) == fields
+    return found
 
 
 def flows(records):

@@ -1,5 +1,5 @@
 /* The octets of the RFCs' figures, from packets through to the encoded field. */
-#include "ipfix/session.h"
+#include "fields/record.h"
 #include "support/rig.h"
 #include "support/testing.h"
 
@@ -7,10 +7,9 @@ static struct packet packet;
 
 static void assert_field(enum eh_view eh_view, enum element_id id, const u8 *expected, size_t size)
 {
-	struct field fields[SHAPE_MAX_FIELDS];
-	u8 encoded[IPFIX_MAX_RECORD];
+	static struct encoded_record encoded;
 	struct record_view view;
-	struct shape shape;
+	struct values values;
 	struct rig rig;
 	size_t found = 0;
 
@@ -18,13 +17,14 @@ static void assert_field(enum eh_view eh_view, enum element_id id, const u8 *exp
 	rig_send(&rig, &packet, 1);
 	rig_collect(&rig);
 	record_view_init(&view, &rig.records[0], eh_view, PROFILE_FULL);
-	shape = shape_of(&view);
-	for (size_t i = shape_fields(&shape, fields); i--;) {
-		if (fields[i].id != id)
-			continue;
-		assert_int_equal(elements[id].encode(encoded, &view, &fields[i]) - encoded, size);
-		assert_true(fields[i].size == size || fields[i].size == VARIABLE_LENGTH);
-		assert_memory_equal(encoded, expected, size);
+	record_encode(&encoded, &view);
+	values_split(&values, encoded.fields, encoded.field_count, encoded.data, encoded.size);
+	for (const struct value *value = value_of(&values, id); value;
+	     value = value_after(&values, value)) {
+		size_t length_size = element_size(id) == VARIABLE_LENGTH ? 3 : 0;
+
+		assert_int_equal(length_size + value->size, size);
+		assert_memory_equal(value->octets - length_size, expected, size);
 		found++;
 	}
 	assert_int_equal(found, expected ? 1 : 0);

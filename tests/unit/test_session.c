@@ -1,9 +1,8 @@
 /* Messages and Templates under records that are made to vary. */
 #include "ipfix/resume.h"
 #include "ipfix/session.h"
+#include "support/records.h"
 #include "support/testing.h"
-
-#define TEMPLATE_IDS 0x10000
 
 /* What a collector would know. */
 static struct {
@@ -12,41 +11,7 @@ static struct {
 } seen;
 
 static u64 random_state = 7011;
-
-static u32 below(u32 limit)
-{
-	return random_next(&random_state) % limit;
-}
-
-static void add_chains(struct flow_record *record, u32 count, u8 runs)
-{
-	for (u32 i = 0; i < count; i++) {
-		struct chain chain = { 8 * (runs + i), BIT(i % EH_BIT_COUNT), runs };
-
-		for (u8 run = 0; run < runs; run++)
-			chain.runs[run] = (struct chain_run){ run % 2 ? 43 : 60, 1 };
-		flow_details_add_chain(&record->details, &chain);
-	}
-}
-
-static struct flow_record random_record(void)
-{
-	struct flow_record record = {
-		.flow.key = { .protocol = below(2) ? PROTOCOL_TCP : PROTOCOL_UDP,
-			      .flags = KEY_IPV6,
-			      .vlan_count = below(3) },
-		.flow.counts = { 1, 40, .marks = below(2) ? MARK_ETHERNET : 0 },
-	};
-
-	for (unsigned int word = 1; word < KIND_WORDS; word++)
-		flow_details_add_kinds(&record.details, word, below(2) ? BIT(below(64)) : 0);
-	record.flow.counts.low_kinds = BIT(below(32));
-	for (unsigned int list = 0; list < EXID_LISTS; list++)
-		for (u32 i = below(2) * below(FLOW_MAX_EXIDS + 1); i; i--)
-			flow_details_add_exid(&record.details, list, i);
-	add_chains(&record, below(FLOW_MAX_CHAINS + 1), 1 + below(CHAIN_MAX_RUNS));
-	return record;
-}
+static struct ipfix_numbering numbering;
 
 static void read_templates(const u8 *at, const u8 *end)
 {
@@ -82,15 +47,16 @@ static void send_message(struct ipfix_session *session, size_t max_size, FILE *f
 	ipfix_message_begin(session, max_size);
 }
 
-static struct ipfix_session *send_random_records(enum eh_view eh_view, size_t max_size, u32 count,
-						 FILE *file)
+static struct ipfix_session *send_random_records(enum eh_view eh_view, enum profile profile,
+						 size_t max_size, u32 count, FILE *file)
 {
 	struct ipfix_session *session = ipfix_session_new();
 
-	ipfix_session_start(session, &(struct export_settings){ eh_view }, 0, SEQUENCE_ALL);
+	ipfix_session_start(session, &(struct export_settings){ eh_view, profile }, &numbering,
+			    false);
 	ipfix_message_begin(session, max_size);
 	while (count--) {
-		struct flow_record record = random_record();
+		struct flow_record record = random_record(&random_state);
 
 		for (int tries = 0; !ipfix_add_flow(session, &record); tries++) {
 			assert_in_range(tries, 0, 2);
@@ -106,23 +72,25 @@ TEST(every_record_fits_the_smallest_message_and_no_id_changes_meaning)
 {
 	for (enum eh_view eh_view = EH_VIEW_FLAGS; eh_view <= EH_VIEW_LENGTHS; eh_view++) {
 		struct ipfix_session *session =
-			send_random_records(eh_view, MIN_MESSAGE_SIZE, 3000, NULL);
+			send_random_records(eh_view, PROFILE_FULL, MIN_MESSAGE_SIZE, 3000, NULL);
 
-		assert_int_equal(ipfix_chains_cut(session) > 0, eh_view != EH_VIEW_FLAGS);
+		assert_int_equal(ipfix_omissions(session).chains > 0, eh_view != EH_VIEW_FLAGS);
+		assert_int_equal(ipfix_omissions(session).plain_records, 0);
 		ipfix_session_free(session);
 	}
 }
 
 TEST(templates_stay_few_and_unused_ones_are_not_refreshed)
 {
-	/* Link forms, chain counts, TCP or UDP, and ExID lists, once sizes are no longer reduced. */
-	const size_t widest_shapes = 6UL * (FLOW_MAX_CHAINS + 1) * 2 * 4;
+	/* Link forms, chain counts, and transports with their ExID lists, in the widest sizes. */
+	const size_t widest_shapes = 6UL * (FLOW_MAX_CHAINS + 2) * (2 + 2 * 4);
 	struct ipfix_session *session;
 
 	memset(&seen, 0, sizeof(seen));
-	session = send_random_records(EH_VIEW_CHAINS, IPFIX_MAX_MESSAGE, 30000, NULL);
-	assert_in_range(seen.templates, SESSION_EXACT_SHAPES,
-			SESSION_EXACT_SHAPES + widest_shapes + 1);
+	ipfix_numbering_clear(&numbering);
+	session = send_random_records(EH_VIEW_CHAINS, PROFILE_FULL, IPFIX_MAX_MESSAGE, 30000, NULL);
+	assert_in_range(seen.templates, SESSION_EXACT_TEMPLATES,
+			SESSION_EXACT_TEMPLATES + widest_shapes + 1);
 	for (int refresh = 0; refresh < 2; refresh++) {
 		seen.template_octets = 0;
 		ipfix_refresh_templates(session);
@@ -131,7 +99,7 @@ TEST(templates_stay_few_and_unused_ones_are_not_refreshed)
 		send_message(session, IPFIX_MAX_MESSAGE, NULL);
 		assert_int_equal(seen.template_octets > 0, refresh == 0);
 	}
-	assert_int_equal(ipfix_message_sent(session), 30000);
+	assert_int_equal(numbering.sequence, 30000);
 	ipfix_session_free(session);
 }
 
@@ -142,7 +110,8 @@ TEST(a_file_cut_anywhere_resumes_after_its_last_whole_message)
 	size_t size, whole = 0;
 	FILE *file = open_memstream(&octets, &size);
 
-	ipfix_session_free(send_random_records(EH_VIEW_CHAINS, 1400, 8, file));
+	ipfix_numbering_clear(&numbering);
+	ipfix_session_free(send_random_records(EH_VIEW_CHAINS, PROFILE_FULL, 1400, 8, file));
 	fclose(file);
 	for (size_t cut = 1; cut <= size; cut++) {
 		size_t next = whole + load_be16(octets + whole + 2);
@@ -151,13 +120,45 @@ TEST(a_file_cut_anywhere_resumes_after_its_last_whole_message)
 		if (cut - whole > IPFIX_HEADER_SIZE + 1 && cut + 1 != next)
 			continue; /* the middle of a message is all alike */
 		file = fmemopen(octets, cut, "r");
-		assert_true(ipfix_find_resume_point(file, 0, &point));
+		assert_true(ipfix_find_resume_point(file, 0, &point, &numbering.ids));
 		fclose(file);
 		assert_int_equal(point.offset, whole);
 		assert_int_equal(point.sequence, whole < size ? load_be32(octets + whole + 8) : 8);
 	}
 }
 
-TEST_MAIN(CASE(every_record_fits_the_smallest_message_and_no_id_changes_meaning),
+/* The stored profile has shapes that the first release had not, as a new field group would. */
+TEST(restarts_on_one_file_neither_redefine_nor_use_up_ids)
+{
+	AUTO_FREE char *octets = NULL;
+	size_t size;
+	FILE *file = open_memstream(&octets, &size);
+	u64 plain_records = 0;
+
+	memset(&seen, 0, sizeof(seen));
+	ipfix_numbering_clear(&numbering);
+	for (int restart = 0; restart < 12; restart++) {
+		struct ipfix_session *session = send_random_records(EH_VIEW_FLAGS, PROFILE_STORED,
+								    IPFIX_MAX_MESSAGE, 1500, file);
+		u32 given = numbering.ids.count;
+		struct resume_point point;
+		FILE *again;
+
+		plain_records += ipfix_omissions(session).plain_records;
+		ipfix_session_free(session);
+		ipfix_numbering_clear(&numbering);
+		fflush(file);
+		again = fmemopen(octets, size, "r");
+		assert_true(ipfix_find_resume_point(again, 0, &point, &numbering.ids));
+		fclose(again);
+		assert_int_equal(numbering.ids.count, given);
+	}
+	fclose(file);
+	assert_in_range(numbering.ids.count, UNRESERVED_TEMPLATES, UNRESERVED_TEMPLATES + 100);
+	assert_true(plain_records > 0);
+}
+
+TEST_MAIN(CASE(restarts_on_one_file_neither_redefine_nor_use_up_ids),
+	  CASE(every_record_fits_the_smallest_message_and_no_id_changes_meaning),
 	  CASE(templates_stay_few_and_unused_ones_are_not_refreshed),
 	  CASE(a_file_cut_anywhere_resumes_after_its_last_whole_message))

@@ -28,7 +28,8 @@ enum hook { HOOK_AUTO, HOOK_XDP, HOOK_TC };
 enum tc_api { TC_API_AUTO, TC_API_TCX, TC_API_CLSACT };
 enum direction { DIRECTION_INGRESS, DIRECTION_EGRESS, DIRECTION_BOTH };
 enum eh_view { EH_VIEW_FLAGS, EH_VIEW_CHAINS, EH_VIEW_LENGTHS };
-enum profile { PROFILE_FULL, PROFILE_CLASSIC };
+/* No setting gives the stored profile. It has all that a record holds, to be decoded again. */
+enum profile { PROFILE_FULL, PROFILE_CLASSIC, PROFILE_STORED };
 enum sequence_rule { SEQUENCE_ALL, SEQUENCE_FLOWS };
 enum element_format { ELEMENTS_TEXT, ELEMENTS_XML, ELEMENTS_PMACCT };
 

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "format/counter_names.h"
-#include "format/names.h"
+#include "fields/names.h"
 #include "util/clock.h"
 
 static struct family single(const char *key, const char *metric, const char *help, u64 value)
@@ -108,7 +108,10 @@ void get_target_figures(const struct target_status *status, struct family figure
 		TARGET_COUNTER("messages_refused", "UDP messages that drew an ICMP error.",
 			       status->messages_refused),
 		TARGET_COUNTER("chains_cut", "Chains left out so that a record fit a message.",
-			       status->chains_cut),
+			       status->omissions.chains),
+		TARGET_COUNTER("records_made_plain",
+			       "Records sent without their lists and MAC addresses.",
+			       status->omissions.plain_records),
 		TARGET_COUNTER("outages", "Times that the target went down.", status->outages),
 	};
 

@@ -3,7 +3,7 @@
 #include "control/figures.h"
 #include "control/report.h"
 #include "format/counter_names.h"
-#include "format/names.h"
+#include "fields/names.h"
 #include "util/clock.h"
 
 #define ROW "  %-30s %14llu"

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "format/names.h"
+#include "fields/names.h"
 
 #define TABLES 4
 #define UNLIMITED_FLOW_ROWS 10

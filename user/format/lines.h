@@ -2,7 +2,7 @@
 #pragma once
 
 #include "flow/interface_names.h"
-#include "ipfix/view.h"
+#include "fields/view.h"
 
 /* JSON, with the elements and values of the IPFIX record. */
 void format_json(struct text *out, const struct record_view *view,

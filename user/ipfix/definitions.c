@@ -1,6 +1,6 @@
 #include "ipfix/definitions.h"
 
-#include "ipfix/elements.h"
+#include "fields/elements.h"
 
 static const char *const type_names[] = {
 	[TYPE_UNSIGNED8] = "unsigned8",	     [TYPE_UNSIGNED16] = "unsigned16",
@@ -45,18 +45,22 @@ static void print_xml(struct text *out)
 	text_add(out, "  </registry>\n</registry>\n");
 }
 
+static bool is_only_in_lists(enum element_id id)
+{
+	return id == IE_EH_TYPE || id == IE_EH_COUNT || id == IE_TCP_EXID16 ||
+	       id == IE_TCP_EXID32 || id == IE_UDP_EXID;
+}
+
 static void print_pmacct(struct text *out)
 {
 	text_add(out,
 		 "! For aggregate_primitives. Values that vary in size are given as raw octets.\n");
 	for (unsigned int id = FIRST_NEW_ELEMENT; id < ELEMENT_ID_LIMIT; id++) {
-		const struct element *element = &elements[id];
-
-		if (!element->encode) /* pmacct does not look inside lists */
+		if (is_only_in_lists(id)) /* pmacct does not look there */
 			continue;
-		text_printf(out, "name=%s field_type=%u ", element->name, id);
-		if (element->size <= sizeof(u32))
-			text_printf(out, "len=%u semantics=u_int\n", element->size);
+		text_printf(out, "name=%s field_type=%u ", elements[id].name, id);
+		if (element_size(id) <= sizeof(u32))
+			text_printf(out, "len=%u semantics=u_int\n", element_size(id));
 		else
 			text_add(out, "len=vlen semantics=raw\n");
 	}

@@ -1,7 +1,14 @@
 /* The options records: what a collector needs to know besides the flows. */
 #pragma once
 
-#include "ipfix/session.h"
+#include "config/settings.h"
+#include "fields/encoded.h"
+
+/* Its first field is its scope. */
+struct options_record {
+	u16 template_id;
+	struct encoded_record encoded;
+};
 
 /* What a process could not handle, since it started. Times are nanoseconds since 1970. */
 struct loss {
@@ -9,11 +16,14 @@ struct loss {
 	u64 first_ns, last_ns;
 };
 
-struct options_record options_interface(u32 ifindex, const char *name);
-struct options_record options_sampling(const struct export_settings *settings, u32 one_in);
+/* Each fills in `record`. */
+void options_interface(struct options_record *record, u32 ifindex, const char *name);
+void options_sampling(struct options_record *record, u32 domain, u32 one_in);
 
 /* RFC 7011, sections 4.2 and 4.3. */
-struct options_record options_metering_reliability(const struct export_settings *settings,
-						   const struct loss *ignored);
-struct options_record options_exporting_reliability(const struct export_settings *settings,
-						    u32 process_id, const struct loss *not_sent);
+void options_metering_reliability(struct options_record *record,
+				  const struct export_settings *settings,
+				  const struct loss *ignored);
+void options_exporting_reliability(struct options_record *record,
+				   const struct export_settings *settings, u32 process_id,
+				   const struct loss *not_sent);

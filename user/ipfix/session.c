@@ -1,34 +1,18 @@
 #include "ipfix/session.h"
 
 #include <stdlib.h>
-#include <string.h>
 
-#include "util/memory.h"
-
-#define TEMPLATE_IDS 0x10000
-
-enum template_state {
-	TEMPLATE_LISTED = 0x1, /* its shape is in the session's list */
-	TEMPLATE_SENT = 0x2,
-	TEMPLATE_USED = 0x4, /* since the last refresh */
-	TEMPLATE_DUE = 0x8,
-};
+#include "fields/record.h"
+#include "ipfix/templates.h"
 
 struct ipfix_session {
 	enum eh_view eh_view;
 	enum profile profile;
 	u32 domain;
-	u32 sequence;
 	bool counts_options;
-	u64 chains_cut;
-	struct shape *shapes;
-	size_t shape_count;
-	u8 templates[TEMPLATE_IDS]; /* enum template_state */
-
-	/* The fields of the last record's Template, which is mostly the next one's too. */
-	u16 fields_template;
-	size_t field_count;
-	struct field fields[SHAPE_MAX_FIELDS];
+	struct ipfix_numbering *numbering;
+	struct ipfix_omissions omissions;
+	struct templates templates;
 
 	size_t size, max_size;
 	size_t set_start;
@@ -36,6 +20,12 @@ struct ipfix_session {
 	u32 records;
 	u8 message[IPFIX_MAX_MESSAGE];
 };
+
+void ipfix_numbering_clear(struct ipfix_numbering *numbering)
+{
+	numbering->sequence = 0;
+	template_ids_clear(&numbering->ids);
+}
 
 struct ipfix_session *ipfix_session_new(void)
 {
@@ -45,37 +35,32 @@ struct ipfix_session *ipfix_session_new(void)
 void ipfix_session_free(struct ipfix_session *session)
 {
 	if (session)
-		free(session->shapes);
+		templates_clear(&session->templates);
 	free(session);
 }
 
 void ipfix_session_start(struct ipfix_session *session, const struct export_settings *settings,
-			 u32 sequence, enum sequence_rule rule)
+			 struct ipfix_numbering *numbering, bool datagrams)
 {
 	session->eh_view = settings->eh_view;
 	session->profile = settings->profile;
 	session->domain = settings->observation_domain;
-	session->sequence = sequence;
-	session->counts_options = rule == SEQUENCE_ALL;
-	session->shape_count = 0;
-	memset(session->templates, 0, sizeof(session->templates));
+	session->counts_options = !datagrams || settings->udp_sequence == SEQUENCE_ALL;
+	session->numbering = numbering;
+	templates_clear(&session->templates);
 }
 
 void ipfix_forget_templates(struct ipfix_session *session)
 {
-	memset(session->templates, 0, FIRST_FLOW_TEMPLATE);
-	for (size_t i = 0; i < session->shape_count; i++)
-		session->templates[shape_template_id(&session->shapes[i])] &= ~TEMPLATE_SENT;
+	for (struct session_template *each = session->templates.first; each; each = each->next)
+		each->sent = false;
 }
 
 void ipfix_refresh_templates(struct ipfix_session *session)
 {
-	for (size_t id = 0; id < TEMPLATE_IDS; id++) {
-		u8 state = session->templates[id];
-
-		if (state)
-			session->templates[id] = (state & TEMPLATE_LISTED) |
-						 (state & TEMPLATE_USED ? TEMPLATE_DUE : 0);
+	for (struct session_template *each = session->templates.first; each; each = each->next) {
+		each->due = each->used;
+		each->sent = each->used = false;
 	}
 }
 
@@ -106,132 +91,135 @@ static u8 *append(struct ipfix_session *session, u16 set_id, size_t size)
 	return session->message + session->size - size;
 }
 
-static bool add_template(struct ipfix_session *session, u16 id, u16 scope_count,
-			 const struct field *fields, size_t count)
+static bool add_template(struct ipfix_session *session, struct session_template *template)
 {
-	u16 set_id = scope_count ? SET_OPTIONS_TEMPLATES : SET_TEMPLATES;
+	bool scoped = template->scope_count;
 	u8 *to;
 
-	if (session->templates[id] & TEMPLATE_SENT)
+	if (template->sent)
 		return true;
-	to = append(session, set_id, (scope_count ? 6 : 4) + 4 * count);
+	to = append(session, scoped ? SET_OPTIONS_TEMPLATES : SET_TEMPLATES,
+		    (scoped ? 6 : 4) + 4 * template->field_count);
 	if (!to)
 		return false;
-	to = put_number(put_number(to, id, 2), count, 2);
-	if (scope_count)
-		to = put_number(to, scope_count, 2);
-	for (size_t i = 0; i < count; i++)
-		to = put_number(put_number(to, fields[i].id, 2), fields[i].size, 2);
-	session->templates[id] = (session->templates[id] & ~TEMPLATE_DUE) | TEMPLATE_SENT;
+	to = put_number(put_number(to, template->id, 2), template->field_count, 2);
+	if (scoped)
+		to = put_number(to, template->scope_count, 2);
+	for (size_t i = 0; i < template->field_count; i++)
+		to = put_number(put_number(to, template->fields[i].id, 2), template->fields[i].size,
+				2);
+	template->sent = true;
+	template->due = false;
 	return true;
 }
 
-static bool add_list_template(struct ipfix_session *session, u16 id)
+static struct session_template *fixed_template(struct ipfix_session *session, u16 id,
+					       const struct field *fields, size_t count)
 {
-	return add_template(session, id, 0, list_template_fields(id), LIST_TEMPLATE_FIELDS);
+	return templates_find(&session->templates, fields, count) ?:
+		       templates_add(&session->templates, id, fields, count);
 }
 
-static bool add_data(struct ipfix_session *session, u16 template_id, const u8 *data, size_t size)
+static bool add_list_templates(struct ipfix_session *session, const struct encoded_record *record)
 {
-	u8 *to = append(session, template_id, size);
+	for (u32 bits = record->list_templates; bits; bits &= bits - 1) {
+		u16 id = FIRST_LIST_TEMPLATE + __builtin_ctz(bits);
+		struct session_template *template =
+			fixed_template(session, id, list_template_fields(id), LIST_TEMPLATE_FIELDS);
 
-	if (!to)
-		return false;
-	memcpy(to, data, size);
-	session->records += template_id >= FIRST_FLOW_TEMPLATE || session->counts_options;
-	return true;
-}
-
-static u16 use_shape(struct ipfix_session *session, const struct shape *shape)
-{
-	u16 id = shape_template_id(shape);
-
-	if (id != session->fields_template) {
-		session->fields_template = id;
-		session->field_count = shape_fields(shape, session->fields);
-	}
-	return id;
-}
-
-static size_t encode(struct ipfix_session *session, const struct record_view *view,
-		     struct shape *shape, u8 *data)
-{
-	u8 *end = data;
-
-	*shape = shape_of(view);
-	if (session->shape_count >= SESSION_EXACT_SHAPES &&
-	    !(session->templates[shape_template_id(shape)] & TEMPLATE_LISTED))
-		shape_widen(shape);
-	use_shape(session, shape);
-	for (size_t i = 0; i < session->field_count; i++)
-		end = elements[session->fields[i].id].encode(end, view, &session->fields[i]);
-	return end - data;
-}
-
-static bool add_flow_templates(struct ipfix_session *session, const struct record_view *view,
-			       const struct shape *shape)
-{
-	u16 id = use_shape(session, shape);
-
-	for (u32 i = 0; i < view->chain_count; i++) {
-		u16 list_id = list_template_for(view->eh_view, view->chains[i]);
-
-		if (!add_list_template(session, list_id))
+		template->used = true;
+		if (!add_template(session, template))
 			return false;
-		session->templates[list_id] |= TEMPLATE_USED;
 	}
-	if (!(session->templates[id] & TEMPLATE_LISTED)) {
-		session->shapes =
-			reallocate(session->shapes, session->shape_count + 1, sizeof(*shape));
-		session->shapes[session->shape_count++] = *shape;
+	return true;
+}
+
+static bool add_record(struct ipfix_session *session, struct session_template *template,
+		       const struct encoded_record *record)
+{
+	u8 *to;
+
+	if (!add_list_templates(session, record) || !add_template(session, template))
+		return false;
+	to = append(session, template->id, record->size);
+	if (!to)
+		return false;
+	memcpy(to, record->data, record->size);
+	session->records += !template->scope_count || session->counts_options;
+	return true;
+}
+
+/* NULL if the session has no room for another Template of this form. */
+static struct session_template *flow_template(struct ipfix_session *session,
+					      const struct encoded_record *record,
+					      enum record_form form)
+{
+	struct templates *templates = &session->templates;
+	struct session_template *template =
+		templates_find(templates, record->fields, record->field_count);
+	u16 id;
+
+	if (template || (form == FORM_EXACT && templates->count >= SESSION_EXACT_TEMPLATES))
+		return template;
+	id = template_ids_get(&session->numbering->ids, record->fields, record->field_count,
+			      form == FORM_PLAIN);
+	return id ? templates_add(templates, id, record->fields, record->field_count) : NULL;
+}
+
+/* Encodes as much of a record as a message and the Template IDs have room for. */
+static struct session_template *encode_flow(struct ipfix_session *session, struct record_view *view,
+					    struct encoded_record *encoded)
+{
+	size_t room = session->max_size - IPFIX_HEADER_SIZE - IPFIX_SET_HEADER_SIZE;
+	struct session_template *template = NULL;
+
+	while (!template) {
+		record_encode(encoded, view);
+		if (encoded->size > room && view->chain_count) {
+			record_view_limit_chains(view, view->chain_count - 1);
+			continue;
+		}
+		if (encoded->size <= room || view->form == FORM_PLAIN)
+			template = flow_template(session, encoded, view->form);
+		if (!template)
+			record_view_set_form(view, view->form + 1);
 	}
-	session->templates[id] |= TEMPLATE_LISTED | TEMPLATE_USED;
-	return add_template(session, id, 0, session->fields, session->field_count);
+	return template;
 }
 
 bool ipfix_add_flow(struct ipfix_session *session, const struct flow_record *record)
 {
-	size_t room = session->max_size - IPFIX_HEADER_SIZE - IPFIX_SET_HEADER_SIZE;
-	u8 data[IPFIX_MAX_RECORD];
+	struct encoded_record encoded;
+	struct session_template *template;
 	struct record_view view;
-	struct shape shape;
-	size_t size;
-	u32 cut = 0;
+	u32 chains;
 
 	record_view_init(&view, record, session->eh_view, session->profile);
-	/* Without chains, any record fits MIN_MESSAGE_SIZE. */
-	while ((size = encode(session, &view, &shape, data)) > room && view.chain_count) {
-		view.chain_count--;
-		view.eh_complete = false;
-		cut++;
-	}
-	if (!add_flow_templates(session, &view, &shape) ||
-	    !add_data(session, session->fields_template, data, size))
+	chains = view.chain_count;
+	template = encode_flow(session, &view, &encoded);
+	template->used = true;
+	if (!add_record(session, template, &encoded))
 		return false;
-	session->chains_cut += cut;
+	session->omissions.chains += chains - view.chain_count;
+	session->omissions.plain_records += view.form == FORM_PLAIN;
 	return true;
 }
 
 bool ipfix_add_options(struct ipfix_session *session, const struct options_record *record)
 {
-	return add_template(session, record->template_id, 1, record->fields, record->field_count) &&
-	       add_data(session, record->template_id, record->data, record->size);
+	const struct encoded_record *encoded = &record->encoded;
+	struct session_template *template =
+		fixed_template(session, record->template_id, encoded->fields, encoded->field_count);
+
+	template->scope_count = 1;
+	return add_record(session, template, encoded);
 }
 
 bool ipfix_add_due_templates(struct ipfix_session *session)
 {
-	for (unsigned int id = TEMPLATE_RUN; id < LIST_TEMPLATE_END; id++)
-		if (session->templates[id] & TEMPLATE_DUE && !add_list_template(session, id))
+	for (struct session_template *each = session->templates.first; each; each = each->next)
+		if (each->due && !add_template(session, each))
 			return false;
-	for (size_t i = 0; i < session->shape_count; i++) {
-		u16 id = shape_template_id(&session->shapes[i]);
-
-		if (!(session->templates[id] & TEMPLATE_DUE))
-			continue;
-		use_shape(session, &session->shapes[i]);
-		if (!add_template(session, id, 0, session->fields, session->field_count))
-			return false;
-	}
 	return true;
 }
 
@@ -241,19 +229,18 @@ const u8 *ipfix_message_end(struct ipfix_session *session, u32 export_time, size
 
 	to = put_number(to, session->size, 2);
 	to = put_number(to, export_time, 4);
-	to = put_number(to, session->sequence, 4);
+	to = put_number(to, session->numbering->sequence, 4);
 	put_number(to, session->domain, 4);
 	*size = session->size > IPFIX_HEADER_SIZE ? session->size : 0;
 	return session->message;
 }
 
-u32 ipfix_message_sent(struct ipfix_session *session)
+void ipfix_message_sent(struct ipfix_session *session)
 {
-	session->sequence += session->records;
-	return session->sequence;
+	session->numbering->sequence += session->records;
 }
 
-u64 ipfix_chains_cut(const struct ipfix_session *session)
+struct ipfix_omissions ipfix_omissions(const struct ipfix_session *session)
 {
-	return session->chains_cut;
+	return session->omissions;
 }

@@ -1,28 +1,25 @@
 /* Builds the RFC 7011 messages of one Transport Session or file. */
 #pragma once
 
-#include "ipfix/shape.h"
+#include "flow/record.h"
+#include "ipfix/options.h"
+#include "ipfix/template_ids.h"
 
-#define IPFIX_VERSION 10
-#define IPFIX_HEADER_SIZE 16
-#define IPFIX_SET_HEADER_SIZE 4
-#define IPFIX_MAX_MESSAGE 65535
-#define IPFIX_MAX_RECORD 4096
+/* After this many Templates, a session gives new shapes their wide form. */
+#define SESSION_EXACT_TEMPLATES 256
 
-enum { SET_TEMPLATES = 2, SET_OPTIONS_TEMPLATES = 3, FIRST_DATA_SET = 256 };
+/* What can go on from one session to the next, in one file or with one collector. */
+struct ipfix_numbering {
+	u32 sequence;
+	struct template_ids ids;
+};
 
-/* After this many shapes, a session gives new ones their widest form. */
-#define SESSION_EXACT_SHAPES 256
+void ipfix_numbering_clear(struct ipfix_numbering *numbering);
 
-#define OPTIONS_MAX_FIELDS 6
-
-/* An options record whose first field is its scope. */
-struct options_record {
-	u16 template_id;
-	size_t field_count;
-	struct field fields[OPTIONS_MAX_FIELDS];
-	size_t size;
-	u8 data[160];
+/* What a session had to leave out, for lack of room in a message or of Template IDs. */
+struct ipfix_omissions {
+	u64 chains;
+	u64 plain_records;
 };
 
 struct ipfix_session;
@@ -30,9 +27,9 @@ struct ipfix_session;
 struct ipfix_session *ipfix_session_new(void);
 void ipfix_session_free(struct ipfix_session *session);
 
-/* Starts over with a collector that knows no Template. */
+/* Starts over with a collector that knows no Template. The session keeps `numbering` current. */
 void ipfix_session_start(struct ipfix_session *session, const struct export_settings *settings,
-			 u32 sequence, enum sequence_rule rule);
+			 struct ipfix_numbering *numbering, bool datagrams);
 
 /* Each Template will be sent again before it is next used. */
 void ipfix_forget_templates(struct ipfix_session *session);
@@ -53,8 +50,7 @@ bool ipfix_add_due_templates(struct ipfix_session *session);
 /* Returns the message and its size, which is zero if nothing was added. */
 const u8 *ipfix_message_end(struct ipfix_session *session, u32 export_time, size_t *size);
 
-/* Counts the last message's records as sent, and returns the next Sequence Number. */
-u32 ipfix_message_sent(struct ipfix_session *session);
+/* Counts the last message's records as sent. */
+void ipfix_message_sent(struct ipfix_session *session);
 
-/* How many chains were left out so that their records fit a message. */
-u64 ipfix_chains_cut(const struct ipfix_session *session);
+struct ipfix_omissions ipfix_omissions(const struct ipfix_session *session);

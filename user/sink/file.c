@@ -8,7 +8,6 @@
 #include <unistd.h>
 
 #include "ipfix/resume.h"
-#include "ipfix/session.h"
 #include "sink/sink.h"
 #include "util/clock.h"
 #include "util/log.h"
@@ -98,7 +97,8 @@ static int resume_ipfix(struct sink *sink, FILE *file, struct error *error)
 	struct resume_point point;
 	AUTO_TEXT(aside);
 
-	if (ipfix_find_resume_point(file, sink->settings.observation_domain, &point)) {
+	if (ipfix_find_resume_point(file, sink->settings.observation_domain, &point,
+				    &sink->numbering.ids)) {
 		if (point.offset < sink->file.size) {
 			log_warning("%s ended inside a message; removed those %llu octets", path,
 				    sink->file.size - point.offset);
@@ -106,7 +106,7 @@ static int resume_ipfix(struct sink *sink, FILE *file, struct error *error)
 				return FAIL(error, errno, "cannot repair %s: %m", path);
 		}
 		sink->file.size = point.offset;
-		sink->sequence = point.sequence;
+		sink->numbering.sequence = point.sequence;
 		return SINK_OK;
 	}
 	/* No reader would get past the damage to new messages. */
@@ -145,9 +145,9 @@ static int prepare_regular_file(struct sink *sink, const struct stat *status, st
 		return FAIL(error, errno, "cannot replace %s: %m", sink->file.path);
 	sink->file.size = replace ? 0 : status->st_size;
 	sink->file.inode = 0;
-	if (!sink->file.size)
-		sink->sequence = 0;
-	else if (!as_we_left_it)
+	if (!sink->file.size || !as_we_left_it)
+		ipfix_numbering_clear(&sink->numbering);
+	if (sink->file.size && !as_we_left_it)
 		result = resume(sink, error);
 	if (result == SINK_OK) {
 		sink->file.inode = status->st_ino;

@@ -3,6 +3,7 @@
 
 #include "config/address.h"
 #include "config/settings.h"
+#include "ipfix/session.h"
 
 enum sink_result {
 	SINK_OK,
@@ -31,7 +32,7 @@ struct sink {
 	u64 time_ns; /* the wall clock, or the capture's */
 	int fd;
 	size_t message_size; /* set by open */
-	u32 sequence; /* open sets where the session's Sequence Numbers go on; the writer counts */
+	struct ipfix_numbering numbering; /* open sets where the session goes on from */
 	union {
 		struct {
 			u64 next_send_ns;

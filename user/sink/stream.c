@@ -31,7 +31,7 @@ static int stream_open(struct sink *sink, struct error *error)
 	if (result)
 		return result;
 	sink->fd = connection.fd;
-	sink->sequence = 0;
+	ipfix_numbering_clear(&sink->numbering);
 	sink->message_size = sink->settings.message_size ?: DEFAULT_STREAM_MESSAGE_SIZE;
 	set_option(sink->fd, IPPROTO_TCP, TCP_NODELAY, 1);
 	set_option(sink->fd, SOL_SOCKET, SO_KEEPALIVE, 1);

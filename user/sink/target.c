@@ -157,7 +157,8 @@ static bool step(struct target *target)
 
 	target->status.messages_sent = writer->messages;
 	target->status.messages_refused = writer->messages_refused;
-	target->status.chains_cut = writer->session ? ipfix_chains_cut(writer->session) : 0;
+	if (writer->session)
+		target->status.omissions = ipfix_omissions(writer->session);
 	if (result < 0)
 		return target->live && !finishing;
 	if (waiting) {

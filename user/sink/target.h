@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "ipfix/session.h"
 #include "sink/batch.h"
 #include "sink/bulletin.h"
 
@@ -15,7 +16,7 @@ struct target_status {
 	struct error problem; /* while it is down */
 	u64 records_sent, records_queued;
 	u64 messages_sent, messages_refused;
-	u64 chains_cut;
+	struct ipfix_omissions omissions;
 	u64 outages;
 	struct loss dropped;
 };

@@ -28,6 +28,7 @@ void writer_init(struct writer *writer, const struct target_address *address,
 void writer_free(struct writer *writer)
 {
 	ipfix_session_free(writer->session);
+	ipfix_numbering_clear(&writer->sink.numbering);
 	interface_names_free(&writer->interfaces);
 	text_free(&writer->lines);
 }
@@ -66,9 +67,8 @@ int writer_open(struct writer *writer, struct error *error)
 				    FAIL(error, EIO, "the file is damaged again and again");
 	}
 	if (writer->session)
-		ipfix_session_start(writer->session, &sink->settings, sink->sequence,
-				    sink->address.kind == TARGET_UDP ? sink->settings.udp_sequence :
-								       SEQUENCE_ALL);
+		ipfix_session_start(writer->session, &sink->settings, &sink->numbering,
+				    sink->address.kind == TARGET_UDP);
 	announce_again(writer);
 	writer->refresh_due_ns = monotonic_ns() + sink->settings.template_refresh_ns;
 	writer->statistics_due_ns = monotonic_ns() + sink->settings.statistics_ns;
@@ -99,18 +99,19 @@ static int send_message(struct writer *writer, struct error *error)
 	int result = size ? sink->operations->write(sink, message, size, error) : SINK_OK;
 
 	if (size && result >= 0) {
-		sink->sequence = ipfix_message_sent(writer->session);
+		ipfix_message_sent(writer->session);
 		writer->messages++;
 	}
 	ipfix_message_begin(writer->session, sink->message_size);
 	return heed(writer, result, error);
 }
 
-static int add_options(struct writer *writer, struct options_record record, struct error *error)
+static int add_options(struct writer *writer, const struct options_record *record,
+		       struct error *error)
 {
 	int result = 0;
 
-	while (!result && !ipfix_add_options(writer->session, &record))
+	while (!result && !ipfix_add_options(writer->session, record))
 		result = send_message(writer, error);
 	return result;
 }
@@ -129,20 +130,23 @@ static void read_bulletin(struct writer *writer)
 static int announce(struct writer *writer, struct error *error)
 {
 	const struct interface_names *names = &writer->interfaces;
+	struct options_record record;
 	int result = 0;
 
 	if (writer->announced_sample == writer->sample &&
 	    writer->announced_interfaces == names->version)
 		return 0;
-	if (writer->announced_sample != writer->sample)
-		result = add_options(
-			writer, options_sampling(&writer->sink.settings, writer->sample), error);
+	if (writer->announced_sample != writer->sample) {
+		options_sampling(&record, writer->sink.settings.observation_domain, writer->sample);
+		result = add_options(writer, &record, error);
+	}
 	for (size_t i = 0; i < names->count && !result; i++) {
 		const struct interface_name *entry = &names->entries[i];
 
-		if (entry->version > writer->announced_interfaces)
-			result = add_options(writer, options_interface(entry->ifindex, entry->name),
-					     error);
+		if (entry->version > writer->announced_interfaces) {
+			options_interface(&record, entry->ifindex, entry->name);
+			result = add_options(writer, &record, error);
+		}
 	}
 	writer->announced_sample = writer->sample;
 	writer->announced_interfaces = names->version;
@@ -153,6 +157,7 @@ static int announce(struct writer *writer, struct error *error)
 int writer_send_statistics(struct writer *writer, struct error *error)
 {
 	const struct export_settings *settings = &writer->sink.settings;
+	struct options_record record;
 	int result;
 
 	if (!writer->session)
@@ -160,13 +165,10 @@ int writer_send_statistics(struct writer *writer, struct error *error)
 	read_bulletin(writer);
 	writer->statistics_due_ns = monotonic_ns() + settings->statistics_ns;
 	ipfix_message_begin(writer->session, writer->sink.message_size);
-	result = add_options(writer, options_metering_reliability(settings, &writer->ignored),
-			     error);
-	if (!result)
-		result = add_options(
-			writer,
-			options_exporting_reliability(settings, getpid(), &writer->not_sent),
-			error);
+	options_metering_reliability(&record, settings, &writer->ignored);
+	result = add_options(writer, &record, error);
+	options_exporting_reliability(&record, settings, getpid(), &writer->not_sent);
+	result = result ?: add_options(writer, &record, error);
 	return result ?: send_message(writer, error);
 }
 

@@ -6,6 +6,7 @@
 #include "util/text.h"
 
 enum name_set {
+	NAMES_NONE,
 	NAMES_PROTOCOL,
 	NAMES_EH_TYPE,
 	NAMES_EH_BIT,
@@ -19,6 +20,10 @@ void add_name(struct text *out, enum name_set set, unsigned int number);
 /* The names of the set bits, lowest first, between `quote`s and separated by commas. */
 void add_bit_names(struct text *out, enum name_set set, const u64 *words, size_t word_count,
 		   const char *quote);
+
+/* As in " label=ONE,TWO". Nothing if no bit is set. */
+void add_labelled_bits(struct text *out, const char *label, enum name_set set, const u64 *words,
+		       size_t word_count);
 
 /* As in HOP,DST×2,FRAG. */
 void add_chain(struct text *out, const struct chain *chain);

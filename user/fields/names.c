@@ -1,4 +1,4 @@
-#include "format/names.h"
+#include "fields/names.h"
 
 #include <arpa/inet.h>
 
@@ -70,6 +70,19 @@ void add_bit_names(struct text *out, enum name_set set, const u64 *words, size_t
 			add_name(out, set, 64 * word + __builtin_ctzll(bits));
 			text_add(out, quote);
 		}
+	}
+}
+
+void add_labelled_bits(struct text *out, const char *label, enum name_set set, const u64 *words,
+		       size_t word_count)
+{
+	u64 any = 0;
+
+	for (size_t i = 0; i < word_count; i++)
+		any |= words[i];
+	if (any) {
+		text_printf(out, " %s=", label);
+		add_bit_names(out, set, words, word_count, "");
 	}
 }
 

@@ -1,0 +1,115 @@
+#include "support/records.h"
+
+#include "format/lines.h"
+#include "support/testing.h"
+
+static u32 below(u64 *state, u32 limit)
+{
+	return random_next(state) % limit;
+}
+
+static void fill(u64 *state, void *octets, size_t size)
+{
+	for (size_t i = 0; i < size; i++)
+		((u8 *)octets)[i] = random_next(state);
+}
+
+static void make_key(u64 *state, struct flow_key *key)
+{
+	bool ipv6 = below(state, 4), egress = below(state, 2);
+	const u8 protocols[] = {
+		PROTOCOL_TCP, PROTOCOL_TCP, PROTOCOL_UDP,
+		PROTOCOL_UDP, PROTOCOL_GRE, ipv6 ? PROTOCOL_ICMPV6 : PROTOCOL_ICMP
+	};
+
+	key->flags = (ipv6 ? KEY_IPV6 : 0) | (egress ? KEY_EGRESS : 0);
+	key->protocol = protocols[below(state, ARRAY_SIZE(protocols))];
+	fill(state, key->source, ipv6 ? 16 : 4);
+	fill(state, key->destination, ipv6 ? 16 : 4);
+	key->source_port = random_next(state);
+	key->destination_port = random_next(state);
+	key->ifindex = 1 + below(state, 4);
+	key->ingress_ifindex = egress ? below(state, 4) : 0;
+	key->vlan_count = below(state, KEY_VLANS + 1);
+	for (u32 i = 0; i < key->vlan_count; i++)
+		key->vlan[i] = below(state, 4096);
+}
+
+static void add_options(u64 *state, struct flow_record *record)
+{
+	bool tcp = record->flow.key.protocol == PROTOCOL_TCP;
+
+	if (tcp)
+		record->flow.counts.marks |= random_next(state) & MARK_TCP_BITS;
+	record->flow.counts.low_kinds = BIT(below(state, 32));
+	for (unsigned int word = 1; word < KIND_WORDS; word++)
+		if (!below(state, 3))
+			flow_details_add_kinds(&record->details, word, BIT(below(state, 64)));
+	for (unsigned int list = 0; list < EXID_LISTS; list++)
+		for (u32 i = below(state, 2) * below(state, FLOW_MAX_EXIDS + 1); i; i--)
+			flow_details_add_exid(&record->details, list, i << (tcp && list ? 24 : 8));
+}
+
+static void add_chains(u64 *state, struct flow_record *record)
+{
+	u32 count = below(state, FLOW_MAX_CHAINS + 1);
+	u8 runs = below(state, CHAIN_MAX_RUNS + 1);
+	u32 *marks = &record->flow.counts.marks;
+
+	*marks |= below(state, 4) ? 0 : MARK_CUT_SHORT;
+	*marks |= below(state, 3) ? 0 : MARK_CHAIN_DROPPED;
+	for (u32 i = 0; i < count; i++) {
+		struct chain chain = { 8 * (runs + i / 2), BIT(i % EH_BIT_COUNT), runs,
+				       runs == CHAIN_MAX_RUNS && below(state, 2) };
+
+		for (u8 run = 0; run < runs; run++)
+			chain.runs[run] = (struct chain_run){ run % 2 ? 43 : 0, 1 + i % 3 / 2 };
+		*marks |= (u32)chain.bits << MARK_EH_SHIFT;
+		flow_details_add_chain(&record->details, &chain);
+	}
+}
+
+struct flow_record random_record(u64 *state)
+{
+	struct flow_record record = { .end_reason = END_IDLE + below(state, END_NO_ROOM) };
+	struct flow_counts *counts = &record.flow.counts;
+	const struct flow_key *key = &record.flow.key;
+
+	make_key(state, &record.flow.key);
+	fill(state, &counts->packets, sizeof(counts->packets));
+	fill(state, &counts->octets, sizeof(counts->octets));
+	counts->first_ns = (u64)random_next(state) << 28;
+	counts->last_ns = counts->first_ns + random_next(state);
+	counts->class_of_service = random_next(state);
+	if (below(state, 2)) {
+		counts->marks |= MARK_ETHERNET;
+		fill(state, counts->macs, sizeof(counts->macs));
+	}
+	if (key->protocol == PROTOCOL_TCP || key->protocol == PROTOCOL_UDP)
+		add_options(state, &record);
+	if (key->flags & KEY_IPV6)
+		add_chains(state, &record);
+	return record;
+}
+
+static void add_every_line(struct text *out, const struct flow_record *record)
+{
+	const struct interface_names none = { 0 };
+	struct record_view view;
+
+	for (enum eh_view eh_view = EH_VIEW_FLAGS; eh_view <= EH_VIEW_LENGTHS; eh_view++) {
+		record_view_init(&view, record, eh_view, PROFILE_FULL);
+		format_json(out, &view, &none);
+	}
+	format_text(out, &view, &none);
+}
+
+void assert_same_record(const struct flow_record *one, const struct flow_record *other)
+{
+	AUTO_TEXT(these);
+	AUTO_TEXT(those);
+
+	add_every_line(&these, one);
+	add_every_line(&those, other);
+	assert_string_equal(these.data, those.data);
+}

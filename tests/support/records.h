@@ -1,0 +1,10 @@
+/* Flow records of every shape, made without packets. */
+#pragma once
+
+#include "flow/record.h"
+
+/* The caller frees its details. */
+struct flow_record random_record(u64 *state);
+
+/* Fails the test unless the two give the same lines in every view. */
+void assert_same_record(const struct flow_record *one, const struct flow_record *other);

@@ -1,0 +1,23 @@
+/* A record is a list of field groups. Each has a file in groups/, and a place in record.c. */
+#pragma once
+
+#include "fields/lists.h"
+#include "fields/view.h"
+
+struct field_group {
+	/* NULL if it always does. Only a group that applies is encoded and shown. */
+	bool (*applies)(const struct record_view *view);
+
+	/* The fields that it puts make the Template, and the JSON too. */
+	void (*encode)(struct encoded_record *out, const struct record_view *view);
+
+	/* Called for every record, after the groups before it. The record starts as zeros. */
+	void (*decode)(struct flow_record *record, const struct values *values);
+
+	/* Adds to a line of text, with a blank before each part. May be NULL. */
+	void (*show)(struct text *out, const struct record_view *view,
+		     const struct interface_names *interfaces);
+
+	/* In FORM_PLAIN, how many lists of fields it can put, the empty one included. */
+	unsigned int plain_shapes;
+};

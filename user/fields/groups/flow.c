@@ -1,0 +1,85 @@
+/* What every record has: addresses, ports, counts, times and interfaces. */
+#include "fields/group.h"
+
+static void encode(struct encoded_record *out, const struct record_view *view)
+{
+	const struct flow_key *key = &view->record->flow.key;
+	const struct flow_counts *counts = &view->record->flow.counts;
+	bool egress = key->flags & KEY_EGRESS;
+
+	if (key->flags & KEY_IPV6) {
+		put_octets(out, IE_SOURCE_IPV6, key->source);
+		put_octets(out, IE_DESTINATION_IPV6, key->destination);
+	} else {
+		put_octets(out, IE_SOURCE_IPV4, key->source);
+		put_octets(out, IE_DESTINATION_IPV4, key->destination);
+	}
+	put_unsigned(out, IE_PROTOCOL, key->protocol);
+	put_unsigned(out, IE_SOURCE_PORT, BE16(key->source_port));
+	put_unsigned(out, IE_DESTINATION_PORT,
+		     flow_key_is_icmp(key) ? 0 : BE16(key->destination_port));
+	put_unsigned(out, IE_PACKETS, counts->packets);
+	put_unsigned(out, IE_OCTETS, counts->octets);
+	put_unsigned(out, IE_START, counts->first_ns / NS_PER_MS);
+	put_unsigned(out, IE_END, counts->last_ns / NS_PER_MS);
+	put_unsigned(out, IE_END_REASON, view->record->end_reason);
+	put_unsigned(out, IE_INGRESS, egress ? key->ingress_ifindex : key->ifindex);
+	put_unsigned(out, IE_EGRESS, egress ? key->ifindex : 0);
+	put_unsigned(out, IE_DIRECTION, egress);
+	put_unsigned(out, IE_CLASS_OF_SERVICE, counts->class_of_service);
+}
+
+static void decode_key(struct flow_key *key, const struct values *values)
+{
+	bool ipv6 = value_of(values, IE_SOURCE_IPV6), egress = get_unsigned(values, IE_DIRECTION);
+
+	key->flags = (ipv6 ? KEY_IPV6 : 0) | (egress ? KEY_EGRESS : 0);
+	get_octets(values, ipv6 ? IE_SOURCE_IPV6 : IE_SOURCE_IPV4, key->source);
+	get_octets(values, ipv6 ? IE_DESTINATION_IPV6 : IE_DESTINATION_IPV4, key->destination);
+	key->protocol = get_unsigned(values, IE_PROTOCOL);
+	key->source_port = BE16(get_unsigned(values, IE_SOURCE_PORT));
+	key->destination_port = BE16(get_unsigned(values, IE_DESTINATION_PORT));
+	key->ifindex = get_unsigned(values, egress ? IE_EGRESS : IE_INGRESS);
+	key->ingress_ifindex = egress ? get_unsigned(values, IE_INGRESS) : 0;
+	key->dscp = get_unsigned(values, IE_CLASS_OF_SERVICE) >> ECN_BITS;
+}
+
+static void decode(struct flow_record *record, const struct values *values)
+{
+	struct flow_counts *counts = &record->flow.counts;
+	u64 reason = get_unsigned(values, IE_END_REASON);
+
+	decode_key(&record->flow.key, values);
+	counts->packets = get_unsigned(values, IE_PACKETS);
+	counts->octets = get_unsigned(values, IE_OCTETS);
+	counts->first_ns = get_unsigned(values, IE_START) * NS_PER_MS;
+	counts->last_ns = get_unsigned(values, IE_END) * NS_PER_MS;
+	counts->class_of_service = get_unsigned(values, IE_CLASS_OF_SERVICE);
+	record->end_reason = reason >= END_IDLE && reason <= END_NO_ROOM ? reason : END_FORCED;
+}
+
+static void show(struct text *out, const struct record_view *view,
+		 const struct interface_names *interfaces)
+{
+	const struct flow *flow = &view->record->flow;
+	const struct flow_key *key = &flow->key;
+
+	text_add(out, " ");
+	add_interface(out, interfaces, key->ifindex);
+	text_add(out, key->flags & KEY_EGRESS ? " out " : " in ");
+	add_name(out, NAMES_PROTOCOL, key->protocol);
+	text_add(out, " ");
+	add_endpoint(out, key, true);
+	text_add(out, " > ");
+	add_endpoint(out, key, false);
+	text_add(out, " packets=");
+	text_add_number(out, flow->counts.packets);
+	text_add(out, " octets=");
+	text_add_number(out, flow->counts.octets);
+	if (key->ingress_ifindex) {
+		text_add(out, " from=");
+		add_interface(out, interfaces, key->ingress_ifindex);
+	}
+}
+
+const struct field_group flow_group = { NULL, encode, decode, show, .plain_shapes = 2 };

@@ -1,0 +1,41 @@
+#include "fields/record.h"
+
+/* Those with lists come last, so that a collector that stumbles over one has read the rest. */
+#define FIELD_GROUPS(X) X(flow) X(link) X(transport) X(headers) X(exids) X(chains)
+
+#define DECLARE(name) extern const struct field_group name##_group;
+FIELD_GROUPS(DECLARE)
+
+#define POINT_AT(name) &name##_group,
+const struct field_group *const field_groups[] = { FIELD_GROUPS(POINT_AT) NULL };
+
+static bool applies(const struct field_group *group, const struct record_view *view)
+{
+	return !group->applies || group->applies(view);
+}
+
+void record_encode(struct encoded_record *out, const struct record_view *view)
+{
+	encoded_record_clear(out);
+	for (const struct field_group *const *group = field_groups; *group; group++)
+		if (applies(*group, view))
+			(*group)->encode(out, view);
+}
+
+bool record_decode(struct flow_record *record, const struct values *values)
+{
+	if (!value_of(values, IE_PACKETS))
+		return false;
+	*record = (struct flow_record){ 0 };
+	for (const struct field_group *const *group = field_groups; *group; group++)
+		(*group)->decode(record, values);
+	return true;
+}
+
+void record_show(struct text *out, const struct record_view *view,
+		 const struct interface_names *interfaces)
+{
+	for (const struct field_group *const *group = field_groups; *group; group++)
+		if ((*group)->show && applies(*group, view))
+			(*group)->show(out, view, interfaces);
+}

@@ -1,0 +1,75 @@
+#include "fields/values.h"
+
+_Static_assert(RECORD_MAX_FIELDS <= 0xff, "a place fits an octet");
+
+static bool is_ours(u16 id, size_t size)
+{
+	if (id >= ELEMENT_ID_LIMIT || !elements[id].name)
+		return false;
+	if (elements[id].type <= TYPE_UNSIGNED256)
+		return size && size <= element_size(id);
+	return size == element_size(id) || element_size(id) == VARIABLE_LENGTH ||
+	       elements[id].type == TYPE_STRING;
+}
+
+size_t values_split(struct values *values, const struct field *fields, size_t field_count,
+		    const u8 *data, size_t room)
+{
+	size_t at = 0;
+
+	values->count = 0;
+	memset(values->first, 0, sizeof(values->first));
+	for (const struct field *field = fields; field < fields + field_count; field++) {
+		size_t size = field->size;
+
+		if (size == VARIABLE_LENGTH && at < room) {
+			size = data[at++];
+			if (size == 255 && room - at >= 2) {
+				size = load_be16(data + at);
+				at += 2;
+			}
+		}
+		if (size > room - at)
+			return 0;
+		if (is_ours(field->id, size) && values->count < RECORD_MAX_FIELDS) {
+			values->items[values->count++] =
+				(struct value){ field->id, size, data + at };
+			if (!values->first[field->id])
+				values->first[field->id] = values->count;
+		}
+		at += size;
+	}
+	return at;
+}
+
+const struct value *value_after(const struct values *values, const struct value *value)
+{
+	for (const struct value *next = value + 1; next < values->items + values->count; next++)
+		if (next->id == value->id)
+			return next;
+	return NULL;
+}
+
+bool get_octets(const struct values *values, enum element_id id, void *to)
+{
+	const struct value *value = value_of(values, id);
+
+	if (value)
+		memcpy(to, value->octets, value->size);
+	return value;
+}
+
+bool get_string(const struct values *values, enum element_id id, char *to, size_t room)
+{
+	const struct value *value = value_of(values, id);
+
+	if (value)
+		copy_string(to, MIN(room, value->size + 1UL), (const char *)value->octets);
+	return value;
+}
+
+void add_value_bits(const struct value *value, u64 *words)
+{
+	for (size_t i = 0; value && i < value->size; i++)
+		words[i / 8] |= (u64)value->octets[value->size - 1 - i] << i % 8 * 8;
+}

@@ -1,0 +1,44 @@
+/* A Data Record taken apart. It holds only our elements, each in a size that its type allows. */
+#pragma once
+
+#include "fields/encoded.h"
+
+struct value {
+	u16 id;
+	u16 size;
+	const u8 *octets; /* behind the length, if that is variable */
+};
+
+struct values {
+	size_t count;
+	u8 first[ELEMENT_ID_LIMIT]; /* where an element first is, counted from 1 */
+	struct value items[RECORD_MAX_FIELDS];
+};
+
+/* Returns the size of the record that `data` starts with, or zero if there is no whole one. */
+size_t values_split(struct values *values, const struct field *fields, size_t field_count,
+		    const u8 *data, size_t room);
+
+/* NULL if the record lacks the element. */
+INLINE const struct value *value_of(const struct values *values, enum element_id id)
+{
+	return values->first[id] ? &values->items[values->first[id] - 1] : NULL;
+}
+
+/* The element's next value, or NULL. */
+const struct value *value_after(const struct values *values, const struct value *value);
+
+/* The low 64 bits, or zero if the record lacks the element. */
+INLINE u64 get_unsigned(const struct values *values, enum element_id id)
+{
+	const struct value *value = value_of(values, id);
+
+	return value ? get_number(value->octets, value->size) : 0;
+}
+
+/* These leave `to` alone and return false if the record lacks the element. */
+bool get_octets(const struct values *values, enum element_id id, void *to);
+bool get_string(const struct values *values, enum element_id id, char *to, size_t room);
+
+/* Adds a value's bits to a set whose lowest word comes first. The value may be NULL. */
+void add_value_bits(const struct value *value, u64 *words);

@@ -1,0 +1,51 @@
+#include "fields/view.h"
+
+/* A record's chains all differ, but some only in their bits, which this view does not show. */
+static void list_sequence(struct record_view *view, const struct chain *chain)
+{
+	if (!chain->run_count) /* No Next Header alone is a bit, but no header */
+		return;
+	view->eh_complete &= !chain->runs_dropped;
+	for (u32 i = 0; i < view->chain_count; i++)
+		if (view->chains[i]->octets == chain->octets &&
+		    chain_same_sequence(view->chains[i], chain))
+			return;
+	view->chains[view->chain_count++] = chain;
+}
+
+void record_view_init(struct record_view *view, const struct flow_record *record,
+		      enum eh_view eh_view, enum profile profile)
+{
+	u32 marks = record->flow.counts.marks;
+
+	view->record = record;
+	view->eh_view = eh_view;
+	view->profile = profile;
+	view->form = FORM_EXACT;
+	view->eh_complete = !(marks & MARK_CUT_SHORT);
+	view->chain_count = 0;
+	if (profile != PROFILE_FULL || eh_view == EH_VIEW_FLAGS)
+		return;
+	view->eh_complete &= !(marks & MARK_CHAIN_DROPPED);
+	for (u32 i = 0; i < flow_details_chain_count(record->details); i++) {
+		if (eh_view == EH_VIEW_CHAINS)
+			list_sequence(view, &record->details->chains[i]);
+		else
+			view->chains[view->chain_count++] = &record->details->chains[i];
+	}
+}
+
+void record_view_limit_chains(struct record_view *view, u32 count)
+{
+	if (count < view->chain_count) {
+		view->chain_count = count;
+		view->eh_complete = false;
+	}
+}
+
+void record_view_set_form(struct record_view *view, enum record_form form)
+{
+	view->form = form;
+	if (form == FORM_PLAIN)
+		record_view_limit_chains(view, 0);
+}

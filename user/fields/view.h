@@ -1,0 +1,39 @@
+/* A record as a target's settings say to export it. */
+#pragma once
+
+#include "config/settings.h"
+#include "flow/record.h"
+
+/* Each form has fewer Templates than the one before. */
+enum record_form {
+	FORM_EXACT,
+	FORM_WIDE, /* no reduced-size encoding */
+	FORM_PLAIN, /* nor lists, nor MAC addresses; it fits MIN_MESSAGE_SIZE */
+};
+
+struct record_view {
+	const struct flow_record *record;
+	enum eh_view eh_view;
+	enum profile profile;
+	enum record_form form;
+	bool eh_complete; /* ipv6ExtensionHeadersLimit */
+	u32 chain_count;
+	const struct chain *chains[FLOW_MAX_CHAINS]; /* those that differ in this view */
+};
+
+void record_view_init(struct record_view *view, const struct flow_record *record,
+		      enum eh_view eh_view, enum profile profile);
+
+/* Lists no more than `count` chains. */
+void record_view_limit_chains(struct record_view *view, u32 count);
+
+void record_view_set_form(struct record_view *view, enum record_form form);
+
+/* Whether the view has the elements for TCP or UDP options. */
+INLINE bool record_view_has_options(const struct record_view *view)
+{
+	u8 protocol = view->record->flow.key.protocol;
+
+	return view->profile != PROFILE_CLASSIC &&
+	       (protocol == PROTOCOL_TCP || protocol == PROTOCOL_UDP);
+}

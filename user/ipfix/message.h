@@ -1,0 +1,10 @@
+/* The framing of RFC 7011. */
+#pragma once
+
+#define IPFIX_VERSION 10
+#define IPFIX_HEADER_SIZE 16
+#define IPFIX_SET_HEADER_SIZE 4
+#define IPFIX_MAX_MESSAGE 65535
+#define TEMPLATE_IDS 0x10000
+
+enum { SET_TEMPLATES = 2, SET_OPTIONS_TEMPLATES = 3, FIRST_DATA_SET = 256 };
