@@ -1,15 +1,12 @@
 #include "config/file.h"
 
-#include <ctype.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "config/encoding.h"
-#include "config/value.h"
 
 #define BLANKS " \t"
-#define MAX_SETTINGS 64
 
 struct reader {
 	struct settings *settings;
@@ -100,9 +97,8 @@ static const struct setting *find_key(const char *written, struct error *error)
 	const struct setting *setting;
 	const char *nearest;
 
-	for (char *letter = key; *letter; letter++)
-		*letter = (char)(*letter == '_' ? '-' : tolower((u8)*letter));
-	setting = setting_find(key);
+	setting_key_normalize(key);
+	setting = setting_find(setting_table, key);
 	if (setting && !setting->flag_only)
 		return setting;
 	nearest = setting_nearest(key, ~0U, true);

@@ -6,7 +6,6 @@
 #include <unistd.h>
 
 #include "config/file.h"
-#include "config/value.h"
 
 #define HELP_INDENT 6
 #define HELP_WIDTH 79
@@ -65,7 +64,7 @@ static int unknown_flag(const struct invocation *invocation, const char *argumen
 
 	name[strcspn(name, "=")] = '\0';
 	nearest = setting_nearest(name, invocation->command, false);
-	if (nearest && !setting_find(name))
+	if (nearest && !setting_find(setting_table, name))
 		return FAIL(error, EINVAL, "unknown option '%s'; did you mean '--%s'?", argument,
 			    nearest);
 	return FAIL(error, EINVAL, "%s has no option '%s'; see 'ipfixmeter %s --help'",

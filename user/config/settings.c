@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "config/address.h"
-#include "config/value.h"
 #include "util/suggest.h"
 
 #define MIN_QUEUE_DEFAULT 262144
@@ -141,13 +140,7 @@ const struct setting setting_table[] = {
 	{ 0 },
 };
 
-const struct setting *setting_find(const char *name)
-{
-	for (const struct setting *setting = setting_table; setting->name; setting++)
-		if (strcmp(setting->name, name) == 0)
-			return setting;
-	return NULL;
-}
+_Static_assert(ARRAY_SIZE(setting_table) <= MAX_SETTINGS, "readers have a bit for each setting");
 
 const char *setting_nearest(const char *name, unsigned int commands, bool for_file)
 {
@@ -206,6 +199,13 @@ void settings_free(struct settings *settings)
 	string_list_clear(&settings->operands);
 }
 
+void settings_print(const struct settings *settings, struct text *out)
+{
+	for (const struct setting *setting = setting_table; setting->name; setting++)
+		if (!setting->flag_only)
+			setting_print(setting, settings, out);
+}
+
 struct parser_settings settings_for_parser(const struct settings *settings)
 {
 	struct parser_settings parser = {
@@ -230,26 +230,4 @@ u64 settings_poll_ns(const struct settings *settings)
 	u64 shortest = MIN(settings->active_timeout_ns, settings->idle_timeout_ns);
 
 	return MIN(settings->poll_ns, shortest);
-}
-
-void string_list_add(struct string_list *list, const char *item)
-{
-	list->items = reallocate(list->items, list->count + 1, sizeof(*list->items));
-	list->items[list->count++] = duplicate(item);
-}
-
-bool string_list_has(const struct string_list *list, const char *item)
-{
-	for (size_t i = 0; i < list->count; i++)
-		if (strcmp(list->items[i], item) == 0)
-			return true;
-	return false;
-}
-
-void string_list_clear(struct string_list *list)
-{
-	for (size_t i = 0; i < list->count; i++)
-		free(list->items[i]);
-	free(list->items);
-	*list = (struct string_list){ 0 };
 }

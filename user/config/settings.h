@@ -3,8 +3,8 @@
 
 #include <limits.h>
 
+#include "config/value.h"
 #include "observation.h"
-#include "util/text.h"
 
 #ifndef DEFAULT_CONFIG_PATH
 #define DEFAULT_CONFIG_PATH "/etc/ipfixmeter/ipfixmeter.conf"
@@ -32,11 +32,6 @@ enum eh_view { EH_VIEW_FLAGS, EH_VIEW_CHAINS, EH_VIEW_LENGTHS };
 enum profile { PROFILE_FULL, PROFILE_CLASSIC, PROFILE_STORED };
 enum sequence_rule { SEQUENCE_ALL, SEQUENCE_FLOWS };
 enum element_format { ELEMENTS_TEXT, ELEMENTS_XML, ELEMENTS_PMACCT };
-
-struct string_list {
-	char **items;
-	size_t count;
-};
 
 /* Holds no pointers: each target's thread keeps a copy. */
 struct export_settings {
@@ -85,34 +80,9 @@ struct settings {
 	struct string_list operands;
 };
 
-enum setting_type {
-	SETTING_SWITCH, /* u32 */
-	SETTING_CHOICE, /* u32: the place of the word in `value_name` */
-	SETTING_NUMBER, /* u32 */
-	SETTING_DURATION, /* u64, in nanoseconds */
-	SETTING_STRING, /* char[PATH_MAX] */
-	SETTING_LIST, /* struct string_list */
-};
-
-struct setting {
-	const char *name;
-	const char *value_name;
-	const char *fallback;
-	const char *help;
-	int (*validate)(const char *value, struct error *error);
-	size_t offset;
-	u64 min, max; /* of a number or duration; `max` also bounds a list's length */
-	enum setting_type type;
-	unsigned int commands;
-	char letter;
-	bool flag_only; /* not for the config file */
-	bool words; /* in the config file, one line can hold several values */
-};
-
 /* Ends with an entry that has no name. */
 extern const struct setting setting_table[];
 
-const struct setting *setting_find(const char *name);
 const char *setting_nearest(const char *name, unsigned int commands, bool for_file);
 
 /* Sets the defaults. settings_complete() adds those that depend on other settings. */
@@ -120,11 +90,10 @@ void settings_init(struct settings *settings);
 int settings_complete(struct settings *settings, struct error *error);
 void settings_free(struct settings *settings);
 
+/* Writes the settings as a config file that gives the same settings. */
+void settings_print(const struct settings *settings, struct text *out);
+
 struct parser_settings settings_for_parser(const struct settings *settings);
 
 /* A poll is never further away than the shortest timeout. */
 u64 settings_poll_ns(const struct settings *settings);
-
-void string_list_add(struct string_list *list, const char *item);
-bool string_list_has(const struct string_list *list, const char *item);
-void string_list_clear(struct string_list *list);

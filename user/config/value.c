@@ -1,5 +1,6 @@
 #include "config/value.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -101,9 +102,23 @@ static int parse_switch(const char *value, u32 *on, struct error *error)
 	return 0;
 }
 
-struct string_list *setting_list(const struct setting *setting, struct settings *settings)
+const struct setting *setting_find(const struct setting *table, const char *name)
 {
-	return (struct string_list *)((char *)settings + setting->offset);
+	for (const struct setting *setting = table; setting->name; setting++)
+		if (strcmp(setting->name, name) == 0)
+			return setting;
+	return NULL;
+}
+
+void setting_key_normalize(char *key)
+{
+	for (; *key; key++)
+		*key = (char)(*key == '_' ? '-' : tolower((u8)*key));
+}
+
+struct string_list *setting_list(const struct setting *setting, void *base)
+{
+	return (struct string_list *)((char *)base + setting->offset);
 }
 
 static int add_item(const struct setting *setting, struct string_list *list, const char *value,
@@ -117,10 +132,10 @@ static int add_item(const struct setting *setting, struct string_list *list, con
 	return 0;
 }
 
-int setting_assign(const struct setting *setting, struct settings *settings, const char *value,
+int setting_assign(const struct setting *setting, void *base, const char *value,
 		   struct error *error)
 {
-	void *member = (char *)settings + setting->offset;
+	void *member = (char *)base + setting->offset;
 
 	if (!*value)
 		return FAIL(error, EINVAL, "the value is empty; give %s",
@@ -162,8 +177,9 @@ static void print_string(const char *name, const char *value, struct text *out)
 	text_printf(out, "%s\n", quote);
 }
 
-static void print_setting(const struct setting *setting, const void *member, struct text *out)
+void setting_print(const struct setting *setting, const void *base, struct text *out)
 {
+	const void *member = (const char *)base + setting->offset;
 	const struct string_list *list = member;
 	const u32 *number = member;
 	const char *word;
@@ -194,11 +210,4 @@ static void print_setting(const struct setting *setting, const void *member, str
 			print_string(setting->name, list->items[i], out);
 		break;
 	}
-}
-
-void settings_print(const struct settings *settings, struct text *out)
-{
-	for (const struct setting *setting = setting_table; setting->name; setting++)
-		if (!setting->flag_only)
-			print_setting(setting, (const char *)settings + setting->offset, out);
 }

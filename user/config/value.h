@@ -1,13 +1,48 @@
-/* A setting's value, from text and back. */
+/* What a setting is, and its value from text and back. `base` is the struct that holds the value. */
 #pragma once
 
-#include "config/settings.h"
+#include <limits.h>
+
+#include "util/string_list.h"
+#include "util/text.h"
+
+#define MAX_SETTINGS 64
+
+enum setting_type {
+	SETTING_SWITCH, /* u32 */
+	SETTING_CHOICE, /* u32: the place of the word in `value_name` */
+	SETTING_NUMBER, /* u32 */
+	SETTING_DURATION, /* u64, in nanoseconds */
+	SETTING_STRING, /* char[PATH_MAX] */
+	SETTING_LIST, /* struct string_list */
+};
+
+struct setting {
+	const char *name;
+	const char *value_name;
+	const char *fallback;
+	const char *help;
+	int (*validate)(const char *value, struct error *error);
+	size_t offset;
+	u64 min, max; /* of a number or duration; `max` also bounds a list's length */
+	enum setting_type type;
+	unsigned int commands;
+	char letter;
+	bool flag_only; /* not for the config file */
+	bool words; /* in the config file, one line can hold several values */
+};
+
+/* A table ends with an entry that has no name. */
+const struct setting *setting_find(const struct setting *table, const char *name);
+
+/* Lets a key be written in any letter case, and with _ for -. */
+void setting_key_normalize(char *key);
 
 /* Sets a value, or adds one to a list. The error does not name the setting. */
-int setting_assign(const struct setting *setting, struct settings *settings, const char *value,
+int setting_assign(const struct setting *setting, void *base, const char *value,
 		   struct error *error);
 
-struct string_list *setting_list(const struct setting *setting, struct settings *settings);
+struct string_list *setting_list(const struct setting *setting, void *base);
 
-/* Writes the settings as a config file that gives the same settings. */
-void settings_print(const struct settings *settings, struct text *out);
+/* As lines of a config file. */
+void setting_print(const struct setting *setting, const void *base, struct text *out);
