@@ -3,14 +3,13 @@
 /* Stored files know these IDs: one with other fields takes a new one, below 512. */
 enum {
 	TEMPLATE_INTERFACE = 272,
-	TEMPLATE_SAMPLING,
+	TEMPLATE_SAMPLING_WITH_ALGORITHM, /* no longer sent */
 	TEMPLATE_METERING,
 	TEMPLATE_EXPORTING,
 	TEMPLATE_METERING_CLASSIC,
 	TEMPLATE_EXPORTING_CLASSIC,
+	TEMPLATE_SAMPLING,
 };
-
-#define SAMPLING_RANDOM 2
 
 static struct encoded_record *start(struct options_record *record, u16 template_id)
 {
@@ -32,14 +31,16 @@ void options_interface(struct options_record *record, u32 ifindex, const char *n
 	put_string(out, IE_INTERFACE_DESCRIPTION, name);
 }
 
-/* Deprecated element 34, in four octets, is the one form that all collectors read rightly. */
+/*
+ * Deprecated element 34, in four octets, is the form that most collectors read. nfcapd 1.7.1
+ * ignores it beside samplingAlgorithm (35).
+ */
 void options_sampling(struct options_record *record, u32 domain, u32 one_in)
 {
 	struct encoded_record *out = start(record, TEMPLATE_SAMPLING);
 
 	put_unsigned(out, IE_OBSERVATION_DOMAIN, domain);
 	put_unsigned(out, IE_SAMPLING_INTERVAL, one_in);
-	put_unsigned(out, IE_SAMPLING_ALGORITHM, SAMPLING_RANDOM);
 }
 
 /* The classic profile repeats no element, so its first time is in seconds. */
