@@ -5,20 +5,31 @@
 #include "fields/record.h"
 #include "ipfix/templates.h"
 
+/* A run of Sets. */
+struct part {
+	size_t size;
+	size_t set_start;
+	u16 set_id;
+	u8 octets[IPFIX_MAX_MESSAGE];
+};
+
 struct ipfix_session {
 	enum eh_view eh_view;
 	enum profile profile;
 	u32 domain;
+	bool datagrams;
 	bool counts_options;
+	bool has_new_templates;
 	struct ipfix_numbering *numbering;
 	struct ipfix_omissions omissions;
 	struct templates templates;
 
-	size_t size, max_size;
-	size_t set_start;
-	u16 set_id;
+	u64 message_number;
+	size_t max_size;
 	u32 records;
-	u8 message[IPFIX_MAX_MESSAGE];
+	struct part head;
+	/* FastNetMon reads no further than a list, so a datagram ends with the records that have one. */
+	struct part tail;
 };
 
 void ipfix_numbering_clear(struct ipfix_numbering *numbering)
@@ -46,6 +57,7 @@ void ipfix_session_start(struct ipfix_session *session, const struct export_sett
 	session->profile = settings->profile;
 	session->domain = settings->observation_domain;
 	session->counts_options = !datagrams || settings->udp_sequence == SEQUENCE_ALL;
+	session->datagrams = datagrams;
 	session->numbering = numbering;
 	templates_clear(&session->templates);
 }
@@ -64,31 +76,54 @@ void ipfix_refresh_templates(struct ipfix_session *session)
 	}
 }
 
+bool ipfix_has_new_templates(const struct ipfix_session *session)
+{
+	return session->has_new_templates;
+}
+
+void ipfix_repeat_new_templates(struct ipfix_session *session)
+{
+	for (struct session_template *each = session->templates.first; each; each = each->next) {
+		if (each->first_message && !each->repeated) {
+			each->repeated = each->due = true;
+			each->sent = false;
+		}
+	}
+	session->has_new_templates = false;
+}
+
 void ipfix_message_begin(struct ipfix_session *session, size_t max_size)
 {
-	session->size = IPFIX_HEADER_SIZE;
+	session->message_number++;
 	session->max_size = max_size;
-	session->set_id = 0;
 	session->records = 0;
+	session->head.size = IPFIX_HEADER_SIZE;
+	session->tail.size = 0;
+	session->head.set_id = session->tail.set_id = 0;
 }
 
 /* Makes room for a record in a Set. NULL if the message has none. */
-static u8 *append(struct ipfix_session *session, u16 set_id, size_t size)
+static u8 *append(const struct ipfix_session *session, struct part *part, u16 set_id, size_t size)
 {
-	bool new_set = set_id != session->set_id;
+	size_t header_size = set_id != part->set_id ? IPFIX_SET_HEADER_SIZE : 0;
 
-	if (session->size + (new_set ? IPFIX_SET_HEADER_SIZE : 0) + size > session->max_size)
+	if (session->head.size + session->tail.size + header_size + size > session->max_size)
 		return NULL;
-	if (new_set) {
-		session->set_id = set_id;
-		session->set_start = session->size;
-		session->size += IPFIX_SET_HEADER_SIZE;
-		put_number(session->message + session->set_start, set_id, 2);
+	if (header_size) {
+		part->set_id = set_id;
+		part->set_start = part->size;
+		put_number(part->octets + part->set_start, set_id, 2);
 	}
-	session->size += size;
-	put_number(session->message + session->set_start + 2, session->size - session->set_start,
-		   2);
-	return session->message + session->size - size;
+	part->size += header_size + size;
+	put_number(part->octets + part->set_start + 2, part->size - part->set_start, 2);
+	return part->octets + part->size - size;
+}
+
+static bool wants_second_copy(const struct ipfix_session *session,
+			      const struct session_template *template)
+{
+	return session->datagrams && template->last_message == template->first_message &&
+	       template->last_message != session->message_number;
 }
 
 static bool add_template(struct ipfix_session *session, struct session_template *template)
@@ -96,9 +131,9 @@ static bool add_template(struct ipfix_session *session, struct session_template 
 	bool scoped = template->scope_count;
 	u8 *to;
 
-	if (template->sent)
+	if (template->sent && !wants_second_copy(session, template))
 		return true;
-	to = append(session, scoped ? SET_OPTIONS_TEMPLATES : SET_TEMPLATES,
+	to = append(session, &session->head, scoped ? SET_OPTIONS_TEMPLATES : SET_TEMPLATES,
 		    (scoped ? 6 : 4) + 4 * template->field_count);
 	if (!to)
 		return false;
@@ -110,6 +145,9 @@ static bool add_template(struct ipfix_session *session, struct session_template 
 				2);
 	template->sent = true;
 	template->due = false;
+	session->has_new_templates |= !template->first_message;
+	template->first_message = template->first_message ?: session->message_number;
+	template->last_message = session->message_number;
 	return true;
 }
 
@@ -141,7 +179,9 @@ static bool add_record(struct ipfix_session *session, struct session_template *t
 
 	if (!add_list_templates(session, record) || !add_template(session, template))
 		return false;
-	to = append(session, template->id, record->size);
+	to = append(session,
+		    session->datagrams && template->has_list ? &session->tail : &session->head,
+		    template->id, record->size);
 	if (!to)
 		return false;
 	memcpy(to, record->data, record->size);
@@ -225,14 +265,17 @@ bool ipfix_add_due_templates(struct ipfix_session *session)
 
 const u8 *ipfix_message_end(struct ipfix_session *session, u32 export_time, size_t *size)
 {
-	u8 *to = put_number(session->message, IPFIX_VERSION, 2);
+	struct part *head = &session->head;
+	size_t total = head->size + session->tail.size;
+	u8 *to = put_number(head->octets, IPFIX_VERSION, 2);
 
-	to = put_number(to, session->size, 2);
+	to = put_number(to, total, 2);
 	to = put_number(to, export_time, 4);
 	to = put_number(to, session->numbering->sequence, 4);
 	put_number(to, session->domain, 4);
-	*size = session->size > IPFIX_HEADER_SIZE ? session->size : 0;
-	return session->message;
+	memcpy(head->octets + head->size, session->tail.octets, session->tail.size);
+	*size = total > IPFIX_HEADER_SIZE ? total : 0;
+	return head->octets;
 }
 
 void ipfix_message_sent(struct ipfix_session *session)

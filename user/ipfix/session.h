@@ -37,6 +37,10 @@ void ipfix_forget_templates(struct ipfix_session *session);
 /* The same, and those used since the last refresh are left for ipfix_add_due_templates(). */
 void ipfix_refresh_templates(struct ipfix_session *session);
 
+/* Over datagrams a new Template goes with its next message too, and then once more by these. */
+bool ipfix_has_new_templates(const struct ipfix_session *session);
+void ipfix_repeat_new_templates(struct ipfix_session *session);
+
 void ipfix_message_begin(struct ipfix_session *session, size_t max_size);
 
 /*

@@ -41,6 +41,8 @@ struct session_template *templates_add(struct templates *templates, u16 id,
 	*template =
 		(struct session_template){ templates->first, *bucket, id, .field_count = count };
 	memcpy(template->fields, fields, count * sizeof(*fields));
+	for (size_t i = 0; i < count; i++)
+		template->has_list |= fields[i].size == VARIABLE_LENGTH;
 	templates->count++;
 	return templates->first = *bucket = template;
 }

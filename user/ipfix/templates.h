@@ -9,9 +9,12 @@ struct session_template {
 	struct session_template *next, *next_in_bucket;
 	u16 id;
 	u16 scope_count;
+	bool has_list;
 	bool sent;
 	bool used; /* since the last refresh */
 	bool due;
+	bool repeated; /* once, soon after it was new */
+	u64 first_message, last_message; /* that carried it, counted from 1 */
 	size_t field_count;
 	struct field fields[];
 };
