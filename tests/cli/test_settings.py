@@ -1,6 +1,7 @@
 """Flags and the config file."""
 import pytest
 
+from harness.captures import many_flows
 from harness.programs import PROGRAM, run
 
 CONFIG = """\
@@ -60,7 +61,13 @@ def test_flags_override_the_file(tmp_path):
     ("max-eh = 256", "max-eh: "),
     ("sample = ten", "sample: "),
     ("hook = ebpf", "hook: "),
-    ("export = sctp://collector", "export: "),
+    ("export = quic://collector", "export: "),
+    ("export = udp://c?profil=classic", "export: unknown option 'profil'; did you mean 'profile'?"),
+    ("export = udp://c?profile=old", "export: profile: 'old' is not one of"),
+    ("export = udp://c?profile", "export: the option 'profile' is not KEY=VALUE"),
+    ("export = udp://c?sample=2", "export: 'sample' is the same for all targets"),
+    ("export = file:x?profile=full&profile=full", "export: 'profile' is set twice"),
+    ("device = eth0 eth1", "device: "),
     ("ipv6-eh = flags", "ipv6-eh: already set on line 5"),
     ("profile = \u201cfull\u201d", "profile: the value starts with a typographic quote"),
     ("export = json:/tmp/fl\udcfcsse", "export: the value is not UTF-8"),
@@ -79,11 +86,33 @@ def test_an_error_names_file_line_and_key(tmp_path, line, words):
     (["run", "-i", "lo", "--max-flow", "5"], "did you mean '--max-flows'?"),
     (["read", "-", "--tcp-exid", "123"], "4 or 8 hex digits"),
     (["read", "-", "-e", "udp://host:99999"], "port"),
+    (["read", "-", "-e", "json:a", "-e", "text:a?profile=full"], "write over each other"),
+    (["read", "-", "-e", "tls://host?tls-key=key.pem"], "tls-key is set without tls-cert"),
     (["read", "-", "--idle-timeout", "-1"], "--idle-timeout"),
 ])
 def test_usage_errors_exit_2_with_one_line(arguments, words):
     error = run(PROGRAM, *arguments, status=2).stderr
     assert words in error and error.count("\n") == 1
+
+
+@pytest.mark.parametrize("path, name, classic", [
+    ("what?", "what?", False), ("a?b=c", "a?b=c", False), ("a?profile", "a?profile", False),
+    ("a?sample=2", "a?sample=2", False), ("a?b?Profile=cl%61ssic", "a?b", True),
+    ("a&b?device=&profile=classic", "a&b", True)])
+def test_a_question_mark_in_a_path_starts_options_only_before_a_key(tmp_path, path, name, classic):
+    run(PROGRAM, "read", "-", "-e", f"json:{path}", input=many_flows(1), cwd=tmp_path)
+    assert ("udpSafeOptions" not in (tmp_path / name).read_text()) == classic
+
+
+def test_every_export_setting_works_as_an_option(tmp_path):
+    printed = settings(tmp_path, CONFIG.encode(), "--message-size=600", "--device=lo",
+                       "--source-address=::1", *(f"--tls-{key}=x" for key in
+                                                 ("ca", "cert", "key", "server-name")))
+    pairs = [line.replace(" = ", "=") for line in printed]
+    first, last = (pairs.index(pair) for pair in ("ipv6-eh=chains", "tls-verify=yes"))
+    target = "udp://collector?" + "&".join(pairs[first:last + 1])
+    assert last - first > 15
+    assert f"export = {target}" in settings(tmp_path, CONFIG.encode(), "-e", target)
 
 
 def test_status_without_an_agent(tmp_path):

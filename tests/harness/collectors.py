@@ -2,15 +2,32 @@
 import contextlib
 import csv
 import json
+import re
 import signal
 import socket
+import struct
 import subprocess
 import threading
 
 from harness import ipfixdump
 from harness.programs import PATIENCE, RELEASE, run, wait_for
+from harness.traffic import family_of
 
 IPFIX_PORT = 4739
+
+
+def hosts_file(path):
+    """A wrapper under which names are looked up in this file."""
+    return ["unshare", "--mount", "sh", "-c", f'mount --bind {path} /etc/hosts && exec "$@"', "-"]
+
+
+def sets_of(message):
+    """The ID and the content of each Set."""
+    at = 16
+    while at < len(message):
+        number, size = struct.unpack_from("!HH", message, at)
+        yield number, message[at + 4:at + size]
+        at += size
 
 
 class Daemon:
@@ -42,7 +59,7 @@ class Nfcapd(Daemon):
 
 
 class Nfacctd(Daemon):
-    def __init__(self, namespace, aggregate, port=IPFIX_PORT):
+    def __init__(self, namespace, aggregate, port=IPFIX_PORT, more=""):
         folder = namespace.lab.folder
         self.output = folder / "nfacctd.csv"
         primitives = run(RELEASE, "elements", "--format", "pmacct").stdout
@@ -58,6 +75,7 @@ class Nfacctd(Daemon):
             print_output_file: {self.output}
             print_output_file_append: true
             print_refresh_time: 1
+            {more}
         """)
         self.start(namespace, port, "nfacctd", "-f", folder / "nfacctd.conf")
         wait_for(lambda: "Purging cache - END" in self.log.read_text())
@@ -67,12 +85,35 @@ class Nfacctd(Daemon):
         return list(csv.DictReader(lines))
 
 
+class FastNetMon(Daemon):
+    def __init__(self, namespace, port=IPFIX_PORT):
+        folder = namespace.lab.folder
+        (folder / "networks").write_text("192.0.2.0/24\n")
+        settings = {
+            "disable_usage_report": "on", "enable_ban": "off", "enable_ban_ipv6": "off",
+            "enable_api": "off", "prometheus": "off", "monitor_local_ip_addresses": "off",
+            "netflow": "on", "netflow_host": "127.0.0.1", "netflow_port": port,
+            "dump_all_traffic": "on", "networks_list_path": folder / "networks",
+            "white_list_path": "/dev/null", "cli_stats_file_path": folder / "stats",
+            "cli_stats_ipv6_file_path": folder / "stats6"}
+        (folder / "fastnetmon.conf").write_text(
+            "".join(f"{key} = {value}\n" for key, value in settings.items()))
+        self.start(namespace, port, "fastnetmon", "--configuration_file",
+                   folder / "fastnetmon.conf", "--log_to_console", "--disable_pid_logic")
+
+    def flows(self):
+        """The destination port of each record so far, and its packets times the sampling rate."""
+        return [(int(port), int(packets) * int(rate)) for port, packets, rate in re.findall(
+            r"Dump: .* > \S+:(\d+) .* packets: (\d+) .* ratio: (\d+)", self.log.read_text())]
+
+
 class Recorder:
     """Keeps each datagram, or the octets of each connection."""
 
-    def __init__(self, namespace, kind=socket.SOCK_DGRAM, host="127.0.0.1", port=IPFIX_PORT):
+    def __init__(self, namespace, kind=socket.SOCK_DGRAM, host="127.0.0.1", port=IPFIX_PORT,
+                 protocol=0):
         self.folder = namespace.lab.folder
-        self.socket = namespace.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, kind)
+        self.socket = namespace.socket(family_of(host), kind, protocol)
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         self.socket.bind((host, port))
         self.socket.settimeout(0.05)

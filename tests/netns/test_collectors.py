@@ -1,17 +1,19 @@
-"""Unmodified nfcapd, nfacctd, ipfixDump and tshark report what was sent."""
+"""Unmodified collectors report what was sent."""
+import json
 import re
 import socket
 import subprocess
+import sys
 from datetime import datetime, timezone
 
 import pytest
 
 from harness import ipfixdump
 from harness.captures import SECOND, START, many_flows, pcap
-from harness.collectors import Nfacctd, Nfcapd, Recorder
+from harness.collectors import FastNetMon, Nfacctd, Nfcapd, Recorder
 from harness.packets import (DST, RH, SMALL_FRAME, SYN_OPTIONS, chain, ethernet, every_element,
                              host, ipv4, ipv6, tcp, udp)
-from harness.programs import PROGRAM, RELEASE, run, select, totals, wait_for
+from harness.programs import PROGRAM, RELEASE, json_lines, run, select, totals, wait_for
 
 TARGET = "udp://127.0.0.1"
 SEGMENT, DATAGRAM = every_element()
@@ -116,6 +118,77 @@ def test_tshark(lab, form):
     assert {int(protocol): (int(packets), int(octets), *map(tshark_milliseconds, times))
             for protocol, packets, octets, *times in zip(*(cell.split("|") for cell in rows[1][1:]))
             } == FLOWS
+
+
+@every_form
+def test_fastnetmon_gets_every_record_that_has_no_list(lab, form):
+    namespace = lab.namespace()
+    fastnetmon = FastNetMon(namespace)
+    with_list = [ipv4(tcp(1, options=bytes([254, 4, 0xf9, 0x89]))), ipv6(chain([DST], udp(2)))]
+    plain = [version(transport(port)) for port, (version, transport) in
+             enumerate(15 * [(ipv4, tcp), (ipv6, udp)], 100)]
+    mixed = [with_list[0], *plain[:9], with_list[1], *plain[9:]]
+    export(namespace, form, pcap((START, ethernet(packet)) for packet in mixed))
+    ports = [*range(100, 130), *([1, 2] if "classic" in form else [])]
+    wait_for(lambda: set(fastnetmon.flows()) >= {(port, 1) for port in ports})
+    assert len(fastnetmon.flows()) <= len(mixed)
+
+
+PYTHON_IPFIX = """
+import json, sys, ipfix.ie, ipfix.reader
+ipfix.ie.use_iana_default()
+ipfix.ie.use_specfile(sys.argv[1])
+with open(sys.argv[2], "rb") as file:
+    print(json.dumps(list(ipfix.reader.from_stream(file).namedict_iterator()),
+                     default=lambda value: value.hex() if isinstance(value, bytes) else str(value)))
+"""
+
+
+@every_form
+def test_python_ipfix(tmp_path, form):
+    (tmp_path / "spec").write_text(run(PROGRAM, "elements", "--format", "iespec").stdout)
+    run(PROGRAM, "read", "-", *form, "-e", f"file:{tmp_path}/out", input=CAPTURE)
+    flows = ipfixdump.flows(json.loads(
+        run(sys.executable, "-c", PYTHON_IPFIX, tmp_path / "spec", tmp_path / "out").stdout))
+    assert {flow["protocolIdentifier"]: (
+        *totals([flow]), *(ipfixdump.milliseconds(flow[f"flow{end}Milliseconds"])
+                           for end in ("Start", "End"))) for flow in flows} == FLOWS
+    if "full" in form:
+        segment, = select(flows, protocolIdentifier=6)
+        assert int(segment["tcpOptionsFull"], 16) == 1 << 200 | 0x11e
+
+
+def export_sampled(namespace):
+    """Returns the packets and octets that the sample stands for."""
+    export(namespace, ["--sample", 100, "-e", f"json:{namespace.lab.folder}/sample"],
+           pcap((START, ethernet(ipv4(udp(), host(number % 50)))) for number in range(20_000)))
+    packets, octets = totals(json_lines((namespace.lab.folder / "sample").read_text()))
+    assert 100 < packets < 300
+    return 100 * packets, 100 * octets
+
+
+def test_nfcapd_scales_sampled_counts(lab):
+    namespace = lab.namespace()
+    nfcapd = Nfcapd(namespace)
+    expected = export_sampled(namespace)
+    nfcapd.stop()
+    assert tuple(sum(flow[name] for flow in nfcapd.flows())
+                 for name in ("in_packets", "in_bytes")) == expected
+
+
+def test_fastnetmon_scales_sampled_counts(lab):
+    namespace = lab.namespace()
+    fastnetmon = FastNetMon(namespace)
+    expected, _ = export_sampled(namespace)
+    wait_for(lambda: sum(packets for _, packets in fastnetmon.flows()) == expected)
+
+
+def test_nfacctd_scales_sampled_counts(lab):
+    namespace = lab.namespace()
+    nfacctd = Nfacctd(namespace, "proto", more="nfacctd_renormalize: true")
+    expected = export_sampled(namespace)
+    wait_for(lambda: tuple(sum(int(row[name]) for row in nfacctd.rows())
+                           for name in ("PACKETS", "BYTES")) == expected)
 
 
 def test_nfdump_learns_interface_names(lab):

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from harness import ipfixdump
-from harness.collectors import IPFIX_PORT, Recorder
+from harness.collectors import IPFIX_PORT, Recorder, hosts_file
 from harness.packets import SMALL_FRAME, SMALL_OCTETS
 from harness.programs import totals, wait_for
 
@@ -59,11 +59,6 @@ def test_what_the_queue_drops_is_counted_and_logged_once(lab):
     assert agent.log.count("the queue is full") == 1
 
 
-def hosts_file(path):
-    """A wrapper under which names are looked up in this file."""
-    return ["unshare", "--mount", "sh", "-c", f'mount --bind {path} /etc/hosts && exec "$@"', "-"]
-
-
 def test_no_broken_target_delays_a_good_one(lab):
     left, right = lab.pair()
     deaf = right.socket()
@@ -97,3 +92,24 @@ def test_a_name_is_resolved_again(lab, scheme, kind):
     left.send("left0", SMALL_FRAME)
     agent.stop()
     assert totals(recorder.records())[0] == 1
+
+
+@pytest.mark.parametrize("scheme, kind, interval", [
+    ("udp", socket.SOCK_DGRAM, "200ms"), ("udp", socket.SOCK_DGRAM, "1h"),
+    ("tcp", socket.SOCK_STREAM, "1h")])
+def test_a_name_is_followed_although_the_old_address_still_listens(lab, scheme, kind, interval):
+    left, right = lab.pair()
+    hosts, target = lab.folder / "hosts", f"{scheme}://collector.test"
+    hosts.write_text("127.0.0.2 collector.test\n")
+    old, new = Recorder(right, kind, "127.0.0.2"), Recorder(right, kind, "127.0.0.3")
+    agent = right.agent(*QUICK, "-e", f"{target}?reconnect-interval={interval}",
+                        wrapper=hosts_file(hosts), export=False)
+    left.blast("left0", 3, flows=3)
+    wait_for(lambda: agent.status()["targets"][0]["records_sent"] == 3)
+    hosts.write_text("127.0.0.3 collector.test\n")
+    if interval == "1h":
+        agent.ask("reload")
+    wait_for(lambda: new.received)
+    left.blast("left0", 4, flows=4)
+    agent.stop()
+    assert (totals(old.records())[0], totals(new.records())[0]) == (3, 4)

@@ -1,19 +1,19 @@
 #include "config/address.h"
 
+#include <net/if.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/un.h>
 
-#include "util/memory.h"
-
 static const struct {
 	const char *prefix;
 	const char *default_port; /* NULL if a path follows */
 } schemes[] = {
-	[TARGET_UDP] = { "udp://", "4739" }, [TARGET_TCP] = { "tcp://", "4739" },
-	[TARGET_TLS] = { "tls://", "4740" }, [TARGET_FILE] = { "file:", NULL },
-	[TARGET_JSON] = { "json:", NULL },   [TARGET_TEXT] = { "text:", NULL },
+	[TARGET_UDP] = { "udp://", "4739" },   [TARGET_TCP] = { "tcp://", "4739" },
+	[TARGET_SCTP] = { "sctp://", "4739" }, [TARGET_TLS] = { "tls://", "4740" },
+	[TARGET_DTLS] = { "dtls://", "4740" }, [TARGET_FILE] = { "file:", NULL },
+	[TARGET_JSON] = { "json:", NULL },     [TARGET_TEXT] = { "text:", NULL },
 };
 
 static int parse_endpoint(const char *text, const char *default_port, struct endpoint *endpoint,
@@ -44,28 +44,53 @@ static int parse_endpoint(const char *text, const char *default_port, struct end
 	return 0;
 }
 
+/* -1 if the text starts with none. */
+static int find_scheme(const char *text)
+{
+	for (size_t kind = 0; kind < ARRAY_SIZE(schemes); kind++)
+		if (strncasecmp(text, schemes[kind].prefix, strlen(schemes[kind].prefix)) == 0)
+			return (int)kind;
+	return -1;
+}
+
+bool target_has_path(const char *text)
+{
+	int kind = find_scheme(text);
+
+	return kind >= 0 && !schemes[kind].default_port;
+}
+
 int target_address_parse(const char *text, struct target_address *address, struct error *error)
 {
-	*address = (struct target_address){ 0 };
-	for (size_t kind = 0; kind < ARRAY_SIZE(schemes); kind++) {
-		size_t length = strlen(schemes[kind].prefix);
+	int kind = find_scheme(text);
+	const char *rest;
 
-		if (strncasecmp(text, schemes[kind].prefix, length) != 0)
-			continue;
-		address->kind = kind;
-		if (schemes[kind].default_port)
-			return parse_endpoint(text + length, schemes[kind].default_port,
-					      &address->collector, error);
-		if (!text[length])
-			return FAIL(error, EINVAL, "'%s' needs a path, or - for standard output",
-				    text);
-		copy_string(address->path, sizeof(address->path), text + length);
-		return 0;
-	}
-	return FAIL(error, EINVAL,
-		    "'%s' is no target; give udp://HOST, tcp://HOST, tls://HOST, file:PATH, "
-		    "json:PATH or text:PATH",
-		    text);
+	*address = (struct target_address){ 0 };
+	if (kind < 0)
+		return FAIL(error, EINVAL,
+			    "'%s' is no target; give udp://HOST, tcp://HOST, sctp://HOST, "
+			    "tls://HOST, dtls://HOST, file:PATH, json:PATH or text:PATH",
+			    text);
+	address->kind = kind;
+	rest = text + strlen(schemes[kind].prefix);
+	if (schemes[kind].default_port)
+		return parse_endpoint(rest, schemes[kind].default_port, &address->collector, error);
+	if (!*rest)
+		return FAIL(error, EINVAL, "'%s' needs a path, or - for standard output", text);
+	copy_string(address->path, sizeof(address->path), rest);
+	return 0;
+}
+
+void target_address_print(const struct target_address *address, struct text *out)
+{
+	const struct endpoint *collector = &address->collector;
+
+	text_add(out, schemes[address->kind].prefix);
+	if (address->path[0])
+		text_add(out, address->path);
+	else
+		text_printf(out, strchr(collector->host, ':') ? "[%s]:%s" : "%s:%s",
+			    collector->host, collector->port);
 }
 
 static int parse_numeric(const char *host, const char *port, struct addrinfo **result,
@@ -88,13 +113,6 @@ int listen_address_parse(const char *text, struct addrinfo **result, struct erro
 			     endpoint.port, result, error);
 }
 
-int validate_target(const char *value, struct error *error)
-{
-	struct target_address address;
-
-	return target_address_parse(value, &address, error);
-}
-
 int validate_ip_address(const char *value, struct error *error)
 {
 	struct addrinfo *address;
@@ -112,6 +130,14 @@ int validate_listen_address(const char *value, struct error *error)
 	if (listen_address_parse(value, &address, error))
 		return -EINVAL;
 	freeaddrinfo(address);
+	return 0;
+}
+
+int validate_interface_name(const char *value, struct error *error)
+{
+	if (strlen(value) >= IFNAMSIZ || strpbrk(value, " \t/"))
+		return FAIL(error, EINVAL, "'%s' is no interface's name; 'ip link' lists them",
+			    value);
 	return 0;
 }
 

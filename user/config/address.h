@@ -4,10 +4,18 @@
 #include <limits.h>
 #include <netdb.h>
 
-#include "base.h"
-#include "util/error.h"
+#include "util/text.h"
 
-enum target_kind { TARGET_UDP, TARGET_TCP, TARGET_TLS, TARGET_FILE, TARGET_JSON, TARGET_TEXT };
+enum target_kind {
+	TARGET_UDP,
+	TARGET_TCP,
+	TARGET_SCTP,
+	TARGET_TLS,
+	TARGET_DTLS,
+	TARGET_FILE,
+	TARGET_JSON,
+	TARGET_TEXT,
+};
 
 struct endpoint {
 	char host[256];
@@ -16,16 +24,23 @@ struct endpoint {
 
 struct target_address {
 	enum target_kind kind;
-	struct endpoint collector; /* UDP, TCP and TLS */
-	char path[PATH_MAX]; /* the others */
+	struct endpoint collector; /* on the network */
+	char path[PATH_MAX]; /* of a file */
 };
 
+/* Whether a path follows the scheme, and not a host. */
+bool target_has_path(const char *text);
+
+/* The text is without options. */
 int target_address_parse(const char *text, struct target_address *address, struct error *error);
+
+/* With the port, so that all spellings of an address come out alike. */
+void target_address_print(const struct target_address *address, struct text *out);
 
 /* Parses a numeric ADDRESS:PORT. The caller frees the result with freeaddrinfo(). */
 int listen_address_parse(const char *text, struct addrinfo **result, struct error *error);
 
-int validate_target(const char *value, struct error *error);
+int validate_interface_name(const char *value, struct error *error);
 int validate_ip_address(const char *value, struct error *error);
 int validate_listen_address(const char *value, struct error *error);
 int validate_socket_path(const char *value, struct error *error);

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "config/address.h"
 #include "util/suggest.h"
 
 #define MIN_QUEUE_DEFAULT 262144
@@ -51,11 +50,22 @@ static int validate_exid(const char *value, struct error *error)
 	return 0;
 }
 
+static const struct option_table target_options = { setting_table,
+						    offsetof(struct settings, export) };
+
+static int validate_target(const char *value, struct error *error)
+{
+	struct target_spec spec = { 0 };
+
+	return target_parse(value, &target_options, &spec, error);
+}
+
 const struct setting setting_table[] = {
 	{ "config", STRING(config_path, "FILE"), .letter = 'c', .commands = METERING | CLIENTS,
 	  .flag_only = true, .help = "Read settings from this file. Flags override it." },
 	{ "interface", LIST(interfaces, "NAME|GLOB", 4096), .letter = 'i', .commands = LIVE,
-	  .words = true, .help = "Meter the interfaces that match, now or later. Repeatable." },
+	  .words = true,
+	  .help = "Meter the interfaces that match, now or later. A name may be an alternative one. Repeatable." },
 	{ "wait-for-interfaces", SWITCH(wait_for_interfaces, "no"), .commands = LIVE,
 	  .help = "Start although a named interface does not exist yet." },
 	{ "direction", CHOICE(direction, "ingress|egress|both", "both"), .commands = LIVE,
@@ -85,9 +95,11 @@ const struct setting setting_table[] = {
 	  .help = "Flows to hold. Beyond that, flows are exported early." },
 	{ "export", LIST(targets, "TARGET", MAX_TARGETS), .letter = 'e', .commands = METERING,
 	  .validate = validate_target,
-	  .help = "Send records to udp://HOST[:PORT], tcp://HOST[:PORT], tls://HOST[:PORT], "
-		  "file:PATH (IPFIX), json:PATH or text:PATH. A PATH of - is standard output, "
-		  "and one with strftime fields rotates. Repeatable. Without it: text:-" },
+	  .help = "Send records to udp://HOST[:PORT], or likewise tcp://, sctp://, tls:// or dtls://, "
+		  "or to file:PATH (IPFIX), json:PATH or text:PATH. A PATH of - is standard output, "
+		  "and one with strftime fields rotates. The settings from ipv6-eh to tls-verify "
+		  "can follow for this target alone, as in udp://old?profile=classic&udp-rate=100. "
+		  "Repeatable. Without it: text:-" },
 	{ "ipv6-eh", CHOICE(export.eh_view, "flags|chains|lengths", "flags"), .commands = METERING,
 	  .help = "Which view of the extension headers to export." },
 	{ "profile", CHOICE(export.profile, "full|classic", "full"), .commands = METERING,
@@ -95,11 +107,15 @@ const struct setting setting_table[] = {
 	{ "observation-domain", NUMBER(export.observation_domain, 0, 0xffffffff, "1"),
 	  .commands = METERING, .help = "The Observation Domain ID." },
 	{ "source-address", STRING(export.source_address, "ADDRESS"), .commands = METERING,
-	  .validate = validate_ip_address, .help = "Send to collectors from this address." },
+	  .validate = validate_ip_address,
+	  .help = "Send from this address, to the collectors that have one of its family." },
+	{ "device", STRING(export.device, "INTERFACE"), .commands = METERING,
+	  .validate = validate_interface_name,
+	  .help = "Send to collectors through this interface or VRF." },
 	{ "message-size", NUMBER(export.message_size, MIN_MESSAGE_SIZE, 65535, NULL),
 	  .commands = METERING,
-	  .help = "Most octets in an IPFIX message. Without it: 1400 over UDP, else 16384. "
-		  "UDP also stays within the path's MTU." },
+	  .help = "Most octets in an IPFIX message. Without it: 1400 over UDP and DTLS, "
+		  "else 16384. Datagrams also stay within the path's MTU." },
 	{ "template-refresh", DURATION(export.template_refresh_ns, 100, DAY_NS, "30s"),
 	  .commands = METERING, .help = "How often to repeat Templates over UDP." },
 	{ "udp-rate", NUMBER(export.udp_rate, 1, 1000000, "2500"), .commands = METERING,
@@ -111,7 +127,11 @@ const struct setting setting_table[] = {
 	  .help = "Records that may wait for each target. Without it: as many as max-flows, "
 		  "and at least 262144." },
 	{ "reconnect-interval", DURATION(export.reconnect_ns, 100, DAY_NS, "60s"),
-	  .commands = METERING, .help = "Time between attempts to connect over TCP or TLS." },
+	  .commands = METERING,
+	  .help = "Time between attempts to connect, and between look-ups of a UDP collector's name." },
+	{ "dtls-lifetime", DURATION(export.dtls_lifetime_ns, 100, DAY_NS, "5m"),
+	  .commands = METERING,
+	  .help = "Start a new DTLS session this often, in case the collector has forgotten the old one." },
 	{ "statistics-interval", DURATION(export.statistics_ns, 100, DAY_NS, "60s"),
 	  .commands = METERING, .help = "How often to export the reliability options records." },
 	{ "tls-ca", STRING(export.tls_ca, "FILE"), .commands = METERING,
@@ -133,8 +153,9 @@ const struct setting setting_table[] = {
 	  .help = "Print the largest flows, and a census of headers and options." },
 	{ "json", SWITCH(json, "no"), .commands = COMMAND_STATUS, .flag_only = true,
 	  .help = "Print JSON." },
-	{ "format", CHOICE(element_format, "text|xml|pmacct", "text"), .commands = COMMAND_ELEMENTS,
-	  .flag_only = true, .help = "A table, XML for libfixbuf, or pmacct custom primitives." },
+	{ "format", CHOICE(element_format, "text|xml|pmacct|iespec", "text"),
+	  .commands = COMMAND_ELEMENTS, .flag_only = true,
+	  .help = "A table, XML for libfixbuf, custom primitives for pmacct, or IESpecs for python-ipfix." },
 	{ "help", SWITCH(help, "no"), .letter = 'h', .commands = ~0U, .flag_only = true,
 	  .help = "Print this help." },
 	{ 0 },
@@ -162,21 +183,52 @@ void settings_init(struct settings *settings)
 			setting_assign(setting, settings, setting->fallback, &unused);
 }
 
-static int check_targets_differ(const struct string_list *targets, struct error *error)
+static void parse_valid_target(const char *target, struct target_spec *spec)
 {
-	struct target_address one, other;
+	target_parse(target, &target_options, spec, &(struct error){ 0 });
+}
 
-	for (size_t i = 0; i < targets->count; i++) {
-		target_address_parse(targets->items[i], &one, error);
-		for (size_t j = 0; j < i; j++) {
-			target_address_parse(targets->items[j], &other, error);
-			if (one.path[0] && strcmp(one.path, other.path) == 0)
-				return FAIL(error, EINVAL,
-					    "targets %s and %s would write over each other; "
-					    "give each its own path",
-					    targets->items[j], targets->items[i]);
-		}
+void settings_target(const struct settings *settings, size_t index, struct target_spec *spec)
+{
+	struct target_spec other = { 0 };
+	bool shares_address = false;
+
+	spec->settings = settings->export;
+	parse_valid_target(settings->targets.items[index], spec);
+	for (size_t i = 0; i < settings->targets.count; i++) {
+		parse_valid_target(settings->targets.items[i], &other);
+		shares_address |= i != index && strcmp(other.key, spec->key) == 0;
 	}
+	if (shares_address) {
+		copy_string(spec->label, sizeof(spec->label), spec->name);
+		copy_string(spec->key, sizeof(spec->key), spec->name);
+	}
+}
+
+struct target_address settings_target_address(const char *target)
+{
+	struct target_spec spec = { 0 };
+
+	parse_valid_target(target, &spec);
+	return spec.address;
+}
+
+static int check_target(const struct settings *settings, size_t index, struct error *error)
+{
+	char *const *names = settings->targets.items;
+	struct target_spec spec;
+
+	settings_target(settings, index, &spec);
+	if (spec.settings.tls_key[0] && !spec.settings.tls_cert[0])
+		return FAIL(error, EINVAL,
+			    "%s: tls-key is set without tls-cert; set both or neither",
+			    names[index]);
+	for (size_t other = 0; other < index && spec.address.path[0]; other++)
+		if (strcmp(spec.address.path, settings_target_address(names[other]).path) == 0)
+			return FAIL(error, EINVAL,
+				    "targets %s and %s would write over each other; "
+				    "give each its own path",
+				    names[other], names[index]);
 	return 0;
 }
 
@@ -186,9 +238,10 @@ int settings_complete(struct settings *settings, struct error *error)
 		string_list_add(&settings->targets, "text:-");
 	if (!settings->export.queue_size)
 		settings->export.queue_size = MAX(settings->max_flows, MIN_QUEUE_DEFAULT);
-	if (settings->export.tls_key[0] && !settings->export.tls_cert[0])
-		return FAIL(error, EINVAL, "tls-key is set without tls-cert; set both or neither");
-	return check_targets_differ(&settings->targets, error);
+	for (size_t i = 0; i < settings->targets.count; i++)
+		if (check_target(settings, i, error))
+			return -EINVAL;
+	return 0;
 }
 
 void settings_free(struct settings *settings)

@@ -3,7 +3,7 @@
 
 #include <limits.h>
 
-#include "config/value.h"
+#include "config/target.h"
 #include "observation.h"
 
 #ifndef DEFAULT_CONFIG_PATH
@@ -12,7 +12,6 @@
 #define DEFAULT_CONTROL_PATH "/run/ipfixmeter/control"
 
 #define MAX_TARGETS 32
-#define MIN_MESSAGE_SIZE 512
 
 enum command {
 	COMMAND_RUN = 0x01,
@@ -27,31 +26,7 @@ enum command {
 enum hook { HOOK_AUTO, HOOK_XDP, HOOK_TC };
 enum tc_api { TC_API_AUTO, TC_API_TCX, TC_API_CLSACT };
 enum direction { DIRECTION_INGRESS, DIRECTION_EGRESS, DIRECTION_BOTH };
-enum eh_view { EH_VIEW_FLAGS, EH_VIEW_CHAINS, EH_VIEW_LENGTHS };
-/* No setting gives the stored profile. It has all that a record holds, to be decoded again. */
-enum profile { PROFILE_FULL, PROFILE_CLASSIC, PROFILE_STORED };
-enum sequence_rule { SEQUENCE_ALL, SEQUENCE_FLOWS };
-enum element_format { ELEMENTS_TEXT, ELEMENTS_XML, ELEMENTS_PMACCT };
-
-/* Holds no pointers: each target's thread keeps a copy. */
-struct export_settings {
-	u32 eh_view;
-	u32 profile;
-	u32 observation_domain;
-	u32 message_size; /* zero: by transport */
-	u32 udp_rate;
-	u32 udp_sequence;
-	u32 queue_size;
-	u32 tls_verify;
-	u64 template_refresh_ns;
-	u64 reconnect_ns;
-	u64 statistics_ns;
-	char source_address[PATH_MAX];
-	char tls_ca[PATH_MAX];
-	char tls_cert[PATH_MAX];
-	char tls_key[PATH_MAX];
-	char tls_server_name[PATH_MAX];
-};
+enum element_format { ELEMENTS_TEXT, ELEMENTS_XML, ELEMENTS_PMACCT, ELEMENTS_IESPEC };
 
 struct settings {
 	char config_path[PATH_MAX];
@@ -89,6 +64,12 @@ const char *setting_nearest(const char *name, unsigned int commands, bool for_fi
 void settings_init(struct settings *settings);
 int settings_complete(struct settings *settings, struct error *error);
 void settings_free(struct settings *settings);
+
+/* A target of the completed settings, with its options applied. */
+void settings_target(const struct settings *settings, size_t index, struct target_spec *spec);
+
+/* The address in one of `targets`. */
+struct target_address settings_target_address(const char *target);
 
 /* Writes the settings as a config file that gives the same settings. */
 void settings_print(const struct settings *settings, struct text *out);

@@ -1,7 +1,7 @@
 /* A record as a target's settings say to export it. */
 #pragma once
 
-#include "config/settings.h"
+#include "config/target.h"
 #include "flow/record.h"
 
 /* Each form has fewer Templates than the one before. */

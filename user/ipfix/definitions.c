@@ -66,12 +66,26 @@ static void print_pmacct(struct text *out)
 	}
 }
 
+/* python-ipfix has neither unsigned256 nor lists, and takes no comments. */
+static void print_iespec(struct text *out)
+{
+	for (unsigned int id = FIRST_NEW_ELEMENT; id < ELEMENT_ID_LIMIT; id++) {
+		bool octets = element_size(id) > sizeof(u32);
+
+		text_printf(out, "%s(%u)<%s>[%u]\n", elements[id].name, id,
+			    octets ? "octetArray" : type_names[elements[id].type],
+			    octets ? VARIABLE_LENGTH : element_size(id));
+	}
+}
+
 void print_element_definitions(enum element_format format, struct text *out)
 {
 	if (format == ELEMENTS_XML)
 		print_xml(out);
 	else if (format == ELEMENTS_PMACCT)
 		print_pmacct(out);
+	else if (format == ELEMENTS_IESPEC)
+		print_iespec(out);
 	else
 		print_table(out);
 }

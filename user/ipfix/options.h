@@ -1,7 +1,7 @@
 /* The options records: what a collector needs to know besides the flows. */
 #pragma once
 
-#include "config/settings.h"
+#include "config/target.h"
 #include "fields/encoded.h"
 
 /* Its first field is its scope. */

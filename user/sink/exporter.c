@@ -1,7 +1,6 @@
 #include "sink/exporter.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 /* How long a target may send nothing before the process ends without it. */
 #define LIVE_PATIENCE_NS (5 * NS_PER_SECOND)
@@ -39,11 +38,13 @@ static struct target *list_take(struct target_list *list, size_t place)
 
 int exporter_preflight(const struct settings *settings, bool live, struct error *error)
 {
+	struct target_spec spec;
 	int result = 0;
 
-	for (size_t i = 0; i < settings->targets.count && !result; i++)
-		result = target_preflight(settings->targets.items[i], &settings->export, live,
-					  error);
+	for (size_t i = 0; i < settings->targets.count && !result; i++) {
+		settings_target(settings, i, &spec);
+		result = target_preflight(&spec, live, error);
+	}
 	return result;
 }
 
@@ -58,27 +59,28 @@ struct exporter *exporter_start(const struct settings *settings, bool live)
 	return exporter;
 }
 
-static struct target *keep_or_start(struct exporter *exporter, const char *name,
-				    const struct export_settings *settings)
+static struct target *keep_or_start(struct exporter *exporter, const struct target_spec *spec)
 {
 	for (size_t i = 0; i < exporter->current.count; i++) {
-		if (strcmp(target_status(exporter->current.targets[i]).name, name) == 0) {
-			target_reconfigure(exporter->current.targets[i], settings);
+		if (target_is(exporter->current.targets[i], spec)) {
+			target_reconfigure(exporter->current.targets[i], spec);
 			return list_take(&exporter->current, i);
 		}
 	}
-	return target_start(name, settings, &exporter->bulletin, exporter->live);
+	return target_start(spec, &exporter->bulletin, exporter->live);
 }
 
 void exporter_reconfigure(struct exporter *exporter, const struct settings *settings)
 {
 	struct target_list wanted = { 0 };
+	struct target_spec spec;
 
 	exporter_flush(exporter);
 	atomic_store(&exporter->bulletin.sample, settings->sample);
-	for (size_t i = 0; i < settings->targets.count; i++)
-		list_add(&wanted,
-			 keep_or_start(exporter, settings->targets.items[i], &settings->export));
+	for (size_t i = 0; i < settings->targets.count; i++) {
+		settings_target(settings, i, &spec);
+		list_add(&wanted, keep_or_start(exporter, &spec));
+	}
 	for (size_t i = 0; i < exporter->current.count; i++) {
 		target_finish(exporter->current.targets[i]);
 		list_add(&exporter->retired, exporter->current.targets[i]);

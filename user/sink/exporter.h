@@ -1,6 +1,7 @@
 /* Hands each record to every target. Only the metering thread calls this. */
 #pragma once
 
+#include "config/settings.h"
 #include "sink/target.h"
 
 struct exporter;

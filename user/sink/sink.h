@@ -1,13 +1,13 @@
 /* Where a target's octets go. Sinks may block: each runs in its target's own thread. */
 #pragma once
 
-#include "config/address.h"
-#include "config/settings.h"
+#include "config/target.h"
 #include "ipfix/session.h"
 
 enum sink_result {
 	SINK_OK,
-	SINK_REFUSED, /* sent, but the collector's host turned down a recent datagram */
+	SINK_REFUSED, /* sent, but a recent datagram found nobody there */
+	SINK_TOO_LARGE, /* it did not get through, and `message_size` is smaller now */
 	SINK_ROTATE, /* close this sink and open it again */
 };
 
@@ -15,6 +15,8 @@ struct sink;
 
 /* Each returns an enum sink_result or -errno. After -errno the sink must be closed. */
 struct sink_operations {
+	bool connects; /* so attempts keep to the reconnect-interval */
+	bool datagrams; /* so messages can get lost, Templates among them */
 	/* Says what would keep the sink from ever opening, without touching anything. */
 	int (*preflight)(const struct sink *sink, struct error *error);
 	int (*open)(struct sink *sink, struct error *error);
@@ -33,14 +35,21 @@ struct sink {
 	int fd;
 	size_t message_size; /* set by open */
 	struct ipfix_numbering numbering; /* open sets where the session goes on from */
+	bool reloaded; /* until the next check */
+	u64 messages_refused; /* by ICMP, for whatever reason */
+	struct peer {
+		unsigned int number, count; /* which of the name's addresses it is */
+		bool ipv6;
+		u64 resolved_ns;
+		struct sockaddr_storage address;
+	} peer;
+	struct ssl_st *tls;
 	union {
 		struct {
-			u64 next_send_ns;
-			u64 resolved_ns;
-			unsigned int address_number, address_count;
-			bool ipv6;
+			u64 opened_ns, fitted_ns, next_send_ns;
+			size_t largest_tried;
+			bool try_next_address;
 		} udp;
-		struct ssl_st *tls;
 		struct {
 			char path[PATH_MAX];
 			bool regular;
@@ -52,7 +61,7 @@ struct sink {
 
 #define DEFAULT_STREAM_MESSAGE_SIZE 16384
 
-extern const struct sink_operations udp_sink, stream_sink, file_sink;
+extern const struct sink_operations udp_sink, dtls_sink, stream_sink, file_sink;
 
 /* Whether a file's path changes with the time. */
 bool sink_rotates(const struct target_address *address);

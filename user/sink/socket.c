@@ -4,10 +4,13 @@
 #include <sys/socket.h>
 #include <sys/time.h>
 
+#include "util/clock.h"
+
 static void free_addresses(struct addrinfo **addresses)
 {
 	if (*addresses)
 		freeaddrinfo(*addresses);
+	*addresses = NULL;
 }
 
 void socket_set_timeout(int fd, int seconds)
@@ -18,13 +21,80 @@ void socket_set_timeout(int fd, int seconds)
 	setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof(timeout));
 }
 
-static int connect_to(const struct addrinfo *address, const struct addrinfo *source,
-		      struct error *error)
+void socket_set_option(int fd, int level, int name, int value)
 {
-	AUTO_CLOSE int fd = socket(address->ai_family, address->ai_socktype | SOCK_CLOEXEC, 0);
+	setsockopt(fd, level, name, &value, sizeof(value));
+}
+
+static int type_of(const struct sink *sink)
+{
+	return sink->operations->datagrams ? SOCK_DGRAM : SOCK_STREAM;
+}
+
+static int make_socket(const struct sink *sink, int family, struct error *error)
+{
+	bool sctp = sink->address.kind == TARGET_SCTP;
+	int fd = socket(family, type_of(sink) | SOCK_CLOEXEC, sctp ? IPPROTO_SCTP : 0);
+
+	if (fd >= 0)
+		return fd;
+	if (sctp && (errno == EPROTONOSUPPORT || errno == ESOCKTNOSUPPORT))
+		return FAIL(error, errno,
+			    "this kernel has no SCTP; load it with 'modprobe sctp', or use tcp://");
+	return FAIL(error, errno, "cannot make a socket: %m");
+}
+
+int socket_preflight(const struct sink *sink, struct error *error)
+{
+	AUTO_CLOSE int fd = make_socket(sink, AF_INET, error);
+
+	return MIN(fd, 0);
+}
+
+struct route {
+	struct addrinfo *source; /* NULL leaves it to the kernel */
+	struct addrinfo *addresses;
+};
+
+static void route_free(struct route *route)
+{
+	free_addresses(&route->source);
+	free_addresses(&route->addresses);
+}
+
+static int resolve(const struct sink *sink, struct route *route, struct error *error)
+{
+	const struct endpoint *collector = &sink->address.collector;
+	struct addrinfo hints = { .ai_socktype = type_of(sink) };
+	int result;
+
+	if (sink->settings.source_address[0] &&
+	    getaddrinfo(sink->settings.source_address, NULL, &hints, &route->source) == 0)
+		hints.ai_family = route->source->ai_family;
+	result = getaddrinfo(collector->host, collector->port, &hints, &route->addresses);
+	/* The source for all targets cannot be meant for a collector of the other family. */
+	if (result && result != EAI_AGAIN && route->source && !sink->settings.own_source_address) {
+		hints.ai_family = hints.ai_family == AF_INET ? AF_INET6 : AF_INET;
+		free_addresses(&route->source);
+		result = getaddrinfo(collector->host, collector->port, &hints, &route->addresses);
+	}
+	if (result)
+		return FAIL(error, EHOSTUNREACH, "cannot resolve %s%s: %s", collector->host,
+			    route->source ? " in the family of the source-address" : "",
+			    gai_strerror(result));
+	return 0;
+}
+
+static int connect_to(const struct sink *sink, const struct addrinfo *address,
+		      const struct addrinfo *source, struct error *error)
+{
+	AUTO_CLOSE int fd = make_socket(sink, address->ai_family, error);
+	const char *device = sink->settings.device;
 
 	if (fd < 0)
-		return FAIL(error, errno, "cannot make a socket: %m");
+		return fd;
+	if (*device && setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, device, strlen(device)))
+		return FAIL(error, errno, "cannot send through the device %s: %m", device);
 	if (source && bind(fd, source->ai_addr, source->ai_addrlen))
 		return FAIL(error, errno, "cannot send from the source-address: %m");
 	socket_set_timeout(fd, CONNECT_TIMEOUT_SECONDS);
@@ -41,37 +111,53 @@ static const struct addrinfo *address_at(const struct addrinfo *address, unsigne
 	return address;
 }
 
-int socket_connect(const struct sink *sink, int type, unsigned int first_address,
-		   struct connection *connection, struct error *error)
+static unsigned int count_addresses(const struct addrinfo *address)
 {
-	CLEANUP(free_addresses) struct addrinfo *source = NULL;
-	CLEANUP(free_addresses) struct addrinfo *addresses = NULL;
-	const struct endpoint *collector = &sink->address.collector;
-	struct addrinfo hints = { .ai_socktype = type };
 	unsigned int count = 0;
-	int result;
 
-	if (sink->settings.source_address[0] &&
-	    getaddrinfo(sink->settings.source_address, NULL, &hints, &source) == 0)
-		hints.ai_family = source->ai_family;
-	result = getaddrinfo(collector->host, collector->port, &hints, &addresses);
-	if (result)
-		return FAIL(error, EHOSTUNREACH, "cannot resolve %s%s: %s", collector->host,
-			    source ? " in the family of the source-address" : "",
-			    gai_strerror(result));
-
-	for (const struct addrinfo *address = addresses; address; address = address->ai_next)
+	for (; address; address = address->ai_next)
 		count++;
+	return count;
+}
+
+int socket_connect(struct sink *sink, unsigned int first_address, struct error *error)
+{
+	CLEANUP(route_free) struct route route = { 0 };
+	int result = resolve(sink, &route, error);
+	unsigned int count = count_addresses(route.addresses);
+
 	for (unsigned int i = 0; i < count; i++) {
 		unsigned int number = (first_address + i) % count;
-		const struct addrinfo *address = address_at(addresses, number);
+		const struct addrinfo *address = address_at(route.addresses, number);
 
-		result = connect_to(address, source, error);
+		result = connect_to(sink, address, route.source, error);
 		if (result >= 0) {
-			*connection = (struct connection){ result, number, count,
-							   address->ai_family == AF_INET6 };
+			sink->fd = result;
+			sink->peer = (struct peer){ number, count, address->ai_family == AF_INET6,
+						    monotonic_ns() };
+			memcpy(&sink->peer.address, address->ai_addr, address->ai_addrlen);
 			return 0;
 		}
 	}
 	return result;
+}
+
+bool socket_peer_has_moved(struct sink *sink)
+{
+	CLEANUP(route_free) struct route route = { 0 };
+	int result = resolve(sink, &route, &(struct error){ 0 });
+	struct peer *peer = &sink->peer;
+
+	peer->resolved_ns = monotonic_ns();
+	if (result)
+		return false;
+	peer->count = count_addresses(route.addresses);
+	for (peer->number = 0; peer->number < peer->count; peer->number++) {
+		const struct addrinfo *address = address_at(route.addresses, peer->number);
+
+		if (memcmp(address->ai_addr, &peer->address, address->ai_addrlen) == 0)
+			return false;
+	}
+	peer->number = 0;
+	return true;
 }

@@ -5,15 +5,15 @@
 
 #define CONNECT_TIMEOUT_SECONDS 10
 
-struct connection {
-	int fd;
-	unsigned int address_number, address_count;
-	bool ipv6;
-};
+/* Says if this kernel lacks the target's protocol. */
+int socket_preflight(const struct sink *sink, struct error *error);
 
 /* Resolves the name anew and takes the first address that connects, from `first_address` on. */
-int socket_connect(const struct sink *sink, int type, unsigned int first_address,
-		   struct connection *connection, struct error *error);
+int socket_connect(struct sink *sink, unsigned int first_address, struct error *error);
+
+/* Resolves the name anew. True if it has addresses, and the connected one is not among them. */
+bool socket_peer_has_moved(struct sink *sink);
 
 /* Zero seconds: none. */
 void socket_set_timeout(int fd, int seconds);
+void socket_set_option(int fd, int level, int name, int value);

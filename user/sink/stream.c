@@ -1,8 +1,10 @@
-/* TCP, with or without TLS. Each connection is a new Transport Session. */
+/* TCP, with or without TLS, and SCTP. Each connection is a new Transport Session. */
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <sys/socket.h>
+
+#include <linux/sctp.h>
 
 #include "sink/socket.h"
 #include "sink/tls.h"
@@ -15,30 +17,33 @@
 
 static int stream_preflight(const struct sink *sink, struct error *error)
 {
-	return sink->address.kind == TARGET_TLS ? tls_preflight(&sink->settings, error) : 0;
+	return sink->address.kind == TARGET_TLS ? tls_preflight(sink, error) :
+						  socket_preflight(sink, error);
 }
 
-static void set_option(int fd, int level, int name, int value)
+static void set_up_tcp(int fd)
 {
-	setsockopt(fd, level, name, &value, sizeof(value));
+	socket_set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
+	socket_set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 1);
+	socket_set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, KEEPALIVE_IDLE_SECONDS);
+	socket_set_option(fd, IPPROTO_TCP, TCP_KEEPINTVL, KEEPALIVE_INTERVAL_SECONDS);
+	/* A break loses what the socket holds, so records should wait in the queue instead. */
+	socket_set_option(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, DEFAULT_STREAM_MESSAGE_SIZE);
 }
 
 static int stream_open(struct sink *sink, struct error *error)
 {
-	struct connection connection;
-	int result = socket_connect(sink, SOCK_STREAM, 0, &connection, error);
+	int result = socket_connect(sink, 0, error);
 
 	if (result)
 		return result;
-	sink->fd = connection.fd;
 	ipfix_numbering_clear(&sink->numbering);
 	sink->message_size = sink->settings.message_size ?: DEFAULT_STREAM_MESSAGE_SIZE;
-	set_option(sink->fd, IPPROTO_TCP, TCP_NODELAY, 1);
-	set_option(sink->fd, SOL_SOCKET, SO_KEEPALIVE, 1);
-	set_option(sink->fd, IPPROTO_TCP, TCP_KEEPIDLE, KEEPALIVE_IDLE_SECONDS);
-	set_option(sink->fd, IPPROTO_TCP, TCP_KEEPINTVL, KEEPALIVE_INTERVAL_SECONDS);
-	/* A break loses what the socket holds, so records should wait in the queue instead. */
-	set_option(sink->fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, DEFAULT_STREAM_MESSAGE_SIZE);
+	/* Over SCTP each write is one message on stream 0, reliable and ordered, as Templates must be. */
+	if (sink->address.kind == TARGET_SCTP)
+		socket_set_option(sink->fd, IPPROTO_SCTP, SCTP_NODELAY, 1);
+	else
+		set_up_tcp(sink->fd);
 	if (sink->address.kind == TARGET_TLS)
 		result = tls_start(sink, error);
 	socket_set_timeout(sink->fd, 0); /* a slow collector is no outage */
@@ -51,6 +56,8 @@ static int stream_check(struct sink *sink, struct error *error)
 	char unwanted[256];
 	ssize_t size;
 
+	if (sink->reloaded && socket_peer_has_moved(sink))
+		return SINK_ROTATE;
 	if (poll(&(struct pollfd){ .fd = sink->fd, .events = POLLIN }, 1, 0) <= 0)
 		return SINK_OK;
 	if (sink->tls)
@@ -87,6 +94,7 @@ static void stream_close(struct sink *sink)
 }
 
 const struct sink_operations stream_sink = {
+	.connects = true,
 	.preflight = stream_preflight,
 	.open = stream_open,
 	.check = stream_check,

@@ -10,20 +10,20 @@
 #include "util/clock.h"
 #include "util/log.h"
 
-#define RETRY_NS NS_PER_SECOND /* for files and UDP; TCP has its own setting */
+#define RETRY_NS NS_PER_SECOND /* for files and UDP; connections have their own setting */
 #define IDLE_WAKEUP_NS NS_PER_SECOND
 #define QUIET_NS (2 * NS_PER_SECOND) /* without a refusal, before a UDP outage is over */
 #define WAITING_QUEUE_SIZE 16384 /* a producer that waits needs no more */
 
 struct target {
-	char *name;
+	char *name, *key;
 	bool live;
 	pthread_t thread;
 
 	/* The thread's own. */
 	struct writer writer;
 	u64 next_attempt_ns;
-	u64 refused_ns, messages_at_refusal;
+	u64 refusals, refused_ns, messages_at_refusal;
 
 	pthread_mutex_t lock; /* guards the rest */
 	pthread_cond_t work, progress;
@@ -43,9 +43,9 @@ static void wait_until(struct target *target, pthread_cond_t *condition, u64 dea
 	pthread_cond_clockwait(condition, &target->lock, CLOCK_MONOTONIC, &deadline);
 }
 
-static bool is_stream(const struct target *target)
+static bool connects(const struct target *target)
 {
-	return target->writer.sink.operations == &stream_sink;
+	return target->writer.sink.operations->connects;
 }
 
 /* Logging can block, so the state changes under the lock and is logged outside it. */
@@ -78,7 +78,8 @@ static void note_success(struct target *target)
 {
 	const struct writer *writer = &target->writer;
 
-	if (writer->messages_refused != target->status.messages_refused) {
+	if (writer->refusals != target->refusals) {
+		target->refusals = writer->refusals;
 		target->refused_ns = monotonic_ns();
 		target->messages_at_refusal = writer->messages;
 		set_state(target, TARGET_DOWN, &writer->refusal);
@@ -102,7 +103,7 @@ static int work(struct target *target, const struct queued_batch *waiting, bool 
 	if (!writer->open) {
 		target->next_attempt_ns =
 			monotonic_ns() +
-			(is_stream(target) ? writer->sink.settings.reconnect_ns : RETRY_NS);
+			(connects(target) ? writer->sink.settings.reconnect_ns : RETRY_NS);
 		result = writer_open(writer, &error);
 	}
 	result = result ?: writer_maintain(writer, &error);
@@ -112,6 +113,8 @@ static int work(struct target *target, const struct queued_batch *waiting, bool 
 	else if (!result && last)
 		result = writer_send_statistics(writer, &error);
 
+	if (result == -EAGAIN)
+		return result;
 	if (result < 0)
 		set_state(target, TARGET_DOWN, &error);
 	/* A full disk still opens: an outage is over only when something gets through. */
@@ -128,6 +131,7 @@ static void apply_settings(struct target *target)
 
 	target->reconfigured = false;
 	sink->settings = target->settings;
+	sink->reloaded = true;
 	target->next_attempt_ns = 0; /* an operator's reload is worth a try */
 	if (changed || sink->operations == &file_sink) {
 		pthread_mutex_unlock(&target->lock);
@@ -156,11 +160,11 @@ static bool step(struct target *target)
 	pthread_mutex_lock(&target->lock);
 
 	target->status.messages_sent = writer->messages;
-	target->status.messages_refused = writer->messages_refused;
+	target->status.messages_refused = writer->sink.messages_refused;
 	if (writer->session)
 		target->status.omissions = ipfix_omissions(writer->session);
 	if (result < 0)
-		return target->live && !finishing;
+		return result == -EAGAIN || (target->live && !finishing);
 	if (waiting) {
 		target->status.records_sent += result;
 		target->progress_ns = monotonic_ns();
@@ -193,7 +197,7 @@ static bool await_turn(struct target *target)
 			return true;
 		/* Even the last attempt keeps to the interval of RFC 7011, section 10.4.4. */
 		if (target->finishing)
-			return !is_stream(target);
+			return !connects(target);
 		wait_until(target, &target->work, target->next_attempt_ns);
 	}
 }
@@ -216,37 +220,31 @@ static void *run_target(void *argument)
 	return NULL;
 }
 
-int target_preflight(const char *name, const struct export_settings *settings, bool live,
-		     struct error *error)
+int target_preflight(const struct target_spec *spec, bool live, struct error *error)
 {
-	struct target_address address;
 	struct writer writer;
-	int result = target_address_parse(name, &address, error);
+	int result;
 
-	if (result)
-		return result;
-	writer_init(&writer, &address, settings, NULL, live);
+	writer_init(&writer, spec, NULL, live);
 	result = writer_preflight(&writer, error);
 	writer_free(&writer);
 	if (result)
-		error_prefix(error, "%s", name);
+		error_prefix(error, "%s", spec->name);
 	return result;
 }
 
-struct target *target_start(const char *name, const struct export_settings *settings,
-			    struct bulletin *bulletin, bool live)
+struct target *target_start(const struct target_spec *spec, struct bulletin *bulletin, bool live)
 {
 	struct target *target = allocate(1, sizeof(*target));
-	struct target_address address;
-	struct error unused;
 	sigset_t blocked, before;
 	int result;
 
-	target_address_parse(name, &address, &unused);
-	writer_init(&target->writer, &address, settings, bulletin, live);
-	target->status.name = target->name = duplicate(name);
+	writer_init(&target->writer, spec, bulletin, live);
+	target->name = duplicate(spec->label);
+	target->key = duplicate(spec->key);
+	target->status.name = duplicate(spec->name);
 	target->live = live;
-	target->settings = *settings;
+	target->settings = spec->settings;
 	pthread_mutex_init(&target->lock, NULL);
 	pthread_cond_init(&target->work, NULL);
 	pthread_cond_init(&target->progress, NULL);
@@ -258,17 +256,24 @@ struct target *target_start(const char *name, const struct export_settings *sett
 	result = pthread_create(&target->thread, NULL, run_target, target);
 	pthread_sigmask(SIG_SETMASK, &before, NULL);
 	if (result) {
-		log_error("%s: cannot start a thread: %s; raise the limit on tasks", name,
+		log_error("%s: cannot start a thread: %s; raise the limit on tasks", spec->name,
 			  strerror(result));
 		exit(EXIT_FAILURE);
 	}
 	return target;
 }
 
-void target_reconfigure(struct target *target, const struct export_settings *settings)
+bool target_is(const struct target *target, const struct target_spec *spec)
+{
+	return strcmp(target->key, spec->key) == 0;
+}
+
+void target_reconfigure(struct target *target, const struct target_spec *spec)
 {
 	pthread_mutex_lock(&target->lock);
-	target->settings = *settings;
+	free(target->status.name);
+	target->status.name = duplicate(spec->name);
+	target->settings = spec->settings;
 	target->reconfigured = true;
 	pthread_cond_signal(&target->work);
 	pthread_mutex_unlock(&target->lock);
@@ -286,7 +291,7 @@ static void log_overflow(struct target *target, bool was_empty, u64 dropped_befo
 		target->dropped_before_overflow = dropped_before;
 		log_warning("%s: the queue is full, so records are dropped; see queue-size%s",
 			    target->name,
-			    target->writer.sink.operations == &udp_sink ? " and udp-rate" : "");
+			    target->writer.sink.operations->datagrams ? " and udp-rate" : "");
 	}
 }
 
@@ -368,6 +373,8 @@ void target_free(struct target *target)
 	pthread_cond_destroy(&target->work);
 	pthread_mutex_destroy(&target->lock);
 	writer_free(&target->writer);
+	free(target->status.name);
+	free(target->key);
 	free(target->name);
 	free(target);
 }

@@ -11,7 +11,7 @@
 enum target_state { TARGET_STARTING, TARGET_UP, TARGET_DOWN };
 
 struct target_status {
-	const char *name;
+	char *name; /* lasts until the next reload */
 	enum target_state state;
 	struct error problem; /* while it is down */
 	u64 records_sent, records_queued;
@@ -24,15 +24,16 @@ struct target_status {
 struct target;
 
 /* Says what would keep a target from ever working. */
-int target_preflight(const char *name, const struct export_settings *settings, bool live,
-		     struct error *error);
+int target_preflight(const struct target_spec *spec, bool live, struct error *error);
 
 /* A live target rides out outages. Any other ends at the first, and drops what it has. */
-struct target *target_start(const char *name, const struct export_settings *settings,
-			    struct bulletin *bulletin, bool live);
+struct target *target_start(const struct target_spec *spec, struct bulletin *bulletin, bool live);
+
+/* Whether this is that target, whatever its options have become. */
+bool target_is(const struct target *target, const struct target_spec *spec);
 
 /* Reopens a file, and starts a new session if the settings differ. The queue is kept. */
-void target_reconfigure(struct target *target, const struct export_settings *settings);
+void target_reconfigure(struct target *target, const struct target_spec *spec);
 
 enum when_full { WHEN_FULL_DROP, WHEN_FULL_WAIT, WHEN_FULL_EXCEED };
 

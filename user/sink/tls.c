@@ -7,7 +7,12 @@
 #include <poll.h>
 #include <string.h>
 
+#include "sink/socket.h"
+#include "util/clock.h"
+#include "util/log.h"
+
 #define CLIENT_VERDICT_WAIT_MS 500
+#define DTLS_TICK_MS 100
 #define MAX_RECORDS_READ 16
 
 static void free_context(SSL_CTX **context)
@@ -15,11 +20,12 @@ static void free_context(SSL_CTX **context)
 	SSL_CTX_free(*context);
 }
 
-static SSL_CTX *new_context(void)
+static SSL_CTX *new_context(const struct sink *sink)
 {
 	/* A target's thread can still be waiting inside OpenSSL when the process exits. */
 	OPENSSL_init_ssl(OPENSSL_INIT_NO_ATEXIT, NULL);
-	return SSL_CTX_new(TLS_client_method());
+	return SSL_CTX_new(sink->operations->datagrams ? DTLS_client_method() :
+							 TLS_client_method());
 }
 
 static const char *last_failure(void)
@@ -36,13 +42,26 @@ static const char *last_failure(void)
 	return cause ? strerror(cause == EAGAIN ? ETIMEDOUT : cause) : "the collector hung up";
 }
 
-static int configure(SSL_CTX *context, const struct export_settings *settings, struct error *error)
+/* The system's OpenSSL configuration may ask for more. DTLS counts its versions downwards. */
+static void require_version_1_2(SSL_CTX *context, bool dtls)
 {
+	long lowest = SSL_CTX_get_min_proto_version(context);
+
+	if (dtls ? !lowest || lowest > DTLS1_2_VERSION : lowest < TLS1_2_VERSION)
+		SSL_CTX_set_min_proto_version(context, dtls ? DTLS1_2_VERSION : TLS1_2_VERSION);
+}
+
+static int configure(SSL_CTX *context, const struct sink *sink, struct error *error)
+{
+	const struct export_settings *settings = &sink->settings;
 	const char *key = settings->tls_key[0] ? settings->tls_key : settings->tls_cert;
 
 	if (!context)
 		return FAIL(error, ENOMEM, "cannot set up TLS: %s", last_failure());
-	SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
+	require_version_1_2(context, sink->operations->datagrams);
+	/* Whatever tls-ca holds is trusted: a root, an intermediate, or the collector's own. */
+	if (settings->tls_ca[0])
+		X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
 	SSL_CTX_set_verify(context, settings->tls_verify ? SSL_VERIFY_PEER : SSL_VERIFY_NONE, NULL);
 	SSL_CTX_set_default_passwd_cb_userdata(context, ""); /* a daemon cannot prompt */
 	if (!settings->tls_ca[0])
@@ -64,11 +83,22 @@ static int configure(SSL_CTX *context, const struct export_settings *settings, s
 	return 0;
 }
 
-int tls_preflight(const struct export_settings *settings, struct error *error)
+int tls_preflight(const struct sink *sink, struct error *error)
 {
-	CLEANUP(free_context) SSL_CTX *context = new_context();
+	CLEANUP(free_context) SSL_CTX *context = new_context(sink);
+	int result = configure(context, sink, error);
+	AUTO_TEXT(name);
 
-	return configure(context, settings, error);
+	target_address_print(&sink->address, &name);
+	if (!result && !sink->settings.tls_cert[0])
+		log_warning(
+			"%s: no client certificate, although RFC 7011 requires one; set tls-cert",
+			name.data);
+	if (!result && !sink->settings.tls_verify)
+		log_warning("%s: the collector is not verified, although RFC 7011 requires it; set "
+			    "tls-ca instead of tls-verify",
+			    name.data);
+	return result;
 }
 
 static bool expect_name(SSL *tls, const char *name)
@@ -79,6 +109,20 @@ static bool expect_name(SSL *tls, const char *name)
 	return SSL_set1_host(tls, name) && SSL_set_tlsext_host_name(tls, name);
 }
 
+static const char *cure_for(long verdict)
+{
+	switch (verdict) {
+	case X509_V_ERR_CERT_HAS_EXPIRED:
+	case X509_V_ERR_CERT_NOT_YET_VALID:
+		return "renew it, or set this host's clock";
+	case X509_V_ERR_HOSTNAME_MISMATCH:
+	case X509_V_ERR_IP_ADDRESS_MISMATCH:
+		return "set tls-server-name to a name that it holds";
+	default:
+		return "set tls-ca to a file that holds it, or one of its issuers";
+	}
+}
+
 static int handshake_failure(const struct sink *sink, const char *name, struct error *error)
 {
 	long verdict = SSL_get_verify_result(sink->tls);
@@ -86,29 +130,56 @@ static int handshake_failure(const struct sink *sink, const char *name, struct e
 	if (!sink->settings.tls_verify || verdict == X509_V_OK)
 		return FAIL(error, EPROTO, "the TLS handshake failed: %s", last_failure());
 	ERR_clear_error();
-	return FAIL(error, EACCES,
-		    "the collector's certificate is not valid for %s: %s; renew it, or see "
-		    "tls-ca and tls-server-name",
-		    name, X509_verify_cert_error_string(verdict));
+	return FAIL(error, EACCES, "the collector's certificate is not valid for %s: %s; %s", name,
+		    X509_verify_cert_error_string(verdict), cure_for(verdict));
+}
+
+static bool attach_socket(const struct sink *sink)
+{
+	BIO *bio;
+
+	if (!sink->operations->datagrams)
+		return SSL_set_fd(sink->tls, sink->fd);
+	bio = BIO_new_dgram(sink->fd, BIO_NOCLOSE);
+	SSL_set_bio(sink->tls, bio, bio);
+	return bio && BIO_ctrl_set_connected(bio, &sink->peer.address);
+}
+
+/* Left to itself, OpenSSL would repeat its unanswered flights for minutes. */
+static bool shake_hands_over_datagrams(const struct sink *sink)
+{
+	u64 deadline_ns = monotonic_ns() + CONNECT_TIMEOUT_SECONDS * NS_PER_SECOND;
+	int flags = fcntl(sink->fd, F_GETFL), result;
+
+	fcntl(sink->fd, F_SETFL, flags | O_NONBLOCK);
+	while ((result = SSL_connect(sink->tls)) != 1 &&
+	       SSL_get_error(sink->tls, result) == SSL_ERROR_WANT_READ &&
+	       monotonic_ns() < deadline_ns) {
+		poll(&(struct pollfd){ .fd = sink->fd, .events = POLLIN }, 1, DTLS_TICK_MS);
+		DTLSv1_handle_timeout(sink->tls);
+	}
+	fcntl(sink->fd, F_SETFL, flags);
+	return result == 1;
 }
 
 int tls_start(struct sink *sink, struct error *error)
 {
-	CLEANUP(free_context) SSL_CTX *context = new_context();
+	CLEANUP(free_context) SSL_CTX *context = new_context(sink);
 	const char *name = sink->settings.tls_server_name[0] ? sink->settings.tls_server_name :
 							       sink->address.collector.host;
 
-	if (configure(context, &sink->settings, error))
+	if (configure(context, sink, error))
 		return -EINVAL;
 	sink->tls = SSL_new(context);
-	if (!sink->tls || !SSL_set_fd(sink->tls, sink->fd) || !expect_name(sink->tls, name))
+	if (!sink->tls || !attach_socket(sink) || !expect_name(sink->tls, name))
 		return FAIL(error, EINVAL, "cannot set up TLS: %s", last_failure());
 	ERR_clear_error();
 	errno = 0;
-	if (SSL_connect(sink->tls) != 1)
+	if (sink->operations->datagrams ? !shake_hands_over_datagrams(sink) :
+					  SSL_connect(sink->tls) != 1)
 		return handshake_failure(sink, name, error);
 	/* TLS 1.3 rejects a client only after the handshake. Records sent until then would be lost. */
-	if (SSL_version(sink->tls) >= TLS1_3_VERSION)
+	if (SSL_version(sink->tls) == TLS1_3_VERSION)
 		poll(&(struct pollfd){ .fd = sink->fd, .events = POLLIN }, 1,
 		     CLIENT_VERDICT_WAIT_MS);
 	return tls_receive(sink, error);
@@ -135,7 +206,7 @@ int tls_write(struct sink *sink, const void *octets, size_t size, struct error *
 {
 	errno = 0;
 	if (SSL_write(sink->tls, octets, (int)size) <= 0)
-		return FAIL(error, EPIPE, "the connection broke: %s", last_failure());
+		return FAIL(error, errno ?: EPIPE, "the connection broke: %s", last_failure());
 	return 0;
 }
 

@@ -6,22 +6,25 @@
 #include "util/clock.h"
 
 #define LINES_PER_WRITE_SIZE 32768
+#define REPEAT_NS (500 * NS_PER_MS)
 #define OPEN_ATTEMPTS 2 /* the first can end by moving a damaged file aside */
 
-void writer_init(struct writer *writer, const struct target_address *address,
-		 const struct export_settings *settings, struct bulletin *bulletin, bool live)
+void writer_init(struct writer *writer, const struct target_spec *spec, struct bulletin *bulletin,
+		 bool live)
 {
 	static const struct sink_operations *const sinks[] = {
-		[TARGET_UDP] = &udp_sink,    [TARGET_TCP] = &stream_sink,
-		[TARGET_TLS] = &stream_sink, [TARGET_FILE] = &file_sink,
-		[TARGET_JSON] = &file_sink,  [TARGET_TEXT] = &file_sink,
+		[TARGET_UDP] = &udp_sink,     [TARGET_TCP] = &stream_sink,
+		[TARGET_SCTP] = &stream_sink, [TARGET_TLS] = &stream_sink,
+		[TARGET_DTLS] = &dtls_sink,   [TARGET_FILE] = &file_sink,
+		[TARGET_JSON] = &file_sink,   [TARGET_TEXT] = &file_sink,
 	};
 
 	*writer = (struct writer){
-		.sink = { sinks[address->kind], *address, *settings, .live = live, .fd = -1 },
+		.sink = { sinks[spec->address.kind], spec->address, spec->settings, .live = live,
+			  .fd = -1 },
 		.bulletin = bulletin,
 	};
-	if (address->kind != TARGET_JSON && address->kind != TARGET_TEXT)
+	if (spec->address.kind != TARGET_JSON && spec->address.kind != TARGET_TEXT)
 		writer->session = ipfix_session_new();
 }
 
@@ -52,6 +55,25 @@ static void announce_again(struct writer *writer)
 	writer->announced_interfaces = 0;
 }
 
+/* Acts on what a sink answered. Returns 0 or -errno, with the writer closed unless it is -EAGAIN. */
+static int heed(struct writer *writer, int result, const struct error *error)
+{
+	if (result < 0) {
+		writer_close(writer);
+		return result == -EAGAIN ? -ETIMEDOUT : result;
+	}
+	if (result == SINK_TOO_LARGE) {
+		ipfix_forget_templates(writer->session);
+		announce_again(writer);
+		return -EAGAIN;
+	}
+	if (result == SINK_REFUSED) {
+		writer->refusals++;
+		writer->refusal = *error;
+	}
+	return 0;
+}
+
 int writer_open(struct writer *writer, struct error *error)
 {
 	struct sink *sink = &writer->sink;
@@ -61,32 +83,18 @@ int writer_open(struct writer *writer, struct error *error)
 		writer_close(writer);
 		result = sink->operations->open(sink, error);
 	}
-	if (result != SINK_OK) {
-		writer_close(writer);
-		return result < 0 ? result :
-				    FAIL(error, EIO, "the file is damaged again and again");
-	}
+	if (result > 0)
+		result = FAIL(error, EIO, "the file is damaged again and again");
+	if (result)
+		return heed(writer, result, error);
 	if (writer->session)
 		ipfix_session_start(writer->session, &sink->settings, &sink->numbering,
-				    sink->address.kind == TARGET_UDP);
+				    sink->operations->datagrams);
 	announce_again(writer);
 	writer->refresh_due_ns = monotonic_ns() + sink->settings.template_refresh_ns;
 	writer->statistics_due_ns = monotonic_ns() + sink->settings.statistics_ns;
+	writer->repeated_sample = 1; /* what a collector takes for granted */
 	writer->open = true;
-	return 0;
-}
-
-/* Acts on what a sink answered. Returns 0 or -errno. */
-static int heed(struct writer *writer, int result, const struct error *error)
-{
-	if (result < 0) {
-		writer_close(writer);
-		return result;
-	}
-	if (result == SINK_REFUSED) {
-		writer->messages_refused++;
-		writer->refusal = *error;
-	}
 	return 0;
 }
 
@@ -98,7 +106,7 @@ static int send_message(struct writer *writer, struct error *error)
 		ipfix_message_end(writer->session, sink->time_ns / NS_PER_SECOND, &size);
 	int result = size ? sink->operations->write(sink, message, size, error) : SINK_OK;
 
-	if (size && result >= 0) {
+	if (size && (result == SINK_OK || result == SINK_REFUSED)) {
 		ipfix_message_sent(writer->session);
 		writer->messages++;
 	}
@@ -148,10 +156,12 @@ static int announce(struct writer *writer, struct error *error)
 			result = add_options(writer, &record, error);
 		}
 	}
+	if (result)
+		return result;
 	writer->announced_sample = writer->sample;
 	writer->announced_interfaces = names->version;
 	writer->announced_ns = monotonic_ns();
-	return result ?: send_message(writer, error);
+	return send_message(writer, error);
 }
 
 int writer_send_statistics(struct writer *writer, struct error *error)
@@ -178,8 +188,8 @@ int writer_send_statistics(struct writer *writer, struct error *error)
  */
 static void prepare_for_restart(struct writer *writer, u64 now_ns)
 {
-	if (writer->refusals_heeded != writer->messages_refused) {
-		writer->refusals_heeded = writer->messages_refused;
+	if (writer->refusals_heeded != writer->sink.messages_refused) {
+		writer->refusals_heeded = writer->sink.messages_refused;
 		writer->announcement_refused = true;
 		ipfix_forget_templates(writer->session);
 	}
@@ -189,18 +199,42 @@ static void prepare_for_restart(struct writer *writer, u64 now_ns)
 	}
 }
 
-static int refresh_templates(struct writer *writer, u64 now_ns, struct error *error)
+static int add_due_templates(struct writer *writer, struct error *error)
 {
 	int result = 0;
 
-	prepare_for_restart(writer, now_ns);
-	if (now_ns < writer->refresh_due_ns)
-		return 0;
-	ipfix_refresh_templates(writer->session);
-	announce_again(writer);
 	while (!result && !ipfix_add_due_templates(writer->session))
 		result = send_message(writer, error);
-	result = result ?: announce(writer, error);
+	return result;
+}
+
+/* What was sent once may have got lost: RFC 7011, section 8.4. */
+static int repeat_news(struct writer *writer, u64 now_ns, struct error *error)
+{
+	bool new_rate = writer->sample != writer->repeated_sample;
+
+	if (!writer->repeat_due_ns && (new_rate || ipfix_has_new_templates(writer->session)))
+		writer->repeat_due_ns = now_ns + REPEAT_NS;
+	if (!writer->repeat_due_ns || now_ns < writer->repeat_due_ns)
+		return 0;
+	writer->repeat_due_ns = 0;
+	writer->repeated_sample = writer->sample;
+	if (new_rate)
+		writer->announced_sample = 0;
+	ipfix_repeat_new_templates(writer->session);
+	return add_due_templates(writer, error) ?: send_message(writer, error);
+}
+
+static int refresh_templates(struct writer *writer, u64 now_ns, struct error *error)
+{
+	int result;
+
+	prepare_for_restart(writer, now_ns);
+	if (now_ns < writer->refresh_due_ns)
+		return repeat_news(writer, now_ns, error);
+	ipfix_refresh_templates(writer->session);
+	announce_again(writer);
+	result = add_due_templates(writer, error) ?: announce(writer, error);
 	/* From its end, so that a slow refresh leaves time for records. */
 	writer->refresh_due_ns = monotonic_ns() + writer->sink.settings.template_refresh_ns;
 	return result;
@@ -212,12 +246,13 @@ int writer_maintain(struct writer *writer, struct error *error)
 	int result = sink->operations->check(sink, error);
 	u64 now_ns = monotonic_ns();
 
+	sink->reloaded = false;
 	result = result == SINK_ROTATE ? writer_open(writer, error) : heed(writer, result, error);
 	read_bulletin(writer);
 	if (result || !writer->session)
 		return result;
 	ipfix_message_begin(writer->session, sink->message_size);
-	if (sink->address.kind == TARGET_UDP)
+	if (sink->operations->datagrams)
 		result = refresh_templates(writer, now_ns, error);
 	result = result ?: announce(writer, error);
 	if (!result && now_ns >= writer->statistics_due_ns)

@@ -21,22 +21,23 @@ struct writer {
 	struct loss ignored;
 
 	/* What the collector has been told. */
-	u32 announced_sample;
+	u32 announced_sample, repeated_sample;
 	u64 announced_interfaces; /* a version of the names */
-	u64 announced_ns, refresh_due_ns, statistics_due_ns;
+	u64 announced_ns, refresh_due_ns, repeat_due_ns, statistics_due_ns;
 	u64 refusals_heeded;
 	bool announcement_refused;
 
-	u64 messages, messages_refused;
-	struct error refusal; /* why the last one was refused */
+	u64 messages;
+	u64 refusals; /* times that nobody was there */
+	struct error refusal;
 };
 
-void writer_init(struct writer *writer, const struct target_address *address,
-		 const struct export_settings *settings, struct bulletin *bulletin, bool live);
+void writer_init(struct writer *writer, const struct target_spec *spec, struct bulletin *bulletin,
+		 bool live);
 void writer_free(struct writer *writer);
 int writer_preflight(const struct writer *writer, struct error *error);
 
-/* After a failure of one of these the writer is closed. */
+/* After a failure of one of these the writer is closed. -EAGAIN is none: it asks for a new call. */
 int writer_open(struct writer *writer, struct error *error);
 
 /* Rotates files, and sends the Templates and options records that are due. */
