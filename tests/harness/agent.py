@@ -1,4 +1,5 @@
 """One `ipfixmeter run` in a namespace."""
+import contextlib
 import json
 import signal
 
@@ -44,6 +45,13 @@ class Agent:
 
     def records(self):
         return json_lines(self.json.read_text()) if self.json.exists() else []
+
+    @contextlib.contextmanager
+    def paused(self):
+        """The programs count on, but the daemon neither polls nor reads events."""
+        self.process.send_signal(signal.SIGSTOP)
+        yield
+        self.process.send_signal(signal.SIGCONT)
 
     def stop(self):
         self.process.send_signal(signal.SIGTERM)

@@ -1,28 +1,20 @@
 """Every element over veth, on each hook, and how the hooks are shared with others."""
 import os
-import platform
 import subprocess
 
 import pytest
 
 from harness import ipfixdump
+from harness.hooks import HAS_TCX, TC_APIS, attached
 from harness.packets import (PORT, SMALL_FRAME, SMALL_OCTETS, ethernet, every_element, ipv4, ipv6,
                              udp)
 from harness.programs import BIN, PROGRAM, run, select, totals, wait_for
 
-HAS_TCX = tuple(map(int, platform.release().split(".")[:2])) >= (6, 6)
-TC_APIS = ["tcx", "clsact"] if HAS_TCX else ["clsact"]
 HOOKS = [("xdp", "ingress")] + [(api, side) for api in TC_APIS for side in ("ingress", "egress")]
 
 
 def hook_flags(hook):
     return ["--hook", "xdp"] if hook == "xdp" else ["--hook", "tc", "--tc-api", hook]
-
-
-def attached(namespace, interface):
-    return (namespace.run("tc", "filter", "show", "dev", interface, "ingress").stdout +
-            namespace.run("tc", "filter", "show", "dev", interface, "egress").stdout +
-            namespace.ip(f"link show {interface}")).count("ipfixmeter_")
 
 
 def start_bystander(namespace, how):

@@ -5,8 +5,9 @@
 #include "command/commands.h"
 #include "config/value.h"
 #include "sink/exporter.h"
-#include "source/kernel/interfaces/hook_choice.h"
 #include "source/kernel/interfaces/interface.h"
+#include "source/kernel/interfaces/selection.h"
+#include "util/log.h"
 
 static int describe_programs(struct programs *programs, struct text *out, struct error *error)
 {
@@ -23,25 +24,25 @@ static int describe_programs(struct programs *programs, struct text *out, struct
 	return 0;
 }
 
-static int describe_interface(const struct link *link, const struct hook_policy *policy,
-			      struct text *out, struct error *error)
+/* Returns false if nothing of it can be metered, with the cause in `error`. */
+static bool describe_interface(const struct link_list *links, const struct link *link,
+			       const struct hook_policy *policy, struct text *out,
+			       struct error *error)
 {
-	struct interface interface = { .link = *link };
 	struct hook_plan plan;
-	int result;
+	int result = interface_foresee(link, policy, &plan, error);
+	AUTO_TEXT(line);
+	AUTO_TEXT(ports);
 
-	/* A running agent would replace its own program. */
-	if (link->has_xdp && xdp_hook_is_ours(link))
-		interface.sides[SIDE_INGRESS].mechanism = ATTACHED_XDP;
-	result = interface_plan(&interface, policy, &plan, error);
+	text_printf(&line, "# %s: %s", link->name, hook_plan_is_empty(&plan) ? "not metered" : "");
+	hook_plan_describe(&plan, &line);
 	if (result)
-		return result;
-	text_add(out, "# ");
-	text_add_printable(out, link->name);
-	text_add(out, ": ");
-	hook_plan_describe(&plan, out);
+		text_printf(&line, "; %s", error->text);
+	text_add_printable(out, line.data);
 	text_add(out, "\n");
-	return 0;
+	if (selection_missed_ports(links, link, policy->promiscuous, &ports))
+		log_warning("%s", ports.data);
+	return !hook_plan_is_empty(&plan);
 }
 
 static int describe_interfaces(const struct settings *settings, struct programs *programs,
@@ -49,33 +50,35 @@ static int describe_interfaces(const struct settings *settings, struct programs 
 {
 	CLEANUP(link_list_free) struct link_list links = { 0 };
 	const struct string_list none = { 0 }, *patterns = &settings->interfaces;
-	struct hook_policy policy = {
-		.hook = settings->hook,
-		.direction = settings->direction,
-		.promiscuous = settings->promiscuous,
-	};
-	int result = choose_tc_mechanism(settings->tc_api, programs, &policy.tc_mechanism, error);
+	const struct string_list *tolerated = settings->wait_for_interfaces ? patterns : &none;
+	struct hook_policy policy = { 0 };
+	int result = hook_policy_set(&policy, settings, programs, error);
+	bool any = false;
 
 	result = result ?: link_list_read(&links, error);
-	if (!result)
-		result = link_list_check_patterns(
-			&links, patterns, settings->wait_for_interfaces ? patterns : &none, error);
-	for (size_t i = 0; i < links.count && !result; i++)
-		if (link_matches_any(&links.links[i], patterns))
-			result = describe_interface(&links.links[i], &policy, out, error);
-	return result;
+	result = result ?: selection_check(&links, patterns, tolerated, error);
+	if (result)
+		return result;
+	select_links(&links, patterns);
+	for (size_t i = 0; i < links.count; i++)
+		if (links.links[i].selected)
+			any |= describe_interface(&links, &links.links[i], &policy, out, error);
+	return any || !selection_is_closed(&links, patterns) ? 0 : -ENODEV;
 }
 
 static int probe_kernel(const struct settings *settings, struct text *out, struct error *error)
 {
-	struct table_sizes sizes = table_sizes_for(settings->max_flows, libbpf_num_possible_cpus());
 	struct parser_settings parser = settings_for_parser(settings);
 	struct programs programs;
+	struct table_sizes sizes;
 	struct utsname system;
 	struct tables *tables;
 	int result = programs_check_privileges(error) ?: programs_check_kernel(error);
 
-	result = result ?: tables_create(&tables, sizes, NULL, error);
+	if (result)
+		return result;
+	sizes = table_sizes_for(settings->max_flows, libbpf_num_possible_cpus());
+	result = tables_create(&tables, sizes, NULL, error);
 	if (result)
 		return result;
 	uname(&system);

@@ -6,11 +6,13 @@
 
 #include "command/commands.h"
 #include "control/control.h"
+#include "source/kernel/handover/service.h"
 #include "util/clock.h"
 #include "util/log.h"
 
 #define NS_PER_US 1000
 #define LINK_SETTLE_NS (20 * NS_PER_MS) /* events come in bursts, and each look lists all links */
+#define RELOAD_WAIT_NS (5 * NS_PER_SECOND) /* for interfaces; the rest follow after the answer */
 #define STATUS_INTERVAL_NS (5 * NS_PER_SECOND)
 
 struct daemon {
@@ -20,7 +22,7 @@ struct daemon {
 	sd_event *loop;
 	sd_event_source *poll_timer, *link_timer, *rest_timer, *wakeups;
 	u64 next_status_ns;
-	bool hand_over;
+	bool ready, hand_over;
 };
 
 static void set_timer(sd_event_source *timer, u64 time_ns)
@@ -79,15 +81,6 @@ static int on_rested(sd_event_source *source UNUSED, uint64_t time UNUSED, void 
 	return sd_event_source_set_enabled(daemon->wakeups, SD_EVENT_ON);
 }
 
-static int on_link_timer(sd_event_source *source UNUSED, uint64_t time UNUSED, void *context)
-{
-	struct daemon *daemon = context;
-
-	if (agent_follow_links(&daemon->agent))
-		set_timer(daemon->link_timer, monotonic_ns());
-	return 0;
-}
-
 static int on_link_event(sd_event_source *source UNUSED, int fd UNUSED, uint32_t events UNUSED,
 			 void *context)
 {
@@ -96,6 +89,34 @@ static int on_link_event(sd_event_source *source UNUSED, int fd UNUSED, uint32_t
 	if (kernel_meter_read_events(&daemon->agent.kernel) &&
 	    !sd_event_source_get_enabled(daemon->link_timer, NULL))
 		set_timer(daemon->link_timer, monotonic_ns() + LINK_SETTLE_NS);
+	return 0;
+}
+
+static void announce_ready(struct daemon *daemon)
+{
+	daemon->ready = true;
+	notify_status(daemon);
+	sd_notify(0, "READY=1");
+	log_info("version " VERSION " is ready");
+}
+
+/* Returns true if it is not done. The timer then goes on with it, between other events. */
+static bool follow_links(struct daemon *daemon)
+{
+	bool more = agent_follow_links(&daemon->agent);
+
+	if (more || daemon->agent.kernel.events.changed)
+		set_timer(daemon->link_timer, monotonic_ns() + (more ? 0 : LINK_SETTLE_NS));
+	if (!daemon->ready && more)
+		service_note_progress();
+	else if (!daemon->ready)
+		announce_ready(daemon);
+	return more;
+}
+
+static int on_link_timer(sd_event_source *source UNUSED, uint64_t time UNUSED, void *daemon)
+{
+	follow_links(daemon);
 	return 0;
 }
 
@@ -114,6 +135,19 @@ static int apply_new_settings(struct daemon *daemon, struct error *error)
 	return result;
 }
 
+/* Returns true if it gave up waiting. */
+static bool wait_for_links(struct daemon *daemon)
+{
+	u64 deadline_ns = monotonic_ns() + RELOAD_WAIT_NS;
+
+	while (follow_links(daemon)) {
+		poll_kernel(daemon);
+		if (monotonic_ns() > deadline_ns)
+			return true;
+	}
+	return false;
+}
+
 static int reload(void *context, struct error *error)
 {
 	struct daemon *daemon = context;
@@ -124,10 +158,12 @@ static int reload(void *context, struct error *error)
 		log_error("%s", error->text);
 		/* Whoever rotated the files still expects them to be reopened. */
 		exporter_reconfigure(daemon->agent.exporter, daemon->agent.settings);
+		follow_links(daemon);
 	} else {
-		log_info("reloaded");
+		log_info(wait_for_links(daemon) ?
+				 "reloaded; some interfaces are still to be attached or detached" :
+				 "reloaded");
 	}
-	set_timer(daemon->link_timer, monotonic_ns());
 	set_timer(daemon->poll_timer, monotonic_ns());
 	notify_status(daemon);
 	return result;
@@ -142,7 +178,7 @@ static int on_signal(sd_event_source *source UNUSED, const struct signalfd_sigin
 		reload(daemon, &(struct error){ 0 });
 		return 0;
 	}
-	daemon->hand_over = signal->ssi_signo == SIGUSR2 && handover_available();
+	daemon->hand_over = signal->ssi_signo == SIGUSR2 && service_has_store();
 	return sd_event_exit(daemon->loop, EXIT_SUCCESS);
 }
 
@@ -221,13 +257,7 @@ static int start(struct daemon *daemon, struct settings *settings, struct error 
 
 	daemon->control = (struct control){ agent, daemon->loop, reload, daemon };
 	result = result ?: control_open(&daemon->control, settings, error);
-	result = result ?: agent_start(agent, error);
-	if (result)
-		return result;
-	notify_status(daemon);
-	sd_notify(0, "READY=1");
-	log_info("version " VERSION " is ready");
-	return 0;
+	return result ?: agent_start(agent, error);
 }
 
 int command_run(const struct invocation *invocation, struct settings *settings)

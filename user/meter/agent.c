@@ -43,7 +43,7 @@ static u64 read_clocks(struct agent *agent)
 /* A name is kept for as long as a cached flow can refer to it. */
 static void note_interface_names(struct agent *agent)
 {
-	const struct link_list *links = &agent->kernel.links;
+	const struct link_list *links = &agent->kernel.interfaces.links;
 	const struct settings *settings = agent->settings;
 	u64 lifetime_ns =
 		settings->active_timeout_ns + settings->idle_timeout_ns + settings->poll_ns;
@@ -83,8 +83,10 @@ int agent_open(struct agent *agent, struct settings *settings, struct error *err
 {
 	struct drain_receiver receiver = { take_drained, agent, &agent->tally };
 
-	*agent = (struct agent){ .settings = settings };
-	agent->started_ns = read_clocks(agent);
+	*agent = (struct agent){
+		.settings = settings,
+		.started_ns = clock_ns(CLOCK_BOOTTIME),
+	};
 	return kernel_meter_open(&agent->kernel, &receiver, error);
 }
 
@@ -165,8 +167,6 @@ int agent_reconfigure(struct agent *agent, struct settings *settings, struct err
 		return result;
 	note_interface_names(agent);
 	result = kernel_meter_configure(&agent->kernel, settings, error);
-	if (result && kernel_meter_configure(&agent->kernel, agent->settings, &later))
-		log_warning("%s", later.text);
 	note_interface_names(agent);
 	if (kernel_meter_drain_retired(&agent->kernel, &later))
 		log_warning("%s", later.text);
@@ -205,15 +205,18 @@ int agent_stop(struct agent *agent, bool hand_over, struct error *error)
 	if (hand_over) {
 		result = kernel_meter_poll(&agent->kernel, error);
 	} else {
-		kernel_meter_detach(&agent->kernel);
+		kernel_meter_silence(&agent->kernel);
 		result = kernel_meter_drain_retired(&agent->kernel, error);
 	}
-	kernel_meter_close(&agent->kernel);
+	/* The targets get the records first: detaching from many interfaces takes long. */
 	if (agent->exporter) {
 		flow_cache_flush(agent->cache);
 		publish_ignored(agent);
-		exporter_finish(agent->exporter);
+		exporter_flush(agent->exporter);
 	}
+	kernel_meter_close(&agent->kernel, hand_over);
+	if (agent->exporter)
+		exporter_finish(agent->exporter);
 	flow_cache_free(agent->cache);
 	interface_names_free(&agent->interfaces);
 	forget_recent(agent);

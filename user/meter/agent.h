@@ -1,4 +1,4 @@
-/* The way from the kernel's tables to the targets. Flow times are on CLOCK_BOOTTIME until export. */
+/* The way from the kernel's tables to the targets. Until export, times are on the programs' clock. */
 #pragma once
 
 #include "config/load.h"
@@ -17,7 +17,7 @@ struct agent {
 	struct interface_names interfaces;
 	struct tally tally;
 	u64 wall_offset_ns; /* added to a flow's times, modulo 2^64 */
-	u64 started_ns;
+	u64 started_ns; /* on our own CLOCK_BOOTTIME */
 	u64 polls, early_polls;
 	u64 clients_dropped; /* by the control and metrics servers */
 
@@ -28,12 +28,14 @@ struct agent {
 
 /* Takes over what an earlier agent left. Call agent_stop() after a failure too. */
 int agent_open(struct agent *agent, struct settings *settings, struct error *error);
+
+/* agent_follow_links() then attaches. */
 int agent_start(struct agent *agent, struct error *error);
 
 /* Collects the kernel's counts, and exports the flows that are due. */
 int agent_poll(struct agent *agent, struct error *error);
 
-/* Returns true if there is more to do. */
+/* Attaches and detaches for a short while. Returns true if it is not done. */
 bool agent_follow_links(struct agent *agent);
 
 /* Exchanges the agent's settings for `settings`. After a failure the old ones still run. */

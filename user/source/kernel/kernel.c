@@ -5,48 +5,65 @@
 #include <string.h>
 #include <sys/epoll.h>
 
+#include "source/kernel/handover/handover.h"
 #include "util/clock.h"
 #include "util/log.h"
 
 /* Attaching takes milliseconds, and hundreds of new interfaces must not hold up a poll. */
 #define FOLLOW_SLICE_NS (100 * NS_PER_MS)
 
-static void retire(struct kernel_meter *meter, struct tables *tables)
+/* A set of tables with what depends on it, while the meter does not use it. */
+struct counting {
+	struct tables *tables;
+	struct programs programs;
+	struct ring_buffer *wakeups;
+};
+
+static void exchange(struct kernel_meter *meter, struct counting *other)
 {
+	struct counting own = { meter->tables, meter->programs, meter->wakeups };
+
+	meter->tables = other->tables;
+	meter->programs = other->programs;
+	meter->wakeups = other->wakeups;
+	*other = own;
+}
+
+static void retire(struct kernel_meter *meter, struct counting *counting)
+{
+	ring_buffer__free(counting->wakeups);
+	programs_close(&counting->programs);
+	if (!counting->tables)
+		return;
 	meter->retired =
 		reallocate(meter->retired, meter->retired_count + 1, sizeof(struct tables *));
-	meter->retired[meter->retired_count++] = tables;
+	meter->retired[meter->retired_count++] = counting->tables;
 }
 
 static void retire_current(struct kernel_meter *meter)
 {
-	ring_buffer__free(meter->wakeups);
-	meter->wakeups = NULL;
-	programs_close(&meter->programs);
-	if (meter->tables)
-		retire(meter, meter->tables);
-	meter->tables = NULL;
+	struct counting current = { 0 };
+
+	exchange(meter, &current);
+	retire(meter, &current);
 }
 
 int kernel_meter_open(struct kernel_meter *meter, const struct drain_receiver *receiver,
 		      struct error *error)
 {
 	struct inheritance inheritance;
-	int result, set_result;
+	int result;
 
 	*meter = (struct kernel_meter){ .wakeup_fd = -1 };
-	handover_receive(&inheritance);
+	handover_receive(&inheritance, &meter->stored_links);
 	meter->inherited = inheritance.any;
 	for (size_t i = 0; i < inheritance.table_count; i++)
-		retire(meter, inheritance.tables[i]);
-
-	/* The monitor comes first, so that no change falls between the list and the events. */
-	result = link_monitor_open(&meter->monitor, error) ?: link_list_read(&meter->links, error);
-	set_result = interface_set_init(&meter->interfaces, &inheritance, &meter->links, error);
-	free(inheritance.links);
-	result = result ?: set_result;
+		retire(meter, &(struct counting){ inheritance.tables[i] });
+	result = interface_set_init(&meter->interfaces, &inheritance.hooks, error);
+	free(inheritance.hooks.links);
 	result = result ?: programs_check_privileges(error);
 	result = result ?: programs_check_kernel(error);
+	result = result ?: netlink_listen(&meter->monitor, error);
 	result = result ?: drainer_new(&meter->drainer, receiver, error);
 	if (result)
 		return result;
@@ -68,8 +85,8 @@ static bool tables_suit(const struct kernel_meter *meter, const struct table_siz
 }
 
 /* New programs get new tables: they hash with another seed, and may need other sizes. */
-static int renew_tables(struct kernel_meter *meter, const struct settings *settings,
-			struct error *error)
+static int prepare_counting(const struct kernel_meter *meter, const struct settings *settings,
+			    struct counting *fresh, struct error *error)
 {
 	struct table_sizes sizes = table_sizes_for(settings->max_flows, libbpf_num_possible_cpus());
 	struct parser_settings parser = settings_for_parser(settings);
@@ -82,13 +99,12 @@ static int renew_tables(struct kernel_meter *meter, const struct settings *setti
 	result = tables_create(&tables, sizes, previous, error);
 	if (result)
 		return result;
-	retire_current(meter);
-	meter->tables = tables;
+	fresh->tables = tables;
 	handover_keep_tables(tables, !previous);
-	programs_init(&meter->programs, tables, settings->sample, &parser);
-	meter->wakeups = ring_buffer__new(tables->fds[MAP_WAKEUPS], ignore_wakeup, NULL, NULL);
-	if (!meter->wakeups ||
-	    epoll_ctl(meter->wakeup_fd, EPOLL_CTL_ADD, ring_buffer__epoll_fd(meter->wakeups),
+	programs_init(&fresh->programs, tables, settings->sample, &parser);
+	fresh->wakeups = ring_buffer__new(tables->fds[MAP_WAKEUPS], ignore_wakeup, NULL, NULL);
+	if (!fresh->wakeups ||
+	    epoll_ctl(meter->wakeup_fd, EPOLL_CTL_ADD, ring_buffer__epoll_fd(fresh->wakeups),
 		      &(struct epoll_event){ .events = EPOLLIN }))
 		return FAIL(error, errno, "cannot watch the BPF ring buffer: %m");
 	return 0;
@@ -97,24 +113,21 @@ static int renew_tables(struct kernel_meter *meter, const struct settings *setti
 int kernel_meter_configure(struct kernel_meter *meter, const struct settings *settings,
 			   struct error *error)
 {
-	struct interface_set *set = &meter->interfaces;
-	/* An interface that is away during a restart or reload is no misspelling. */
-	bool wait = settings->wait_for_interfaces || (meter->inherited && !set->patterns.count);
-	enum mechanism tc_mechanism;
-	int result;
+	/* An interface that is away during a restart is no misspelling. */
+	bool wait = settings->wait_for_interfaces || (meter->inherited && !meter->tables);
+	struct counting other = { 0 };
+	int result = prepare_counting(meter, settings, &other, error);
 
 	kernel_meter_read_events(meter);
-	result = link_list_read(&meter->links, error);
 	if (!result)
-		result = link_list_check_patterns(&meter->links, &settings->interfaces,
-						  wait ? &settings->interfaces : &set->patterns,
-						  error);
-	result = result ?: renew_tables(meter, settings, error);
-	if (!result)
-		result = choose_tc_mechanism(settings->tc_api, &meter->programs, &tc_mechanism,
-					     error);
-	result = result ?: interface_set_configure(set, settings, tc_mechanism, error);
-	return result ?: interface_set_settle(set, &meter->links, &meter->programs, 0, error);
+		result = interface_set_configure(&meter->interfaces, settings, wait,
+						 other.tables ? &other.programs : &meter->programs,
+						 error);
+	if (!result && other.tables)
+		exchange(meter, &other);
+	retire(meter, &other);
+	meter->events.changed |= result != 0; /* a pass forgets the interfaces that were tried */
+	return result;
 }
 
 int kernel_meter_drain_retired(struct kernel_meter *meter, struct error *error)
@@ -154,46 +167,44 @@ static void forget_interface(void *set, u32 ifindex)
 
 bool kernel_meter_read_events(struct kernel_meter *meter)
 {
-	struct link_events events =
-		link_monitor_read(&meter->monitor, forget_interface, &meter->interfaces);
-
-	meter->doubtful |= events.doubtful;
-	return events.changed;
+	link_events_read(&meter->monitor, &meter->events, forget_interface, &meter->interfaces);
+	return meter->events.changed;
 }
 
 bool kernel_meter_follow_links(struct kernel_meter *meter)
 {
+	struct interface_set *set = &meter->interfaces;
 	struct error error;
-	int result;
 
-	kernel_meter_read_events(meter);
-	if (meter->doubtful)
-		interface_set_verify(&meter->interfaces);
-	meter->doubtful = false;
-	result = link_list_read(&meter->links, &error);
-	if (result && result != -EINTR)
-		log_warning("%s", error.text);
-	if (result)
-		return result == -EINTR;
-	return interface_set_settle(&meter->interfaces, &meter->links, &meter->programs,
-				    monotonic_ns() + FOLLOW_SLICE_NS, NULL) == -EAGAIN;
+	if (kernel_meter_read_events(meter) && !interface_set_in_pass(set)) {
+		if (interface_set_begin_pass(set, meter->events.doubtful, &error))
+			log_warning("%s", error.text);
+		meter->events = (struct link_events){ 0 };
+	}
+	if (interface_set_in_pass(set))
+		interface_set_continue_pass(set, &meter->programs,
+					    monotonic_ns() + FOLLOW_SLICE_NS);
+	link_store_update(&meter->stored_links, set);
+	return interface_set_in_pass(set);
 }
 
-void kernel_meter_detach(struct kernel_meter *meter)
+void kernel_meter_silence(struct kernel_meter *meter)
 {
-	interface_set_close(&meter->interfaces, false);
+	interface_set_silence(&meter->interfaces);
 	retire_current(meter);
 }
 
-void kernel_meter_close(struct kernel_meter *meter)
+void kernel_meter_close(struct kernel_meter *meter, bool keep_attached)
 {
-	interface_set_close(&meter->interfaces, true);
+	if (keep_attached)
+		link_store_update(&meter->stored_links, &meter->interfaces);
+	link_store_close(&meter->stored_links, keep_attached);
+	interface_set_close(&meter->interfaces, keep_attached);
 	retire_current(meter);
 	while (meter->retired_count)
 		tables_free(meter->retired[--meter->retired_count]);
 	free(meter->retired);
 	drainer_free(meter->drainer);
-	link_monitor_close(&meter->monitor);
-	link_list_free(&meter->links);
+	netlink_listener_close(&meter->monitor);
 	close_fd(&meter->wakeup_fd);
 }

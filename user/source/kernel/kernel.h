@@ -1,8 +1,8 @@
 /* Metering in the kernel, as the daemon sees it: configure, poll, close. */
 #pragma once
 
+#include "source/kernel/handover/link_store.h"
 #include "source/kernel/maps/drain.h"
-#include "source/kernel/interfaces/interface_set.h"
 
 struct kernel_meter {
 	struct drainer *drainer;
@@ -14,9 +14,9 @@ struct kernel_meter {
 	bool inherited;
 
 	struct interface_set interfaces;
-	struct link_monitor monitor;
-	struct link_list links;
-	bool doubtful;
+	struct link_store stored_links;
+	struct netlink_listener monitor;
+	struct link_events events; /* since the last pass began */
 
 	/* Readable when a table is filling up. It outlives the ring, which goes with the tables. */
 	int wakeup_fd;
@@ -28,11 +28,14 @@ struct kernel_meter {
 int kernel_meter_open(struct kernel_meter *meter, const struct drain_receiver *receiver,
 		      struct error *error);
 
-/* Attaches to what matches now. Programs for new settings replace the old ones in place. */
+/*
+ * Programs for new settings replace the old ones in place; kernel_meter_follow_links() attaches
+ * and detaches. After a failure the old settings count on, and have missed nothing.
+ */
 int kernel_meter_configure(struct kernel_meter *meter, const struct settings *settings,
 			   struct error *error);
 
-/* Drains the tables that kernel_meter_configure() or kernel_meter_detach() retired. */
+/* Drains the tables that kernel_meter_configure() or kernel_meter_silence() retired. */
 int kernel_meter_drain_retired(struct kernel_meter *meter, struct error *error);
 
 int kernel_meter_poll(struct kernel_meter *meter, struct error *error);
@@ -43,11 +46,11 @@ bool kernel_meter_wants_poll(struct kernel_meter *meter);
 /* Call when monitor.fd is readable. Returns true if kernel_meter_follow_links() has work. */
 bool kernel_meter_read_events(struct kernel_meter *meter);
 
-/* Works for a short while. Returns true if there is more to do. */
+/* Works for a short while. Returns true while the links that it last listed are not all done. */
 bool kernel_meter_follow_links(struct kernel_meter *meter);
 
-/* Detaches from every interface, and retires the tables. */
-void kernel_meter_detach(struct kernel_meter *meter);
+/* Ends all counting, and retires the tables. */
+void kernel_meter_silence(struct kernel_meter *meter);
 
-/* What is still attached stays so, for the next agent. */
-void kernel_meter_close(struct kernel_meter *meter);
+/* With `keep_attached`, the programs stay for the next agent. */
+void kernel_meter_close(struct kernel_meter *meter, bool keep_attached);

@@ -1,88 +1,44 @@
 #include "source/kernel/handover/handover.h"
 
+#include <bpf/bpf.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
 #include <systemd/sd-daemon.h>
+#include <unistd.h>
 
+#include "source/kernel/handover/service.h"
 #include "util/log.h"
-#include "util/text.h"
 
-struct received {
-	char **names; /* NULL once taken */
-	int count;
-	int fragments;
+#define MAP_NAME "map.%u.%u.%d"
+#define FRAGMENTS_NAME "fragments.%d"
+
+struct stored_map {
+	int fd; /* -1 once taken */
+	struct bpf_map_info info;
 };
 
-bool handover_available(void)
-{
-	return getenv("NOTIFY_SOCKET");
-}
-
-void handover_keep(const char *name, int fd)
-{
-	AUTO_TEXT(state);
-
-	/* Polling a map reports an error, on which systemd would close it. */
-	text_printf(&state, "FDSTORE=1\nFDPOLL=0\nFDNAME=%s", name);
-	sd_pid_notify_with_fds(0, 0, state.data, &fd, 1);
-}
-
-void handover_forget(const char *name)
-{
-	sd_notifyf(0, "FDSTOREREMOVE=1\nFDNAME=%s", name);
-}
-
-static const char *link_name(struct text *name, const struct attachment *attachment)
-{
-	text_printf(name, "link.%s.%s.%u", mechanism_name(attachment->mechanism),
-		    attachment->hook.egress ? "egress" : "ingress", attachment->hook.ifindex);
-	return name->data;
-}
-
-void handover_keep_link(const struct attachment *attachment)
-{
-	AUTO_TEXT(name);
-
-	handover_keep(link_name(&name, attachment), attachment->link_fd);
-}
-
-void handover_forget_link(const struct attachment *attachment)
-{
-	AUTO_TEXT(name);
-
-	handover_forget(link_name(&name, attachment));
-}
-
-static const char *map_name(struct text *name, u32 version, u32 tables_id, int index)
-{
-	text_clear(name);
-	if (index == MAP_FRAGMENTS)
-		text_printf(name, "fragments.%d", FRAGMENTS_LAYOUT_VERSION);
-	else
-		text_printf(name, "map.%u.%u.%d", version, tables_id, index);
-	return name->data;
-}
+struct stored_maps {
+	struct stored_map *maps;
+	size_t count;
+};
 
 void handover_keep_tables(const struct tables *tables, bool new_fragments)
 {
-	AUTO_TEXT(name);
-
 	if (new_fragments)
-		handover_forget(
-			map_name(&name, tables->layout->version, tables->id, MAP_FRAGMENTS));
+		service_forget(FRAGMENTS_NAME, FRAGMENTS_LAYOUT_VERSION);
+	service_keep(tables->fds[MAP_FRAGMENTS], FRAGMENTS_NAME, FRAGMENTS_LAYOUT_VERSION);
 	for (int index = 0; index < MAP_COUNT; index++)
-		handover_keep(map_name(&name, tables->layout->version, tables->id, index),
-			      tables->fds[index]);
+		if (index != MAP_FRAGMENTS)
+			service_keep(tables->fds[index], MAP_NAME, tables->layout->version,
+				     tables->id, index);
 }
 
 static void forget_maps(u32 version, u32 tables_id)
 {
-	AUTO_TEXT(name);
-
 	for (int index = 0; index < MAP_COUNT; index++)
-		if (index != MAP_FRAGMENTS)
-			handover_forget(map_name(&name, version, tables_id, index));
+		service_forget(MAP_NAME, version, tables_id, index);
 }
 
 void handover_forget_tables(const struct tables *tables)
@@ -90,53 +46,65 @@ void handover_forget_tables(const struct tables *tables)
 	forget_maps(tables->layout->version, tables->id);
 }
 
-/* The descriptor with this name, or -1. */
-static int take(struct received *received, const char *name)
+static bool take_map(int fd, struct stored_maps *stored)
 {
-	for (int i = 0; i < received->count; i++) {
-		if (received->names[i] && strcmp(received->names[i], name) == 0) {
-			free(received->names[i]);
-			received->names[i] = NULL;
-			return SD_LISTEN_FDS_START + i;
-		}
+	struct stored_map map = { fd };
+
+	if (!service_fd_is(fd, "anon_inode:bpf?map") ||
+	    bpf_obj_get_info_by_fd(fd, &map.info, &(u32){ sizeof(map.info) }))
+		return false;
+	stored->maps = reallocate(stored->maps, stored->count + 1, sizeof(map));
+	stored->maps[stored->count++] = map;
+	return true;
+}
+
+static bool take_socket(int fd, int family, int *place)
+{
+	if (*place >= 0 || sd_is_socket(fd, family, 0, -1) <= 0)
+		return false;
+	*place = fd;
+	return true;
+}
+
+static struct stored_map *find_map(struct stored_map *from, const struct stored_map *to, int index)
+{
+	for (struct stored_map *map = from; map < to; map++)
+		if (strcmp(map->info.name, map_names[index]) == 0)
+			return map;
+	return NULL;
+}
+
+/* No two layouts have the same sizes of key and counts. */
+static const struct layout *layout_of(const struct stored_map *flows)
+{
+	for (u32 version = 1; flows && version <= MAPS_LAYOUT_VERSION; version++) {
+		const struct layout *layout = layout_of_version(version);
+
+		if (layout->key_size == flows->info.key_size &&
+		    layout->counts_size == flows->info.value_size)
+			return layout;
 	}
-	return -1;
+	return NULL;
 }
 
-static void take_link(struct received *received, const char *name, struct inheritance *inheritance)
-{
-	struct attachment link = {
-		.mechanism = strstr(name, ".xdp.") ? ATTACHED_XDP : ATTACHED_TCX,
-		.hook = { strtoul(strrchr(name, '.') + 1, NULL, 10),
-			  .egress = strstr(name, ".egress.") },
-	};
-	AUTO_TEXT(expected);
-
-	link.link_fd = take(received, link_name(&expected, &link));
-	if (link.link_fd < 0)
-		return;
-	inheritance->links =
-		reallocate(inheritance->links, inheritance->link_count + 1, sizeof(link));
-	inheritance->links[inheritance->link_count++] = link;
-}
-
-static void take_tables(struct received *received, const char *numbers,
+static void take_tables(struct stored_map *from, const struct stored_map *to, int fragments,
 			struct inheritance *inheritance)
 {
-	char *rest;
-	u32 version = strtoul(numbers, &rest, 10), tables_id = strtoul(rest + !!*rest, NULL, 10);
-	const struct layout *layout = layout_of_version(version);
+	const struct layout *layout = layout_of(find_map(from, to, MAP_FLOWS0));
 	struct tables *tables;
 	struct error error;
 	int fds[MAP_COUNT];
-	AUTO_TEXT(name);
 
 	if (!layout)
 		return;
-	for (int index = 0; index < MAP_COUNT; index++)
-		fds[index] = index == MAP_FRAGMENTS ?
-				     fcntl(received->fragments, F_DUPFD_CLOEXEC, 0) :
-				     take(received, map_name(&name, version, tables_id, index));
+	for (int index = 0; index < MAP_COUNT; index++) {
+		struct stored_map *map = find_map(from, to, index);
+
+		if (index == MAP_FRAGMENTS)
+			fds[index] = fcntl(fragments, F_DUPFD_CLOEXEC, 0);
+		else
+			fds[index] = map ? TAKE_FD(map->fd) : -1;
+	}
 	if (tables_adopt(&tables, fds, layout, &error) == 0) {
 		if (inheritance->table_count < MAX_INHERITED_TABLES) {
 			inheritance->tables[inheritance->table_count++] = tables;
@@ -146,51 +114,62 @@ static void take_tables(struct received *received, const char *numbers,
 		error_set(&error, "there are too many");
 	}
 	log_warning("dropping a set of maps from the last agent: %s", error.text);
-	forget_maps(version, tables_id);
+	forget_maps(layout->version, from->info.id);
 }
 
-/* What is left was written by a later release. */
-static void drop_the_rest(struct received *received)
+static int by_id(const void *a, const void *b)
 {
-	bool warned = false;
+	const struct stored_map *one = a, *other = b;
 
-	for (int i = 0; i < received->count; i++) {
-		AUTO_FREE char *name = received->names[i];
-		int fd = SD_LISTEN_FDS_START + i;
+	return (one->info.id > other->info.id) - (one->info.id < other->info.id);
+}
 
-		if (!name)
-			continue;
-		if (!warned)
-			log_warning("the last agent's state '%s' is from a later release, so "
-				    "what was counted since that agent ended is lost",
-				    name);
-		warned = true;
-		handover_forget(name);
-		close_fd(&fd);
+/* The maps of a set are made one after the other, `cpus` first. Returns how many are in none. */
+static size_t take_all_tables(struct stored_maps *stored, struct inheritance *inheritance)
+{
+	struct stored_map *end = stored->maps + stored->count, *shared, *next;
+	AUTO_CLOSE int fragments = -1;
+	size_t left = 0;
+
+	qsort(stored->maps, stored->count, sizeof(*stored->maps), by_id);
+	shared = find_map(stored->maps, end, MAP_FRAGMENTS);
+	if (shared)
+		fragments = TAKE_FD(shared->fd);
+	for (struct stored_map *set = find_map(stored->maps, end, MAP_CPUS); set; set = next) {
+		next = find_map(set + 1, end, MAP_CPUS);
+		take_tables(set, next ?: end, fragments, inheritance);
 	}
-	free(received->names);
+	for (struct stored_map *map = stored->maps; map < end; map++) {
+		left += map->fd >= 0;
+		close_fd(&map->fd);
+	}
+	return left;
 }
 
-void handover_receive(struct inheritance *inheritance)
+void handover_receive(struct inheritance *inheritance, struct link_store *links)
 {
-	struct received received = { 0 };
-	AUTO_TEXT(fragments_name);
+	struct inherited_hooks *hooks = &inheritance->hooks;
+	int count = sd_listen_fds(true);
+	struct stored_maps stored = { 0 };
+	size_t unknown = 0;
 
-	received.count = sd_listen_fds_with_names(true, &received.names);
 	*inheritance = (struct inheritance){
-		.any = received.count > 0,
-		.clsact_claim = take(&received, HANDOVER_CLSACT),
-		.promiscuous_socket = take(&received, HANDOVER_PROMISCUOUS),
+		.any = count > 0,
+		.hooks = { .clsact_claim = -1, .promiscuous_socket = -1 },
 	};
-	received.fragments = take(&received, map_name(&fragments_name, 0, 0, MAP_FRAGMENTS));
-	for (int i = 0; i < received.count; i++) {
-		const char *name = received.names[i] ?: "";
-
-		if (strncmp(name, "link.", strlen("link.")) == 0)
-			take_link(&received, name, inheritance);
-		else if (strncmp(name, "map.", strlen("map.")) == 0)
-			take_tables(&received, name + strlen("map."), inheritance);
+	for (int fd = SD_LISTEN_FDS_START; fd < SD_LISTEN_FDS_START + count; fd++) {
+		if (link_store_inherit(links, fd, hooks) || take_map(fd, &stored) ||
+		    take_socket(fd, AF_UNIX, &hooks->clsact_claim) ||
+		    take_socket(fd, AF_PACKET, &hooks->promiscuous_socket))
+			continue;
+		unknown++;
+		close(fd);
 	}
-	close_fd(&received.fragments);
-	drop_the_rest(&received);
+	if (stored.maps)
+		unknown += take_all_tables(&stored, inheritance);
+	free(stored.maps);
+	if (unknown)
+		log_warning("%zu of the stored descriptors are from a later release, so what was "
+			    "counted since it ended is lost; stop the service to release them",
+			    unknown);
 }

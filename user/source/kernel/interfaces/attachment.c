@@ -3,11 +3,11 @@
 #include <bpf/bpf.h>
 #include <linux/if_link.h>
 
-#include "source/kernel/handover/handover.h"
 #include "util/memory.h"
 
 /* From Linux 6.6, and so missing from older headers. */
 enum { ATTACH_TCX_INGRESS = 46, ATTACH_TCX_EGRESS = 47, ATTACH_BEFORE = 1 << 3 };
+enum { LINK_TYPE_TCX = 11 };
 
 const char *mechanism_name(enum mechanism mechanism)
 {
@@ -31,6 +31,31 @@ bool kernel_has_tcx(const struct program *tc_program)
 	return link == -ENODEV;
 }
 
+/* An XDP or TCX link's own part starts with the ifindex, which is zero once it is detached. */
+static struct bpf_link_info link_info(int link_fd)
+{
+	struct bpf_link_info info = { 0 };
+
+	bpf_obj_get_info_by_fd(link_fd, &info, &(u32){ sizeof(info) });
+	return info;
+}
+
+bool attachment_inherit(struct attachment *attachment, int link_fd)
+{
+	struct bpf_link_info info = link_info(link_fd);
+	bool tcx = info.type == LINK_TYPE_TCX;
+
+	*attachment = (struct attachment){
+		.mechanism = tcx ? ATTACHED_TCX : ATTACHED_XDP,
+		.link_fd = link_fd,
+		.link_id = info.id,
+		/* A TCX link has its attach type where a netns link has. */
+		.hook = { info.xdp.ifindex,
+			  .egress = tcx && info.netns.attach_type == ATTACH_TCX_EGRESS },
+	};
+	return tcx || info.type == BPF_LINK_TYPE_XDP;
+}
+
 int attachment_make(struct attachment *attachment, enum mechanism mechanism,
 		    const struct program *program)
 {
@@ -49,18 +74,23 @@ int attachment_make(struct attachment *attachment, enum mechanism mechanism,
 		return result;
 	attachment->mechanism = mechanism;
 	attachment->program_id = program->id;
-	attachment->link_fd = mechanism == ATTACHED_CLSACT ? -1 : result;
-	if (mechanism != ATTACHED_CLSACT)
-		handover_keep_link(attachment);
+	if (mechanism == ATTACHED_CLSACT)
+		return 0;
+	attachment->link_fd = result;
+	attachment->link_id = link_info(result).id;
 	return 0;
 }
 
 int attachment_replace(struct attachment *attachment, const struct program *program)
 {
-	int result = attachment->mechanism == ATTACHED_CLSACT ?
-			     clsact_replace(&attachment->hook, program->fd) :
-			     bpf_link_update(attachment->link_fd, program->fd, NULL);
+	int result;
 
+	if (program->id && program->id == attachment->program_id)
+		return 0;
+	if (attachment->mechanism == ATTACHED_CLSACT)
+		result = clsact_replace(&attachment->hook, program->fd);
+	else
+		result = bpf_link_update(attachment->link_fd, program->fd, NULL);
 	if (!result)
 		attachment->program_id = program->id;
 	return result;
@@ -69,35 +99,30 @@ int attachment_replace(struct attachment *attachment, const struct program *prog
 bool attachment_holds(const struct attachment *attachment)
 {
 	const struct clsact_filter *hook = &attachment->hook;
-	struct clsact_filter filters[CLSACT_MAX_LISTED];
-	struct bpf_link_info info = { 0 };
+	struct clsact_listing listing;
 
-	/* A TCX link's information starts with the ifindex, as an XDP link's does. */
 	if (attachment->mechanism != ATTACHED_CLSACT)
-		return !bpf_obj_get_info_by_fd(attachment->link_fd, &info,
-					       &(u32){ sizeof(info) }) &&
-		       info.xdp.ifindex == hook->ifindex;
-	for (size_t i = clsact_list(hook->ifindex, hook->egress, filters); i--;)
-		if (filters[i].handle == hook->handle)
+		return link_info(attachment->link_fd).xdp.ifindex == hook->ifindex;
+	listing = clsact_list(hook->ifindex);
+	for (size_t i = 0; i < listing.count; i++)
+		if (listing.filters[i].handle == hook->handle &&
+		    listing.filters[i].egress == hook->egress)
 			return true;
 	return false;
 }
 
 void attachment_remove(struct attachment *attachment)
 {
-	if (attachment->mechanism == ATTACHED_CLSACT) {
+	if (attachment->mechanism == ATTACHED_CLSACT)
 		clsact_remove(&attachment->hook);
-	} else if (attachment->mechanism != ATTACHED_NOT) {
-		/* Closing is not enough while systemd holds it. */
-		bpf_link_detach(attachment->link_fd);
-		handover_forget_link(attachment);
-	}
+	else if (attachment->mechanism != ATTACHED_NOT)
+		bpf_link_detach(attachment->link_fd); /* closing is not enough while it is stored */
 	attachment_abandon(attachment);
 }
 
 void attachment_abandon(struct attachment *attachment)
 {
-	if (attachment->mechanism != ATTACHED_NOT)
+	if (attachment_is_link(attachment))
 		close_fd(&attachment->link_fd);
 	attachment->mechanism = ATTACHED_NOT;
 }

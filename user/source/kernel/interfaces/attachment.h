@@ -10,12 +10,21 @@ struct attachment {
 	enum mechanism mechanism;
 	u32 program_id; /* zero for one taken over from an earlier agent */
 	int link_fd; /* XDP and TCX */
+	u32 link_id;
 	struct clsact_filter hook; /* the interface and direction; for clsact, the filter too */
 };
 
 const char *mechanism_name(enum mechanism mechanism);
 
+INLINE bool attachment_is_link(const struct attachment *attachment)
+{
+	return attachment->mechanism == ATTACHED_XDP || attachment->mechanism == ATTACHED_TCX;
+}
+
 bool kernel_has_tcx(const struct program *tc_program);
+
+/* Takes over a link from an earlier agent. False if it is of a kind that we do not make. */
+bool attachment_inherit(struct attachment *attachment, int link_fd);
 
 /* These return 0 or -errno. */
 int attachment_make(struct attachment *attachment, enum mechanism mechanism,

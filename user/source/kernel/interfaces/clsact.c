@@ -14,6 +14,7 @@
 #include "util/memory.h"
 
 #define FILTER_NAME "ipfixmeter"
+#define FILTER_NAME_WITH_QDISC FILTER_NAME "+qdisc"
 #define CLAIM_PREFIX "ipfixmeter-clsact-"
 #define PRIORITIES_TRIED 16
 
@@ -55,14 +56,18 @@ bool clsact_handle_is_claimed(u32 handle)
 	return fd < 0;
 }
 
+static u32 parent_of(bool egress)
+{
+	return TC_H_MAKE(TC_H_CLSACT, egress ? TC_H_MIN_EGRESS : TC_H_MIN_INGRESS);
+}
+
 static void begin_filter(struct nlmsghdr *request, u16 type, u16 flags,
 			 const struct clsact_filter *filter)
 {
 	struct tcmsg *header = netlink_begin(request, type, flags, sizeof(*header));
 
 	header->tcm_ifindex = (int)filter->ifindex;
-	header->tcm_parent =
-		TC_H_MAKE(TC_H_CLSACT, filter->egress ? TC_H_MIN_EGRESS : TC_H_MIN_INGRESS);
+	header->tcm_parent = parent_of(filter->egress);
 	header->tcm_handle = filter->handle;
 	header->tcm_info = TC_H_MAKE((u32)filter->priority << 16, BE16(ETH_P_ALL));
 	mnl_attr_put_strz(request, TCA_KIND, "bpf");
@@ -76,81 +81,124 @@ int clsact_replace(const struct clsact_filter *filter, int program_fd)
 	begin_filter(request, RTM_NEWTFILTER, NLM_F_CREATE | NLM_F_REPLACE, filter);
 	options = mnl_attr_nest_start(request, TCA_OPTIONS);
 	mnl_attr_put_u32(request, TCA_BPF_FD, program_fd);
-	mnl_attr_put_strz(request, TCA_BPF_NAME, FILTER_NAME);
+	mnl_attr_put_strz(request, TCA_BPF_NAME,
+			  filter->own_qdisc ? FILTER_NAME_WITH_QDISC : FILTER_NAME);
 	mnl_attr_put_u32(request, TCA_BPF_FLAGS, TCA_BPF_FLAG_ACT_DIRECT);
 	mnl_attr_put_u32(request, TCA_BPF_FLAGS_GEN, TCA_CLS_FLAGS_SKIP_HW);
 	mnl_attr_nest_end(request, options);
 	return netlink_request(request, NULL, NULL);
 }
 
-/* Returns -EINVAL if the older ingress qdisc is in its place. */
-static int ensure_qdisc(u32 ifindex)
+/* The kernel refuses it if the qdisc there is of another kind. */
+static int request_qdisc(u16 type, u16 flags, u32 ifindex, const char *kind)
 {
 	NETLINK_REQUEST(request);
-	struct tcmsg *header = netlink_begin(request, RTM_NEWQDISC, NLM_F_CREATE, sizeof(*header));
+	struct tcmsg *header = netlink_begin(request, type, flags, sizeof(*header));
 
 	header->tcm_ifindex = (int)ifindex;
 	header->tcm_parent = TC_H_CLSACT;
 	header->tcm_handle = TC_H_MAKE(TC_H_CLSACT, 0);
-	mnl_attr_put_strz(request, TCA_KIND, "clsact");
+	mnl_attr_put_strz(request, TCA_KIND, kind);
 	return netlink_request(request, NULL, NULL);
+}
+
+bool has_ingress_qdisc(u32 ifindex)
+{
+	return request_qdisc(RTM_GETQDISC, 0, ifindex, "ingress") == 0;
+}
+
+static int ensure_qdisc(struct clsact_filter *filter)
+{
+	int result =
+		request_qdisc(RTM_NEWQDISC, NLM_F_CREATE | NLM_F_EXCL, filter->ifindex, "clsact");
+	struct clsact_listing listing;
+
+	filter->own_qdisc = result == 0;
+	if (result != -EEXIST)
+		return result;
+	if (has_ingress_qdisc(filter->ifindex))
+		return filter->egress ? -EEXIST : 0;
+	listing = clsact_list(filter->ifindex);
+	for (size_t i = 0; i < listing.count; i++)
+		filter->own_qdisc |= listing.filters[i].own_qdisc;
+	return 0;
+}
+
+static void release_qdisc(const struct clsact_filter *filter)
+{
+	if (filter->own_qdisc && !clsact_list(filter->ifindex).occupied)
+		request_qdisc(RTM_DELQDISC, 0, filter->ifindex, "clsact");
 }
 
 int clsact_add(struct clsact_filter *filter, int program_fd)
 {
-	int result = ensure_qdisc(filter->ifindex);
+	int result = ensure_qdisc(filter);
 
-	/* An ingress qdisc takes ingress filters as well as clsact does. */
-	if (result == -EINVAL && filter->egress)
-		return -EEXIST;
-	if (result && result != -EINVAL)
+	if (result)
 		return result;
 	/* A priority holds filters of one kind and protocol only. */
-	for (filter->priority = 1;; filter->priority++) {
+	filter->priority = 0;
+	do {
+		filter->priority++;
 		result = clsact_replace(filter, program_fd);
-		if (result != -EINVAL || filter->priority == PRIORITIES_TRIED)
-			return result;
-	}
+	} while (result == -EINVAL && filter->priority < PRIORITIES_TRIED);
+	if (result)
+		release_qdisc(filter);
+	return result;
 }
 
 int clsact_remove(const struct clsact_filter *filter)
 {
 	NETLINK_REQUEST(request);
+	int result;
 
 	begin_filter(request, RTM_DELTFILTER, 0, filter);
-	return netlink_request(request, NULL, NULL);
+	result = netlink_request(request, NULL, NULL);
+	if (!result)
+		release_qdisc(filter);
+	return result;
 }
 
-struct listing {
-	struct clsact_filter hook;
-	struct clsact_filter *filters;
-	size_t count;
-};
-
-static int list_filter(const struct nlmsghdr *message, void *context)
+static void list_filter(const struct nlmsghdr *message, void *context)
 {
 	const struct tcmsg *header = mnl_nlmsg_get_payload(message);
 	const char *kind = netlink_string(netlink_attribute(message, sizeof(*header), TCA_KIND));
 	const struct nlattr *options = netlink_attribute(message, sizeof(*header), TCA_OPTIONS);
-	struct listing *listing = context;
+	const char *name = strcmp(kind, "bpf") == 0 ?
+				   netlink_string(netlink_nested(options, TCA_BPF_NAME)) :
+				   "";
+	bool own_qdisc = strcmp(name, FILTER_NAME_WITH_QDISC) == 0;
+	struct clsact_listing *listing = context;
 
-	if (strcmp(kind, "bpf") == 0 && listing->count < CLSACT_MAX_LISTED &&
-	    strcmp(netlink_string(netlink_nested(options, TCA_BPF_NAME)), FILTER_NAME) == 0)
+	listing->occupied = true;
+	if ((own_qdisc || strcmp(name, FILTER_NAME) == 0) && listing->count < CLSACT_MAX_LISTED)
 		listing->filters[listing->count++] = (struct clsact_filter){
-			.ifindex = listing->hook.ifindex,
+			.ifindex = header->tcm_ifindex,
 			.handle = header->tcm_handle,
 			.priority = header->tcm_info >> 16,
-			.egress = listing->hook.egress,
+			.egress = header->tcm_parent == parent_of(true),
+			.own_qdisc = own_qdisc,
 		};
-	return MNL_CB_OK;
 }
 
-size_t clsact_list(u32 ifindex, bool egress, struct clsact_filter filters[CLSACT_MAX_LISTED])
+static void list_hook(u32 ifindex, bool egress, struct clsact_listing *listing)
 {
-	struct listing listing = { .hook = { ifindex, .egress = egress }, .filters = filters };
 	NETLINK_REQUEST(request);
+	struct tcmsg *header = netlink_begin(request, RTM_GETTFILTER, NLM_F_DUMP, sizeof(*header));
 
-	begin_filter(request, RTM_GETTFILTER, NLM_F_DUMP, &listing.hook);
-	netlink_request(request, list_filter, &listing);
-	return listing.count;
+	header->tcm_ifindex = (int)ifindex;
+	header->tcm_parent = parent_of(egress);
+	if (netlink_request(request, list_filter, listing))
+		listing->occupied = true;
+}
+
+struct clsact_listing clsact_list(u32 ifindex)
+{
+	struct clsact_listing listing = { 0 };
+
+	list_hook(ifindex, false, &listing);
+	/* An ingress qdisc would answer with its ingress filters again. */
+	if (!listing.count || !has_ingress_qdisc(ifindex))
+		list_hook(ifindex, true, &listing);
+	return listing;
 }

@@ -12,6 +12,7 @@ struct clsact_filter {
 	u32 handle;
 	u16 priority;
 	bool egress;
+	bool own_qdisc; /* an ipfixmeter made it; the filter's name says so to later agents */
 };
 
 /* Returns the socket that claims a new handle. */
@@ -22,16 +23,27 @@ int clsact_handle_of(int claim_fd, u32 *handle);
 
 bool clsact_handle_is_claimed(u32 handle);
 
-/* Makes the qdisc if need be, and adds the filter at the first priority that takes it. */
+/* The older qdisc, which takes the place of clsact but has no egress hook. */
+bool has_ingress_qdisc(u32 ifindex);
+
+/*
+ * Makes the qdisc if need be, and adds the filter at the first priority that takes it. -EEXIST is
+ * for an egress filter on an ingress qdisc.
+ */
 int clsact_add(struct clsact_filter *filter, int program_fd);
 
 /* Swaps the program in one step. */
 int clsact_replace(const struct clsact_filter *filter, int program_fd);
 
-/* The qdisc stays: others may have filters on it. */
+/* Removes the qdisc too, if it is our own and has no other filter. */
 int clsact_remove(const struct clsact_filter *filter);
 
-#define CLSACT_MAX_LISTED 16
+#define CLSACT_MAX_LISTED 32
 
-/* Lists the filters of any ipfixmeter on a hook. Returns how many. */
-size_t clsact_list(u32 ifindex, bool egress, struct clsact_filter filters[CLSACT_MAX_LISTED]);
+struct clsact_listing {
+	struct clsact_filter filters[CLSACT_MAX_LISTED]; /* those of any ipfixmeter */
+	size_t count;
+	bool occupied; /* by any filter at all, or it could not be listed */
+};
+
+struct clsact_listing clsact_list(u32 ifindex);

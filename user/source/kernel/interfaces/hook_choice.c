@@ -8,6 +8,8 @@
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 
+#include "util/memory.h"
+
 static bool ask_driver(int fd, const char *name, u32 command, u32 *answer)
 {
 	struct ethtool_value value = { .cmd = command };

@@ -8,19 +8,29 @@
 
 const char *const side_names[SIDES] = { "ingress", "egress" };
 
-int choose_tc_mechanism(enum tc_api api, struct programs *programs, enum mechanism *mechanism,
-			struct error *error)
+static bool wants_side(const struct hook_policy *policy, int side)
+{
+	return policy->direction != (side == SIDE_INGRESS ? DIRECTION_EGRESS : DIRECTION_INGRESS);
+}
+
+int hook_policy_set(struct hook_policy *policy, const struct settings *settings,
+		    struct programs *programs, struct error *error)
 {
 	const struct program *program;
 	int result = programs_get(programs, PROGRAM_TC_INGRESS, &program, error);
+	bool tcx = !result && settings->tc_api != TC_API_CLSACT && kernel_has_tcx(program);
 
-	if (result)
-		return result;
-	*mechanism =
-		api != TC_API_CLSACT && kernel_has_tcx(program) ? ATTACHED_TCX : ATTACHED_CLSACT;
-	if (api == TC_API_TCX && *mechanism != ATTACHED_TCX)
+	policy->hook = settings->hook;
+	policy->direction = settings->direction;
+	policy->promiscuous = settings->promiscuous;
+	policy->tc_mechanism = tcx ? ATTACHED_TCX : ATTACHED_CLSACT;
+	if (!result && settings->tc_api == TC_API_TCX && !tcx)
 		return FAIL(error, ENOSYS, "TCX needs Linux 6.6 or later; use --tc-api auto");
-	return 0;
+	if (!result && wants_side(policy, SIDE_EGRESS))
+		result = programs_get(programs, PROGRAM_TC_EGRESS, &program, error);
+	if (!result && wants_side(policy, SIDE_INGRESS) && policy->hook == HOOK_XDP)
+		result = programs_get(programs, PROGRAM_XDP, &program, error);
+	return result;
 }
 
 static int xdp_failure(const struct link *link, int cause, struct error *error)
@@ -36,23 +46,25 @@ static int xdp_failure(const struct link *link, int cause, struct error *error)
 		    strerror(cause));
 }
 
-int interface_plan(const struct interface *interface, const struct hook_policy *policy,
-		   struct hook_plan *plan, struct error *error)
+static int make_plan(const struct interface *interface, const struct hook_policy *policy,
+		     struct hook_plan *plan, struct error *error)
 {
 	enum mechanism now = interface->sides[SIDE_INGRESS].mechanism;
 	struct link link = interface->link;
 	bool xdp = policy->hook == HOOK_XDP;
 
 	*plan = (struct hook_plan){ 0 };
-	if (policy->direction != DIRECTION_INGRESS)
+	if (wants_side(policy, SIDE_EGRESS))
 		plan->sides[SIDE_EGRESS] = policy->tc_mechanism;
-	if (policy->direction == DIRECTION_EGRESS)
+	if (!wants_side(policy, SIDE_INGRESS))
 		return 0;
 
 	if (now == ATTACHED_XDP) /* the program on the hook is ours, and the queues are reset */
 		link.has_xdp = link.up = false;
-	if (xdp && (link.has_xdp || !link.ethernet))
+	if (xdp && (link.has_xdp || !link.ethernet)) {
+		*plan = (struct hook_plan){ 0 };
 		return xdp_failure(&link, link.has_xdp ? EBUSY : EOPNOTSUPP, error);
+	}
 	if (policy->hook == HOOK_AUTO && now != ATTACHED_NOT && interface->reason) {
 		/* A choice stands: moving between hooks would miss packets. */
 		xdp = now == ATTACHED_XDP;
@@ -84,8 +96,8 @@ void hook_plan_describe(const struct hook_plan *plan, struct text *out)
 		text_printf(out, " (%s)", plan->reason);
 }
 
-enum program_kind interface_program_kind(const struct link *link, int side,
-					 enum mechanism mechanism)
+static enum program_kind program_kind_for(const struct link *link, int side,
+					  enum mechanism mechanism)
 {
 	if (mechanism == ATTACHED_XDP)
 		return PROGRAM_XDP;
@@ -100,40 +112,99 @@ static int attach_failure(const struct link *link, int side, enum mechanism mech
 	if (mechanism == ATTACHED_CLSACT && cause == EEXIST)
 		return FAIL(
 			error, cause,
-			"%s has an ingress qdisc, which has no egress hook; move its filters to "
-			"a clsact qdisc, or use --direction ingress",
+			"the egress of %s is not metered, as its ingress qdisc has no such hook; "
+			"move its filters to a clsact qdisc, or use --direction ingress",
 			link->name);
+	if (mechanism == ATTACHED_CLSACT && cause == EOPNOTSUPP)
+		return FAIL(error, cause,
+			    "the %s filters of %s are in a shared block, which takes none for one "
+			    "interface; give it a qdisc without one, or use TCX (Linux 6.6)",
+			    side_names[side], link->name);
 	return FAIL(error, cause, "cannot attach to the %s of %s through %s: %s%s",
 		    side_names[side], link->name, mechanism_name(mechanism), strerror(cause),
 		    cause == ENOENT ? "; load the modules sch_ingress and cls_bpf" : "");
 }
 
-static int settle_side(struct interface *interface, int side, enum mechanism wanted,
+/*
+ * The old hook goes only when the new one is had, so that a failure loses nothing. The new one
+ * counts only when the old one has gone, so that no packet counts twice.
+ */
+static int move_hook(struct attachment *attachment, struct attachment *fresh, enum mechanism wanted,
+		     const struct program *program, struct idle_programs *idle)
+{
+	int result = attachment_make(fresh, wanted, idle_program(idle, wanted == ATTACHED_XDP));
+
+	if (result)
+		return result;
+	attachment_remove(attachment);
+	result = attachment_replace(fresh, program);
+	*attachment = *fresh;
+	return result;
+}
+
+static int attach_side(struct interface *interface, int side, enum mechanism wanted,
 		       const struct hook_policy *policy, struct programs *programs,
 		       struct error *error)
 {
 	struct attachment *attachment = &interface->sides[side];
 	const struct link *link = &interface->link;
+	struct attachment fresh = { .hook = { link->ifindex, policy->clsact_handle,
+					      .egress = side } };
 	const struct program *program;
-	int result;
+	int result = programs_get(programs, program_kind_for(link, side, wanted), &program, error);
 
-	if (wanted == ATTACHED_NOT) {
-		attachment_remove(attachment);
-		return 0;
-	}
-	result =
-		programs_get(programs, interface_program_kind(link, side, wanted), &program, error);
-	if (!result && attachment->mechanism == wanted &&
-	    (attachment->program_id == program->id || attachment_replace(attachment, program) == 0))
-		return 0;
-	/* The old one goes first, so that no packet is counted twice. */
-	attachment_remove(attachment);
 	if (result)
 		return result;
-	attachment->hook =
-		(struct clsact_filter){ link->ifindex, policy->clsact_handle, .egress = side };
-	result = attachment_make(attachment, wanted, program);
+	if (attachment->mechanism == wanted && attachment_replace(attachment, program))
+		attachment_remove(attachment);
+	if (attachment->mechanism == ATTACHED_NOT) {
+		*attachment = fresh;
+		result = attachment_make(attachment, wanted, program);
+	} else if (attachment->mechanism != wanted) {
+		result = move_hook(attachment, &fresh, wanted, program, policy->idle);
+	}
 	return result ? attach_failure(link, side, wanted, -result, error) : 0;
+}
+
+int interface_attach(struct interface *interface, const struct hook_policy *policy,
+		     struct programs *programs, struct hook_plan *achieved, struct error *error)
+{
+	struct hook_plan plan;
+	int result = make_plan(interface, policy, &plan, error);
+
+	*achieved = (struct hook_plan){ 0 };
+	for (int side = 0; side < SIDES && !result; side++) {
+		if (plan.sides[side] == ATTACHED_NOT)
+			continue;
+		result = attach_side(interface, side, plan.sides[side], policy, programs, error);
+		if (result && plan.sides[side] == ATTACHED_XDP && policy->hook == HOOK_AUTO) {
+			plan.sides[side] = policy->tc_mechanism;
+			plan.reason = "the driver refused native XDP";
+			result = attach_side(interface, side, plan.sides[side], policy, programs,
+					     error);
+		}
+		if (!result) {
+			achieved->sides[side] = plan.sides[side];
+			achieved->reason = interface->reason = plan.reason;
+		}
+	}
+	return result;
+}
+
+int interface_foresee(const struct link *link, const struct hook_policy *policy,
+		      struct hook_plan *plan, struct error *error)
+{
+	struct interface interface = { .link = *link };
+	int result;
+
+	/* A running agent would replace its own program. */
+	if (link->has_xdp && xdp_hook_is_ours(link))
+		interface.sides[SIDE_INGRESS].mechanism = ATTACHED_XDP;
+	result = make_plan(&interface, policy, plan, error);
+	if (plan->sides[SIDE_EGRESS] != ATTACHED_CLSACT || !has_ingress_qdisc(link->ifindex))
+		return result;
+	plan->sides[SIDE_EGRESS] = ATTACHED_NOT;
+	return attach_failure(link, SIDE_EGRESS, ATTACHED_CLSACT, EEXIST, error);
 }
 
 static int settle_promiscuous(struct interface *interface, int socket, struct error *error)
@@ -168,30 +239,48 @@ static void log_plan(const struct interface *interface, const struct hook_plan *
 int interface_settle(struct interface *interface, const struct hook_policy *policy,
 		     struct programs *programs, struct error *error)
 {
-	struct hook_plan plan;
-	bool changes = false;
-	int result = interface_plan(interface, policy, &plan, error);
+	struct hook_plan achieved;
+	int result = interface_attach(interface, policy, programs, &achieved, error);
 
-	for (int side = 0; side < SIDES && !result; side++) {
-		const struct attachment *attachment = &interface->sides[side];
-
-		changes |= attachment->mechanism != plan.sides[side] ||
-			   (attachment->mechanism && !attachment->program_id);
-		result = settle_side(interface, side, plan.sides[side], policy, programs, error);
-		if (result && plan.sides[side] == ATTACHED_XDP && policy->hook == HOOK_AUTO) {
-			plan.sides[side] = policy->tc_mechanism;
-			plan.reason = "the driver refused native XDP";
-			result = settle_side(interface, side, plan.sides[side], policy, programs,
-					     error);
-		}
-	}
-	result = result ?: settle_promiscuous(interface, policy->promiscuous_socket, error);
-	if (result)
+	for (int side = 0; side < SIDES; side++)
+		if (!wants_side(policy, side))
+			attachment_remove(&interface->sides[side]);
+	if (hook_plan_is_empty(&achieved))
 		return result;
-	interface->reason = plan.reason;
-	if (changes)
-		log_plan(interface, &plan);
-	return 0;
+	if (memcmp(achieved.sides, interface->logged.sides, sizeof(achieved.sides)) != 0)
+		log_plan(interface, &achieved);
+	interface->logged = achieved;
+	return settle_promiscuous(interface, policy->promiscuous_socket, error) ?: result;
+}
+
+void interface_switch_programs(struct interface *interface, const struct hook_policy *policy,
+			       struct programs *programs)
+{
+	for (int side = 0; side < SIDES; side++) {
+		struct attachment *attachment = &interface->sides[side];
+		enum mechanism mechanism = attachment->mechanism;
+		const struct program *program;
+		struct error unused; /* the next pass meets it again */
+
+		if (mechanism == ATTACHED_NOT)
+			continue;
+		if (!programs || !wants_side(policy, side) ||
+		    programs_get(programs, program_kind_for(&interface->link, side, mechanism),
+				 &program, &unused))
+			program = idle_program(policy->idle, mechanism == ATTACHED_XDP);
+		if (attachment_replace(attachment, program))
+			attachment_remove(attachment);
+	}
+}
+
+void interface_verify(struct interface *interface)
+{
+	for (int side = 0; side < SIDES; side++) {
+		struct attachment *attachment = &interface->sides[side];
+
+		if (attachment->mechanism != ATTACHED_NOT && !attachment_holds(attachment))
+			attachment_remove(attachment);
+	}
 }
 
 void interface_detach(struct interface *interface, const struct hook_policy *policy)

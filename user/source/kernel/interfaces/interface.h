@@ -1,17 +1,27 @@
 /* The hooks of one metered interface. */
 #pragma once
 
+#include "config/settings.h"
 #include "source/kernel/interfaces/attachment.h"
+#include "source/kernel/interfaces/idle.h"
 #include "source/kernel/interfaces/links.h"
+#include "util/text.h"
 
 enum { SIDE_INGRESS, SIDE_EGRESS, SIDES };
 
 extern const char *const side_names[SIDES];
 
+struct hook_plan {
+	enum mechanism sides[SIDES];
+	const char *reason;
+};
+
 struct interface {
 	struct link link;
 	struct attachment sides[SIDES];
 	const char *reason; /* why `auto` chose the ingress hook */
+	struct hook_plan logged;
+	size_t most_missed_ports;
 	bool promiscuous;
 	bool failed;
 	struct error failure;
@@ -24,27 +34,45 @@ struct hook_policy {
 	u32 clsact_handle;
 	bool promiscuous;
 	int promiscuous_socket; /* or -1 */
+	struct idle_programs *idle;
 };
 
-struct hook_plan {
-	enum mechanism sides[SIDES];
-	const char *reason;
-};
+/* Sets what the settings decide, and loads the programs that every interface would need. */
+int hook_policy_set(struct hook_policy *policy, const struct settings *settings,
+		    struct programs *programs, struct error *error);
 
-int choose_tc_mechanism(enum tc_api api, struct programs *programs, enum mechanism *mechanism,
-			struct error *error);
-
-int interface_plan(const struct interface *interface, const struct hook_policy *policy,
-		   struct hook_plan *plan, struct error *error);
+INLINE bool hook_plan_is_empty(const struct hook_plan *plan)
+{
+	return plan->sides[SIDE_INGRESS] == ATTACHED_NOT &&
+	       plan->sides[SIDE_EGRESS] == ATTACHED_NOT;
+}
 
 /* As in "ingress on tcx, egress on tcx (not XDP: …)". */
 void hook_plan_describe(const struct hook_plan *plan, struct text *out);
 
-/* Attaches, replaces and detaches until the interface is as the policy says. Logs a change. */
+/*
+ * Attaches what the policy asks for, ingress first. A side that fails stays as it was, and ends
+ * the work. `achieved` has the sides before it.
+ */
+int interface_attach(struct interface *interface, const struct hook_policy *policy,
+		     struct programs *programs, struct hook_plan *achieved, struct error *error);
+
+/* What interface_attach() would achieve, as far as can be told without trying. */
+int interface_foresee(const struct link *link, const struct hook_policy *policy,
+		      struct hook_plan *plan, struct error *error);
+
+/* Attaches and detaches until the interface is as the policy says. Logs a change. */
 int interface_settle(struct interface *interface, const struct hook_policy *policy,
 		     struct programs *programs, struct error *error);
 
-void interface_detach(struct interface *interface, const struct hook_policy *policy);
+/*
+ * Afterwards nothing on the interface counts into other tables than those of `programs`, and only
+ * in the policy's directions. With NULL nothing counts at all.
+ */
+void interface_switch_programs(struct interface *interface, const struct hook_policy *policy,
+			       struct programs *programs);
 
-enum program_kind interface_program_kind(const struct link *link, int side,
-					 enum mechanism mechanism);
+/* Drops the attachments that no longer hold, so that they are made again. */
+void interface_verify(struct interface *interface);
+
+void interface_detach(struct interface *interface, const struct hook_policy *policy);

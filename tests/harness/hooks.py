@@ -1,0 +1,12 @@
+"""The kernel's hooks, and what is on them."""
+import platform
+
+HAS_TCX = tuple(map(int, platform.release().split(".")[:2])) >= (6, 6)
+TC_APIS = ["tcx", "clsact"] if HAS_TCX else ["clsact"]
+
+
+def attached(namespace, interface):
+    """How many of our clsact filters and XDP programs it has."""
+    return (namespace.run("tc", "filter", "show", "dev", interface, "ingress").stdout +
+            namespace.run("tc", "filter", "show", "dev", interface, "egress").stdout +
+            namespace.ip(f"link show {interface}")).count("ipfixmeter_")

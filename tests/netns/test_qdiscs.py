@@ -1,0 +1,102 @@
+"""The meter beside other people's qdiscs, filters and shapers."""
+import json
+import socket
+
+import pytest
+
+from harness.hooks import TC_APIS, attached
+from harness.packets import SMALL_FRAME, ethernet, ipv4, udp
+from harness.programs import PROGRAM, select, totals
+
+SOL_PACKET, PACKET_QDISC_BYPASS = 263, 20
+CLSACT = ["--tc-api", "clsact"]
+
+
+def tc(namespace, *commands):
+    return namespace.run("tc", "-batch", "-", input="\n".join(commands) + "\n").stdout
+
+
+def qdiscs(namespace, interface):
+    return [qdisc["kind"] for qdisc in
+            json.loads(namespace.run("tc", "-j", "qdisc", "show", "dev", interface).stdout)]
+
+
+def received(namespace, interface):
+    link, = json.loads(namespace.run("ip", "-j", "-s", "link", "show", interface).stdout)
+    return link["stats64"]["rx"]["packets"]
+
+
+@pytest.mark.parametrize("api", TC_APIS)
+def test_egress_is_metered_before_the_queue(lab, api):
+    left, right = lab.pair()
+    tc(left, "qdisc add dev left0 root tbf rate 8kbit burst 1600 limit 1600")
+    agent = left.agent("-i", "left0", "--tc-api", api)
+    sender = left.socket(socket.AF_PACKET, socket.SOCK_RAW)
+    dropped = 0
+    for _ in range(500):
+        try:
+            sender.sendto(SMALL_FRAME, ("left0", 0))
+        except OSError:
+            dropped += 1
+    assert dropped and totals(agent.stop())[0] == 500
+
+
+def test_what_bypasses_the_queue_is_not_seen(lab):
+    left, right = lab.pair()
+    agent = left.agent("-i", "left0")
+    sender = left.socket(socket.AF_PACKET, socket.SOCK_RAW)
+    sender.setsockopt(SOL_PACKET, PACKET_QDISC_BYPASS, 1)
+    sender.sendto(SMALL_FRAME, ("left0", 0))
+    assert received(right, "right0") == 1 and agent.status()["packets_seen"] == 0
+
+
+def test_our_qdisc_goes_with_the_last_agent(lab):
+    _, right = lab.pair()
+    killed, first, second = (right.agent("-i", "right0", *CLSACT) for _ in range(3))
+    killed.process.kill()
+    killed.process.wait()
+    first.stop()
+    assert qdiscs(right, "right0") == ["noqueue", "clsact"]
+    second.stop()
+    right.agent("-i", "lo", *CLSACT).stop()
+    assert qdiscs(right, "right0") == qdiscs(right, "lo") == ["noqueue"]
+    tc(right, "qdisc add dev right0 ingress")
+
+
+@pytest.mark.parametrize("theirs", ["qdisc", "ingress", "egress", "egress chain 3"])
+def test_a_qdisc_that_others_made_or_use_stays(lab, theirs):
+    _, right = lab.pair()
+    if theirs == "qdisc":
+        tc(right, "qdisc add dev right0 clsact")
+    agent = right.agent("-i", "right0", *CLSACT)
+    if theirs != "qdisc":
+        tc(right, f"filter add dev right0 {theirs} prio 2 protocol ip u32 match u32 0 0")
+    agent.stop()
+    assert qdiscs(right, "right0") == ["noqueue", "clsact"] and attached(right, "right0") == 0
+
+
+def test_priority_1_holds_one_kind_of_filter(lab):
+    _, right = lab.pair()
+    theirs = "filter add dev right0 ingress prio 1 protocol ip u32 match u32 0 0"
+    agent = right.agent("-i", "right0", *CLSACT)
+    right.run("tc", *theirs.split(), status=2)
+    agent.stop()
+    tc(right, "qdisc add dev right0 clsact", theirs)
+    assert "other ingress filters come first" in right.agent("-i", "right0", *CLSACT).log
+
+
+@pytest.mark.parametrize("direction", ["ingress", "both"])
+def test_ingress_is_metered_on_an_ingress_qdisc(lab, direction):
+    left, right = lab.pair()
+    tc(right, "qdisc add dev right0 ingress")
+    flags = ["-i", "right0", *CLSACT, "--direction", direction]
+    right.agent(*flags).process.kill()
+    agent = right.agent(*flags)
+    left.send("left0", ethernet(ipv4(udp(1))))
+    right.send("right0", ethernet(ipv4(udp(2))))
+    for report in (agent.log, agent.interfaces()["right0"]["problem"] or "",
+                   right.run(PROGRAM, "check", *flags).stdout):
+        assert ("the egress of right0 is not metered" in report) == (direction == "both")
+    records = agent.stop()
+    assert select(records, destinationTransportPort=1, flowDirection=0) == records != []
+    assert qdiscs(right, "right0") == ["noqueue", "ingress"] and attached(right, "right0") == 0
