@@ -1,6 +1,7 @@
 """Every element over veth, on each hook, and how the hooks are shared with others."""
 import os
 import subprocess
+import time
 
 import pytest
 
@@ -136,6 +137,23 @@ def test_a_removed_qdisc_is_made_again(lab):
     wait_for(lambda: attached(right, "right0") == 2)
     left.send("left0", SMALL_FRAME)
     assert totals(agent.stop())[0] == 1
+
+
+@pytest.mark.parametrize("offset", [86400, -5])
+def test_times_are_right_in_a_time_namespace(lab, offset):
+    left, right = lab.pair()
+    agent = right.agent("-i", "right0", "--idle-timeout", 3, wrapper=[
+        "unshare", "--time", "--boottime", offset, "--monotonic", offset])
+    moments = []
+    for _ in range(2):
+        moments.append(time.time() * 1000)
+        left.send("left0", SMALL_FRAME)
+        moments.append(time.time() * 1000)
+        assert agent.status()["uptime_seconds"] < 600
+    record, = wait_for(agent.records)
+    assert (record["packetDeltaCount"], record["flowEndReason"]) == (2, 1)
+    assert moments[0] - 11 <= record["flowStartMilliseconds"] <= moments[1] + 1
+    assert moments[2] - 11 <= record["flowEndMilliseconds"] <= moments[3] + 1
 
 
 def refusal(namespace, *arguments, wrapper=()):

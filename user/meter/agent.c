@@ -5,6 +5,7 @@
 
 #include "flow/intake.h"
 #include "meter/timeouts.h"
+#include "source/kernel/boot_clock.h"
 #include "util/clock.h"
 #include "util/log.h"
 
@@ -30,12 +31,17 @@ static void export_flow(void *context, struct flow_record *record)
 	exporter_add(agent->exporter, record);
 }
 
+static u64 kernel_now_ns(const struct agent *agent)
+{
+	return clock_ns(CLOCK_BOOTTIME) + agent->boot_offset_ns;
+}
+
 static u64 read_clocks(struct agent *agent)
 {
-	u64 now_ns = clock_ns(CLOCK_BOOTTIME), offset_ns = clock_ns(CLOCK_REALTIME) - now_ns;
+	u64 now_ns = kernel_now_ns(agent), offset_ns = clock_ns(CLOCK_REALTIME) - now_ns;
 
 	/* If the thread was preempted between the two readings, the last offset is better. */
-	if (clock_ns(CLOCK_BOOTTIME) - now_ns < NS_PER_MS || !agent->wall_offset_ns)
+	if (kernel_now_ns(agent) - now_ns < NS_PER_MS || !agent->wall_offset_ns)
 		agent->wall_offset_ns = offset_ns;
 	return now_ns;
 }
@@ -47,7 +53,7 @@ static void note_interface_names(struct agent *agent)
 	const struct settings *settings = agent->settings;
 	u64 lifetime_ns =
 		settings->active_timeout_ns + settings->idle_timeout_ns + settings->poll_ns;
-	u64 now_ns = clock_ns(CLOCK_BOOTTIME);
+	u64 now_ns = kernel_now_ns(agent);
 
 	for (size_t i = 0; i < links->count; i++)
 		interface_names_set(&agent->interfaces, links->links[i].ifindex,
@@ -85,6 +91,7 @@ int agent_open(struct agent *agent, struct settings *settings, struct error *err
 
 	*agent = (struct agent){
 		.settings = settings,
+		.boot_offset_ns = boot_clock_offset_ns(),
 		.started_ns = clock_ns(CLOCK_BOOTTIME),
 	};
 	return kernel_meter_open(&agent->kernel, &receiver, error);
@@ -182,7 +189,7 @@ static void count_flow(void *census, const struct flow_record *record)
 
 void agent_census(struct agent *agent, struct census *census)
 {
-	u64 now_ns = clock_ns(CLOCK_BOOTTIME);
+	u64 now_ns = kernel_now_ns(agent);
 
 	agent->watched_until_ns = now_ns + RECENT_PERIOD_NS;
 	if (!agent->recent[0] || now_ns >= agent->recent_turn_ns) {

@@ -17,6 +17,7 @@ struct agent {
 	struct interface_names interfaces;
 	struct tally tally;
 	u64 wall_offset_ns; /* added to a flow's times, modulo 2^64 */
+	u64 boot_offset_ns; /* from our CLOCK_BOOTTIME to the programs' */
 	u64 started_ns; /* on our own CLOCK_BOOTTIME */
 	u64 polls, early_polls;
 	u64 clients_dropped; /* by the control and metrics servers */
