@@ -5,8 +5,8 @@ import socket
 import pytest
 
 from harness.hooks import TC_APIS, attached
-from harness.packets import SMALL_FRAME, ethernet, ipv4, udp
-from harness.programs import PROGRAM, select, totals
+from harness.packets import SMALL_FRAME, SMALL_OCTETS, ethernet, ipv4, udp
+from harness.programs import PROGRAM, select, totals, wait_for
 
 SOL_PACKET, PACKET_QDISC_BYPASS = 263, 20
 CLSACT = ["--tc-api", "clsact"]
@@ -24,6 +24,87 @@ def qdiscs(namespace, interface):
 def received(namespace, interface):
     link, = json.loads(namespace.run("ip", "-j", "-s", "link", "show", interface).stdout)
     return link["stats64"]["rx"]["packets"]
+
+
+def redirect(namespace, interface, place="egress", ifb="ifb0"):
+    qdisc = "root handle 1: htb" if place == "parent 1:" else "clsact"
+    namespace.ip(f"link add {ifb} up type ifb")
+    tc(namespace, f"qdisc replace dev {interface} {qdisc}",
+       f"filter add dev {interface} {place} prio 10 protocol all u32 match u32 0 0 "
+       f"action mirred egress redirect dev {ifb}")
+
+
+def send_through(near, interface, far, count=100):
+    """In small bursts, which an IFB device's queue holds."""
+    for _ in range(count // 10):
+        expected = received(far, "right0") + 10
+        near.send(interface, *10 * [SMALL_FRAME])
+        wait_for(lambda: received(far, "right0") == expected)
+
+
+@pytest.mark.parametrize("place", ["egress", "parent 1:"])
+@pytest.mark.parametrize("api", TC_APIS)
+def test_packets_that_come_back_from_an_ifb_count_once(lab, api, place):
+    left, right = lab.pair()
+    redirect(left, "left0", place)
+    agent = left.agent("-i", "left0", "-i", "ifb0", "--tc-api", api)
+    send_through(left, "left0", right)
+    status = agent.status()
+    assert (status["packets_seen"], status["packets"]["metered"],
+            status["packets"]["returned"]) == (300, 200, 100)
+    records = agent.stop()
+    assert totals(records, interfaceName="left0", ingressInterface=0) == (100, 100 * SMALL_OCTETS)
+    assert totals(records, interfaceName="ifb0")[0] == 100 and totals(records)[0] == 200
+
+
+@pytest.mark.parametrize("api", TC_APIS)
+def test_an_ifb_made_and_deleted_between_two_polls(lab, api):
+    left, right = lab.pair()
+    agent = left.agent("-i", "left0", "--tc-api", api)
+    with agent.paused():
+        redirect(left, "left0")
+        send_through(left, "left0", right)
+        tc(left, "filter delete dev left0 egress prio 10")
+        left.ip("link delete ifb0")
+        send_through(left, "left0", right, 10)
+    assert totals(agent.stop())[0] == 110
+
+
+def test_an_ifb_made_while_events_were_lost(lab):
+    left, right = lab.pair()
+    agent = left.agent("-i", "left0")
+    with agent.paused():
+        left.ip(*(f"link set lo mtu {2000 + number}" for number in range(10_000)))
+        redirect(left, "left0")
+        send_through(left, "left0", right)
+    assert totals(agent.stop())[0] == 100
+
+
+def test_a_redirect_on_a_shared_block(lab):
+    left, right = lab.pair()
+    left.ip("link add ifb0 up type ifb")
+    agent = left.agent("-i", "left0", "--tc-api", "tcx")
+    tc(left, "qdisc add dev left0 egress_block 7 clsact",
+       "filter add block 7 protocol all u32 match u32 0 0 action mirred egress redirect dev ifb0")
+    send_through(left, "left0", right)
+    assert totals(agent.stop())[0] == 100
+    assert "shared block" in left.run(PROGRAM, "run", "-i", "left0", "--direction", "egress",
+                                      *CLSACT, "--control", lab.folder / "c", status=1).stderr
+
+
+@pytest.mark.parametrize("api", TC_APIS)
+def test_the_device_below_a_shaped_one_sees_each_packet_once(lab, api):
+    left, right = lab.pair()
+    left.ip("link add br0 up type bridge mcast_snooping 0", "link set left0 master br0")
+    redirect(left, "br0")
+    redirect(left, "left0", "ingress", "ifb1")
+    agent = left.agent("-i", "br0", "-i", "left0", "--tc-api", api)
+    send_through(left, "br0", right)
+    right.send("right0", *10 * [SMALL_FRAME])
+    records = agent.stop()
+    for name in ("br0", "left0"):
+        assert totals(records, interfaceName=name, flowDirection=1)[0] == 100
+    assert totals(records, interfaceName="left0", flowDirection=0)[0] == 10
 
 
 @pytest.mark.parametrize("api", TC_APIS)

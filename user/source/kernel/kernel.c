@@ -48,13 +48,35 @@ static void retire_current(struct kernel_meter *meter)
 	retire(meter, &current);
 }
 
+/* Hands on all but the flows that came back from an IFB device. */
+static void take_drained(void *context, const struct drained_flow *flows, size_t count)
+{
+	struct kernel_meter *meter = context;
+	const struct drain_receiver *receiver = &meter->receiver;
+	size_t start = 0;
+
+	detours_update(&meter->detours);
+	for (size_t i = 0; i < count; i++) {
+		const struct flow *flow = &flows[i].flow;
+
+		if (!detours_returned(&meter->detours, &flow->key))
+			continue;
+		receiver->tally->counters[COUNTER_METERED] -= flow->counts.packets;
+		receiver->tally->counters[COUNTER_RETURNED] += flow->counts.packets;
+		receiver->take(receiver->context, flows + start, i - start);
+		start = i + 1;
+	}
+	receiver->take(receiver->context, flows + start, count - start);
+}
+
 int kernel_meter_open(struct kernel_meter *meter, const struct drain_receiver *receiver,
 		      struct error *error)
 {
+	struct drain_receiver own = { take_drained, meter, receiver->tally };
 	struct inheritance inheritance;
 	int result;
 
-	*meter = (struct kernel_meter){ .wakeup_fd = -1 };
+	*meter = (struct kernel_meter){ .receiver = *receiver, .wakeup_fd = -1 };
 	handover_receive(&inheritance, &meter->stored_links);
 	meter->inherited = inheritance.any;
 	for (size_t i = 0; i < inheritance.table_count; i++)
@@ -64,7 +86,8 @@ int kernel_meter_open(struct kernel_meter *meter, const struct drain_receiver *r
 	result = result ?: programs_check_privileges(error);
 	result = result ?: programs_check_kernel(error);
 	result = result ?: netlink_listen(&meter->monitor, error);
-	result = result ?: drainer_new(&meter->drainer, receiver, error);
+	result = result ?: detours_open(&meter->detours, error);
+	result = result ?: drainer_new(&meter->drainer, &own, error);
 	if (result)
 		return result;
 	meter->wakeup_fd = epoll_create1(EPOLL_CLOEXEC);
@@ -146,8 +169,14 @@ int kernel_meter_drain_retired(struct kernel_meter *meter, struct error *error)
 
 int kernel_meter_poll(struct kernel_meter *meter, struct error *error)
 {
+	u64 start_ns = monotonic_ns();
+	int result;
+
 	meter->last_fill = meter->tables->fill[meter->tables->generation];
-	return drain_live(meter->drainer, meter->tables, error);
+	result = drain_live(meter->drainer, meter->tables, error);
+	detours_update(&meter->detours); /* an idle meter must not let the events overflow */
+	detours_expire(&meter->detours, start_ns);
+	return result;
 }
 
 bool kernel_meter_wants_poll(struct kernel_meter *meter)
@@ -205,6 +234,7 @@ void kernel_meter_close(struct kernel_meter *meter, bool keep_attached)
 		tables_free(meter->retired[--meter->retired_count]);
 	free(meter->retired);
 	drainer_free(meter->drainer);
+	detours_close(&meter->detours);
 	netlink_listener_close(&meter->monitor);
 	close_fd(&meter->wakeup_fd);
 }

@@ -2,9 +2,11 @@
 #pragma once
 
 #include "source/kernel/handover/link_store.h"
+#include "source/kernel/interfaces/detours.h"
 #include "source/kernel/maps/drain.h"
 
 struct kernel_meter {
+	struct drain_receiver receiver;
 	struct drainer *drainer;
 	struct tables *tables;
 	struct programs programs;
@@ -17,6 +19,7 @@ struct kernel_meter {
 	struct link_store stored_links;
 	struct netlink_listener monitor;
 	struct link_events events; /* since the last pass began */
+	struct detours detours;
 
 	/* Readable when a table is filling up. It outlives the ring, which goes with the tables. */
 	int wakeup_fd;
