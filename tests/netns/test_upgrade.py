@@ -1,0 +1,106 @@
+"""Restarts under real systemd, from the first release's program and unit to today's.
+
+source (left0, v0, v1…) ---- (right0, v0, v1…) the container's network
+"""
+from collections import Counter
+
+import pytest
+
+from harness.background import Rounds, frame_sender, steady
+from harness.container import Container
+from harness.hooks import TC_APIS, attached
+from harness.packets import DST, HOP, SMALL_FRAME, chain, ethernet, fragments, ipv4, ipv6, tcp, udp
+from harness.programs import FIRST_RELEASE, RELEASE, ROOT, select, totals, wait_for
+
+UNIT = "packaging/ipfixmeter.service.in"
+TODAY = RELEASE, (ROOT / UNIT).read_text()
+STORED_TODAY = 10  # eight maps, the claim on clsact filters, and the socket with all links
+FRAGMENT_DELAY = 100  # rounds between a first fragment and the others
+
+
+def first_release():
+    return FIRST_RELEASE, (FIRST_RELEASE.parent / "source" / UNIT).read_text()
+
+
+def stored(container):
+    return int(container.show("NFileDescriptorStore"))
+
+
+def pieces(number):
+    """The fragments of a datagram that has `number` for its port and its identification."""
+    frames = [bytearray(ethernet(piece)) for piece in fragments(4, udp(number, bytes(30)))]
+    for frame in frames:
+        frame[18:20] = number.to_bytes(2, "big")
+    return frames
+
+
+def send_round(send, number):
+    """Each round has flows of its own, so that those counted between two daemons show."""
+    send("left0", ethernet(ipv6(chain([HOP, DST, DST], tcp(number, options=bytes([200, 2]))))))
+    send("left0", ethernet(ipv4(udp(number), source="10.0.0.2", tos=number % 64 << 2)))
+    send("left0", ethernet(ipv4(udp(), source="10.0.0.3", tos=number % 3 << 2)))
+    send("left0", pieces(number)[0])
+    if number >= FRAGMENT_DELAY:
+        for frame in pieces(number - FRAGMENT_DELAY)[1:]:
+            send("left0", frame)
+
+
+def by_port(records, **wanted):
+    counts = Counter()
+    for record in select(records, **wanted):
+        counts[record["destinationTransportPort"]] += record["packetDeltaCount"]
+    return counts
+
+
+@pytest.mark.parametrize("hook", ["xdp", *TC_APIS])
+def test_an_upgrade_under_traffic_loses_and_doubles_nothing(lab, hook):
+    source, host = lab.pair()
+    container = Container(host)
+    container.install(*first_release())
+    container.configure("interface = right0", "ipv6-eh = chains",
+                        "hook = xdp" if hook == "xdp" else f"tc-api = {hook}")
+    container.systemctl("start")
+    send = frame_sender(source)
+    with Rounds(lambda number: send_round(send, number), pause=0.005) as rounds:
+        wait_for(lambda: rounds.count > FRAGMENT_DELAY)
+        container.install(*TODAY)
+        for _ in range(2):
+            container.systemctl("restart")
+            assert container.status()["interfaces"][0]["ingress"] == hook
+    assert stored(container) == STORED_TODAY - (hook == "clsact")
+    container.systemctl("stop")
+    assert attached(host, "right0") == 0 and "warning" not in container.log
+
+    records, numbers = container.records(), range(rounds.count)
+    headers = [{"ipv6ExtensionHeaderType": kind, "ipv6ExtensionHeaderCount": count}
+               for kind, count in [(HOP, 1), (DST, 2)]]
+    assert by_port(records, ipv6ExtensionHeaderTypeCountList=[headers], octetDeltaCount=88,
+                   tcpOptionsFull=hex(1 << 200 | 1).replace("x", "x0")) == Counter(numbers)
+    assert by_port(records, sourceIPv4Address="10.0.0.2") == Counter(numbers)
+    assert all(record["ipClassOfService"] == record["destinationTransportPort"] % 64 << 2
+               for record in select(records, sourceIPv4Address="10.0.0.2"))
+    assert totals(records, sourceIPv4Address="10.0.0.3") == (rounds.count, 32 * rounds.count)
+    whole = rounds.count - FRAGMENT_DELAY
+    assert by_port(records, sourceIPv4Address="10.0.0.1") == {
+        number: 3 if number < whole else 1 for number in numbers}
+    assert totals(records)[0] == 4 * rounds.count + 2 * whole
+
+
+def test_kill_9_while_interfaces_come_and_go(lab):
+    source, host = lab.pair()
+    container = Container(host)
+    container.install(*TODAY)
+    container.configure("interface = right0 v*")
+    container.systemctl("start")
+    for name in ("v0", "v1"):
+        lab.connect(source, name, host, name)
+    wait_for(lambda: len(container.status()["interfaces"]) == 3)
+    container.systemctl("kill", "-s", "STOP")
+    host.ip("link delete v0")
+    with steady(source, ["left0", "v1"], SMALL_FRAME) as rounds:
+        container.systemctl("kill", "-s", "KILL")
+        wait_for(lambda: container.show("NRestarts") + container.show("SubState") == "1running")
+    assert [entry["name"] for entry in container.status()["interfaces"]] == ["right0", "v1"]
+    assert stored(container) == STORED_TODAY
+    container.systemctl("stop")
+    assert totals(container.records())[0] == 2 * rounds.count
