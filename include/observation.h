@@ -53,7 +53,7 @@ struct parser {
 	u32 ip_start;
 	u32 transport_start;
 	u32 segment_size; /* not zero in a GSO packet */
-	u16 ethertype;
+	u32 ethertype; /* enum ethertype */
 	bool length_overstated; /* the IP header claims more than the frame held */
 	bool transport_hidden;
 	bool udp_frag_seen;

@@ -68,6 +68,14 @@ STAGE int skip_big_tcp_header(frame_t *frame, struct parser *parser)
 	return 0;
 }
 
+INLINE u32 ipv6_length(const u8 *header)
+{
+	u32 payload = load_be16(header + 4);
+
+	return LIKELY(payload || header[6] == PROTOCOL_NO_NEXT_HEADER) ? payload + IPV6_SIZE :
+									 LENGTH_OF_FRAME;
+}
+
 INLINE bool parse_ipv6(frame_t *frame, struct parser *parser, u32 start)
 {
 	const u8 *header = frame_at(frame, start, IPV6_SIZE, parser->window);
@@ -78,9 +86,7 @@ INLINE bool parse_ipv6(frame_t *frame, struct parser *parser, u32 start)
 	if (UNLIKELY(!header || header[0] >> 4 != 6))
 		return false;
 	next = header[6];
-	length = load_be16(header + 4);
-	if (LIKELY(length != 0 || next == PROTOCOL_NO_NEXT_HEADER))
-		length += IPV6_SIZE;
+	length = ipv6_length(header);
 	set_class_of_service(seen, load_be16(header) >> 4);
 	seen->key.flags |= KEY_IPV6;
 	seen->key.protocol = next;

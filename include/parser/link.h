@@ -1,24 +1,20 @@
-/* What lies between the link header and IP: VLAN tags, MPLS, PPPoE and SNAP. */
+/* What lies between the link header and IP: tags, labels, PPP, and frames within frames. */
 #pragma once
 
 #include "parser/cursor.h"
+#include "parser/ethertype.h"
 
 #define ETHERNET_SIZE 14
+#define MACS_SIZE 12
+#define PBB_TAG_SIZE 4
+#define FABRICPATH_TAG_SIZE 2
+#define CISCO_METADATA_SIZE 6
+#define VN_TAG_SIZE 4
+#define PPPOE_SIZE 6
+#define NSH_MIN_SIZE 8
 #define MAX_ENCAPSULATIONS 32
 
-enum ethertype {
-	ETHERTYPE_MAX_LENGTH = 1500, /* up to here the field is an 802.3 length */
-	ETHERTYPE_IPV4 = 0x0800,
-	ETHERTYPE_VLAN = 0x8100,
-	ETHERTYPE_IPV6 = 0x86dd,
-	ETHERTYPE_MPLS = 0x8847,
-	ETHERTYPE_MPLS_MULTICAST = 0x8848,
-	ETHERTYPE_PPPOE = 0x8864,
-	ETHERTYPE_QINQ = 0x88a8,
-	ETHERTYPE_OLD_QINQ = 0x9100,
-	ETHERTYPE_OTHER = 0xffff,
-};
-
+enum { NSH_IPV4 = 1, NSH_IPV6, NSH_ETHERNET, NSH_NSH, NSH_MPLS };
 enum { PPP_IPV4 = 0x21, PPP_IPV6 = 0x57, PPP_MPLS = 0x281, PPP_MPLS_MULTICAST = 0x283 };
 
 INLINE void note_vlan(struct flow_key *key, u16 tag)
@@ -39,7 +35,7 @@ INLINE u16 ethertype_by_version(u8 first_octet)
 	return first_octet >> 4 == 6 ? ETHERTYPE_IPV6 : ETHERTYPE_OTHER;
 }
 
-INLINE bool link_advance(struct parser *parser, u32 octets, u16 ethertype)
+INLINE bool link_advance(struct parser *parser, u32 octets, u32 ethertype)
 {
 	parser->at += octets;
 	parser->ethertype = ethertype;
@@ -57,36 +53,68 @@ INLINE bool skip_vlan(frame_t *frame, struct parser *parser)
 	return link_advance(parser, 4, load_be16(tag + 2));
 }
 
+/* For a header that ends in an EtherType, `size` octets in. */
+INLINE bool skip_to_ethertype(frame_t *frame, struct parser *parser, u32 size)
+{
+	const u8 *type = frame_at(frame, parser->at + size, 2, parser->window);
+
+	return type && link_advance(parser, size + 2, load_be16(type));
+}
+
 INLINE bool skip_mpls(frame_t *frame, struct parser *parser)
 {
 	const u8 *label = frame_at(frame, parser->at, 5, parser->window);
 
-	if (!label)
-		return false;
-	return link_advance(parser, 4,
-			    label[2] & 1 ? ethertype_by_version(label[4]) : ETHERTYPE_MPLS);
+	return label &&
+	       link_advance(parser, 4, label[2] & 1 ? ETHERTYPE_BEHIND_MPLS : ETHERTYPE_MPLS);
 }
 
-INLINE bool skip_pppoe(frame_t *frame, struct parser *parser)
+INLINE u32 ethertype_of_ppp(u16 protocol)
 {
-	const u8 *header = frame_at(frame, parser->at, 8, parser->window);
-	u32 size = 8;
-	u16 protocol;
+	if (protocol == PPP_IPV4)
+		return ETHERTYPE_IPV4;
+	if (protocol == PPP_IPV6)
+		return ETHERTYPE_IPV6;
+	return protocol == PPP_MPLS || protocol == PPP_MPLS_MULTICAST ? ETHERTYPE_MPLS :
+									ETHERTYPE_OTHER;
+}
+
+/* `size` octets come before the protocol field. An odd first octet is all of that. */
+INLINE bool skip_ppp(frame_t *frame, struct parser *parser, u32 size)
+{
+	const u8 *field = frame_at(frame, parser->at + size, 2, parser->window);
+
+	if (!field)
+		return false;
+	if (field[0] & 1)
+		return link_advance(parser, size + 1, ethertype_of_ppp(field[0]));
+	return link_advance(parser, size + 2, ethertype_of_ppp(load_be16(field)));
+}
+
+INLINE u32 ethertype_of_nsh(u8 next_protocol)
+{
+	if (next_protocol == NSH_IPV4)
+		return ETHERTYPE_IPV4;
+	if (next_protocol == NSH_IPV6)
+		return ETHERTYPE_IPV6;
+	if (next_protocol == NSH_ETHERNET)
+		return ETHERTYPE_ETHERNET;
+	if (next_protocol == NSH_NSH)
+		return ETHERTYPE_NSH;
+	return next_protocol == NSH_MPLS ? ETHERTYPE_MPLS : ETHERTYPE_OTHER;
+}
+
+/* RFC 8300. */
+INLINE bool skip_nsh(frame_t *frame, struct parser *parser)
+{
+	const u8 *header = frame_at(frame, parser->at, 4, parser->window);
+	u32 size;
 
 	if (!header)
 		return false;
-	protocol = load_be16(header + 6);
-	if (protocol & 0x100) { /* an odd first octet is a compressed protocol field */
-		protocol >>= 8;
-		size = 7;
-	}
-	if (protocol == PPP_IPV4)
-		return link_advance(parser, size, ETHERTYPE_IPV4);
-	if (protocol == PPP_IPV6)
-		return link_advance(parser, size, ETHERTYPE_IPV6);
-	if (protocol == PPP_MPLS || protocol == PPP_MPLS_MULTICAST)
-		return link_advance(parser, size, ETHERTYPE_MPLS);
-	return link_advance(parser, size, ETHERTYPE_OTHER);
+	size = (header[1] & 0x3f) * 4;
+	return link_advance(parser, size,
+			    size < NSH_MIN_SIZE ? ETHERTYPE_OTHER : ethertype_of_nsh(header[3]));
 }
 
 /* RFC 1042. Any other LLC frame, such as spanning tree, is not IP. */
@@ -99,32 +127,56 @@ INLINE bool skip_snap(frame_t *frame, struct parser *parser)
 	return link_advance(parser, 8, load_be16(header + 6));
 }
 
-/* Steps over one header. Returns COUNTER_NONE, or the frame's fate once that is known. */
-STAGE int link_step(frame_t *frame, struct parser *parser)
+INLINE enum counter link_fate(bool whole)
 {
-	bool whole;
-	u16 type;
-
-	if (!parser)
-		return COUNTER_NOT_IP;
-	type = parser->ethertype;
-	if (type == ETHERTYPE_IPV4 || type == ETHERTYPE_IPV6)
-		return COUNTER_METERED;
-	if (type == ETHERTYPE_VLAN || type == ETHERTYPE_QINQ || type == ETHERTYPE_OLD_QINQ)
-		whole = skip_vlan(frame, parser);
-	else if (type == ETHERTYPE_MPLS || type == ETHERTYPE_MPLS_MULTICAST)
-		whole = skip_mpls(frame, parser);
-	else if (type == ETHERTYPE_PPPOE)
-		whole = skip_pppoe(frame, parser);
-	else if (type <= ETHERTYPE_MAX_LENGTH)
-		whole = skip_snap(frame, parser);
-	else
-		return COUNTER_NOT_IP;
 	return whole ? COUNTER_NONE : COUNTER_LINK_TRUNCATED;
 }
 
-/* Moves the cursor to the IP header and returns COUNTER_METERED, or says why there is none. */
-STAGE int skip_encapsulations(frame_t *frame, struct parser *parser)
+/* Steps over one header. Returns COUNTER_NONE, or what link_walk() is to return. */
+STAGE int link_step(frame_t *frame, struct parser *parser)
+{
+	if (!parser)
+		return COUNTER_NOT_IP;
+	switch (parser->ethertype) {
+	case ETHERTYPE_IPV4:
+	case ETHERTYPE_IPV6:
+	case ETHERTYPE_BEHIND_MPLS:
+		return COUNTER_METERED;
+	case ETHERTYPE_VLAN:
+	case ETHERTYPE_QINQ:
+	case ETHERTYPE_OLD_QINQ:
+		return link_fate(skip_vlan(frame, parser));
+	case ETHERTYPE_MPLS:
+	case ETHERTYPE_MPLS_MULTICAST:
+		return link_fate(skip_mpls(frame, parser));
+	case ETHERTYPE_PPPOE:
+		return link_fate(skip_ppp(frame, parser, PPPOE_SIZE));
+	case ETHERTYPE_PPP:
+		return link_fate(skip_ppp(frame, parser, 0));
+	case ETHERTYPE_NSH:
+		return link_fate(skip_nsh(frame, parser));
+	case ETHERTYPE_VN_TAG:
+		return link_fate(skip_to_ethertype(frame, parser, VN_TAG_SIZE));
+	case ETHERTYPE_CISCO_METADATA:
+		return link_fate(skip_to_ethertype(frame, parser, CISCO_METADATA_SIZE));
+	case ETHERTYPE_ETHERNET:
+		return link_fate(skip_to_ethertype(frame, parser, MACS_SIZE));
+	case ETHERTYPE_PBB:
+		return link_fate(skip_to_ethertype(frame, parser, PBB_TAG_SIZE + MACS_SIZE));
+	case ETHERTYPE_FABRICPATH:
+		return link_fate(skip_to_ethertype(frame, parser, FABRICPATH_TAG_SIZE + MACS_SIZE));
+	default:
+		if (parser->ethertype > ETHERTYPE_MAX_LENGTH)
+			return COUNTER_NOT_IP;
+		return link_fate(skip_snap(frame, parser));
+	}
+}
+
+/*
+ * Moves the cursor to an IP header or behind the last MPLS label, and returns COUNTER_METERED.
+ * Or else says why it cannot.
+ */
+STAGE int link_walk(frame_t *frame, struct parser *parser)
 {
 	for (u32 depth = 0; depth <= MAX_ENCAPSULATIONS; depth++) {
 		int fate = link_step(frame, parser);

@@ -18,7 +18,7 @@
 #pragma once
 
 #include "parser/ip.h"
-#include "parser/link.h"
+#include "parser/mpls.h"
 #include "parser/tcp.h"
 #include "parser/udp.h"
 
@@ -87,7 +87,7 @@ INLINE void parse_transport(frame_t *frame, struct parser *parser)
  * Parses what starts at `offset` and has the type `ethertype`. Returns COUNTER_METERED if there
  * is an observation, or else the counter that the packet belongs in.
  */
-INLINE enum counter parse_payload(frame_t *frame, struct parser *parser, u32 offset, u16 ethertype)
+INLINE enum counter parse_payload(frame_t *frame, struct parser *parser, u32 offset, u32 ethertype)
 {
 	bool sound;
 
@@ -96,9 +96,12 @@ INLINE enum counter parse_payload(frame_t *frame, struct parser *parser, u32 off
 
 		parser->at = offset;
 		parser->ethertype = ethertype;
-		fate = skip_encapsulations(frame, parser);
+		fate = link_walk(frame, parser);
 		if (fate != COUNTER_METERED)
 			return fate;
+		if (parser->ethertype == ETHERTYPE_BEHIND_MPLS &&
+		    !find_ip_behind_mpls(frame, parser))
+			return COUNTER_NOT_IP;
 		offset = parser->at;
 		ethertype = parser->ethertype;
 	}

@@ -21,22 +21,56 @@ static bool one_in(struct draft *draft, u32 n)
 	return below(draft, n) == 0;
 }
 
-static void add_link(struct draft *draft)
+static void add_tags(struct draft *draft)
 {
+	static const struct {
+		u16 ethertype, size;
+	} others[] = { { 0x88e7, 16 }, { 0x8903, 14 }, { 0x8909, 6 }, { 0x8926, 4 } };
 	struct flow_key *key = &draft->expected->key;
 
-	packet_ethernet(draft->packet);
 	for (u32 tags = one_in(draft, 3) ? 1 + below(draft, 3) : 0; tags; tags--) {
 		u16 tag = below(draft, 0x10000);
 
+		if (one_in(draft, 3)) {
+			tag %= ARRAY_SIZE(others);
+			packet_tag(draft->packet, others[tag].ethertype, others[tag].size);
+			continue;
+		}
 		packet_vlan(draft->packet, one_in(draft, 2) ? 0x8100 : 0x88a8, tag);
 		if (key->vlan_count < KEY_VLANS)
 			key->vlan[key->vlan_count++] = tag & 0xfff;
 	}
+}
+
+static void add_link(struct draft *draft)
+{
+	/* Some MAC addresses start like a control word or an IP header. */
+	static const u8 first_octets[] = { 0x00, 0x02, 0x44, 0x45, 0x60, 0xfe };
+	struct packet *packet = draft->packet;
+
+	packet_ethernet(packet);
+	add_tags(draft);
+	if (one_in(draft, 12)) {
+		packet_nsh(packet, 8 + 4 * below(draft, 62), true);
+		add_tags(draft);
+	}
+	for (int depth = 0; depth < 3 && one_in(draft, 6); depth++) {
+		u8 first_octet = first_octets[below(draft, sizeof(first_octets))];
+		bool control_word = one_in(draft, 2);
+
+		packet_mpls(packet, 1 + below(draft, 3));
+		packet_pseudowire(packet, control_word, first_octet);
+		/* Or the frame would also read as a control word and untagged Ethernet. */
+		if (control_word || first_octet >> 4)
+			add_tags(draft);
+		draft->expected->pseudowire = true;
+	}
 	if (one_in(draft, 8))
-		packet_mpls(draft->packet, 1 + below(draft, 5));
+		packet_mpls(packet, 1 + below(draft, 5));
 	else if (one_in(draft, 8))
-		packet_pppoe(draft->packet);
+		packet_pppoe(packet);
+	else if (one_in(draft, 12))
+		packet_nsh(packet, 8 + 4 * below(draft, 62), false);
 }
 
 static void expect_header(struct chain *chain, u8 type, unsigned int bit, size_t size)
@@ -309,6 +343,8 @@ void generate_packet(struct generator *generator, u32 host, struct packet *packe
 		expected->key.flags = KEY_IPV6;
 		has_transport = add_chain(&draft);
 	}
+	expected->key.dscp = below(&draft, 64);
+	packet_class_of_service(packet, expected->key.dscp << 2 | below(&draft, 4));
 	if (has_transport) {
 		expected->key.protocol = one_in(&draft, 2) ? PROTOCOL_TCP : PROTOCOL_UDP;
 		expected->key.source_port = BE16(SOURCE_PORT);
@@ -317,5 +353,6 @@ void generate_packet(struct generator *generator, u32 host, struct packet *packe
 	}
 	packet_end(packet);
 	expected->octets = packet->size - packet->ip_at;
-	packet_add(packet, NULL, one_in(&draft, 4) ? below(&draft, 20) : 0);
+	packet_add(packet, NULL,
+		   one_in(&draft, 4) ? below(&draft, expected->pseudowire ? 5 : 20) : 0);
 }

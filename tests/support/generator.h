@@ -10,6 +10,7 @@ struct expectation {
 	u32 octets;
 	u16 tcp_bits;
 	bool cut_short;
+	bool pseudowire;
 	struct chain chain;
 	u64 kinds[KIND_WORDS];
 	struct exid_lists exids;

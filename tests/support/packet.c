@@ -55,12 +55,41 @@ void packet_pppoe(struct packet *packet)
 	packet->link_type = TYPE_IS_PPP;
 }
 
+void packet_tag(struct packet *packet, u16 ethertype, size_t size)
+{
+	link_header(packet, ethertype, NULL, size + 2);
+}
+
+static void inner_ethernet(struct packet *packet, u8 first_octet)
+{
+	packet_add(packet, OCTETS(first_octet, 0, 0, 0, 0xee, 4, 2, 0, 0, 0, 0, 3, 0, 0));
+	packet->type_at = packet->size - 2;
+	packet->link_type = TYPE_IS_ETHERTYPE;
+}
+
+void packet_nsh(struct packet *packet, size_t size, bool carries_ethernet)
+{
+	link_header(packet, 0x894f, OCTETS(0x0f, 0xc0 | size / 4, 2, 3));
+	packet_add(packet, NULL, size - 4);
+	packet->link_type = TYPE_IS_NSH;
+	if (carries_ethernet)
+		inner_ethernet(packet, 2);
+}
+
+void packet_pseudowire(struct packet *packet, bool control_word, u8 first_octet)
+{
+	packet_add(packet, NULL, control_word ? 4 : 0);
+	inner_ethernet(packet, first_octet);
+}
+
 static void begin_ip(struct packet *packet, bool ipv6)
 {
 	if (packet->link_type == TYPE_IS_ETHERTYPE)
 		put16(packet->octets + packet->type_at, ipv6 ? 0x86dd : 0x0800);
 	else if (packet->link_type == TYPE_IS_PPP)
 		put16(packet->octets + packet->type_at, ipv6 ? 0x57 : 0x21);
+	else if (packet->link_type == TYPE_IS_NSH)
+		packet->octets[packet->type_at + 1] = ipv6 ? 2 : 1;
 	packet->ipv6 = ipv6;
 	packet->ip_at = packet->size;
 	packet->type_at = packet->size + (ipv6 ? 6 : 9);
@@ -85,6 +114,12 @@ void packet_ipv6(struct packet *packet, u32 host)
 u32 host_of(const struct flow_key *key)
 {
 	return load_be32(key->source + (key->flags & KEY_IPV6 ? 12 : 0)) & 0xffffff;
+}
+
+void packet_class_of_service(struct packet *packet, u8 class_of_service)
+{
+	put16(packet->octets + packet->ip_at, load_be16(packet->octets + packet->ip_at) |
+						      class_of_service << (packet->ipv6 ? 4 : 0));
 }
 
 void packet_next_header(struct packet *packet, u8 protocol)

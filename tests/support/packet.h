@@ -13,7 +13,7 @@
 struct packet {
 	size_t size;
 	size_t type_at; /* the last type field */
-	enum { TYPE_IS_ETHERTYPE, TYPE_IS_PPP, TYPE_IS_IMPLIED } link_type;
+	enum { TYPE_IS_ETHERTYPE, TYPE_IS_PPP, TYPE_IS_NSH, TYPE_IS_IMPLIED } link_type;
 	size_t ip_at, transport_at, ocs_at;
 	bool ipv6;
 	u8 octets[PACKET_ROOM];
@@ -28,9 +28,17 @@ void packet_vlan(struct packet *packet, u16 ethertype, u16 tag);
 void packet_mpls(struct packet *packet, unsigned int labels);
 void packet_pppoe(struct packet *packet);
 
+/* A header of `size` octets that an EtherType follows: VN-Tag, 802.1ah with its MAC addresses. */
+void packet_tag(struct packet *packet, u16 ethertype, size_t size);
+void packet_nsh(struct packet *packet, size_t size, bool carries_ethernet);
+
+/* The Ethernet header of a pseudowire, behind MPLS. */
+void packet_pseudowire(struct packet *packet, bool control_word, u8 first_octet);
+
 /* The source address ends in the low three octets of `host`. */
 void packet_ipv4(struct packet *packet, u32 host, size_t options_size);
 void packet_ipv6(struct packet *packet, u32 host);
+void packet_class_of_service(struct packet *packet, u8 class_of_service);
 u32 host_of(const struct flow_key *key);
 
 /* Names what follows, without adding it. */

@@ -34,7 +34,9 @@ TEST(any_cut_behind_the_ip_header_keeps_the_counts)
 		for (size_t size = 0; size < packet.size; size++) {
 			bool has_header = size >= packet.ip_at + (packet.ipv6 ? 40 : 20);
 
-			assert_int_equal(parse_first(size) == COUNTER_METERED, has_header);
+			/* Cut before its packet, a pseudowire's frame may pass for IP. */
+			if (has_header || !expected.pseudowire)
+				assert_int_equal(parse_first(size) == COUNTER_METERED, has_header);
 			if (has_header)
 				assert_int_equal(parser.seen.octets, expected.octets);
 		}
@@ -72,7 +74,40 @@ TEST(octets_never_exceed_the_frame_and_zero_means_the_frame)
 	assert_int_equal(parser.seen.octets, 1040);
 }
 
-TEST_MAIN(CASE(random_packets_are_reported_as_built),
+TEST(a_pseudowire_may_be_padded)
+{
+	for (int control_word = 0; control_word <= 1; control_word++) {
+		packet_ethernet(&packet);
+		packet_mpls(&packet, 1);
+		packet_pseudowire(&packet, control_word, 0x45);
+		packet_ipv4(&packet, 7, 0);
+		packet_udp(&packet, 0);
+		packet_end(&packet);
+		packet_add(&packet, NULL, 18 + 4 + 4); /* to 60, and the FCS of both links */
+		assert_int_equal(parse_first(packet.size), COUNTER_METERED);
+		assert_int_equal(host_of(&parser.seen.key), 7);
+		assert_int_equal(parser.seen.octets, 28);
+	}
+}
+
+TEST(behind_mpls_a_wrong_length_leaves_it_to_the_version)
+{
+	packet_ethernet(&packet);
+	packet_mpls(&packet, 1);
+	packet_ipv4(&packet, 7, 0);
+	packet_udp(&packet, 100);
+	store16(packet.octets + packet.ip_at + 2, BE16(1500));
+	store16(packet.octets + packet.ip_at + 12, BE16(0x8100)); /* as if a tag followed MACs */
+	assert_int_equal(parse_first(packet.size), COUNTER_METERED);
+	assert_int_equal(parser.seen.octets, 128);
+	assert_int_equal(parser.seen.key.vlan_count, 0);
+	packet.octets[packet.ip_at] = 0;
+	assert_int_equal(parse_first(packet.size), COUNTER_NOT_IP);
+}
+
+TEST_MAIN(CASE(a_pseudowire_may_be_padded),
+	  CASE(behind_mpls_a_wrong_length_leaves_it_to_the_version),
+	  CASE(random_packets_are_reported_as_built),
 	  CASE(any_cut_behind_the_ip_header_keeps_the_counts),
 	  CASE(a_header_needs_its_first_eight_octets), CASE(a_cut_packet_has_no_surplus_area),
 	  CASE(octets_never_exceed_the_frame_and_zero_means_the_frame))

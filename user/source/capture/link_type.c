@@ -9,12 +9,8 @@ static const char *link_type_name(u16 link_type)
 	} names[] = {
 		{ 6, 6, "IEEE802_5, Token Ring" },
 		{ 8, 8, "SLIP" },
-		{ 9, 9, "PPP" },
 		{ 10, 10, "FDDI" },
-		{ 50, 50, "PPP_HDLC" },
-		{ 51, 51, "PPP_ETHER" },
 		{ 100, 100, "ATM_RFC1483" },
-		{ 104, 104, "C_HDLC" },
 		{ 105, 105, "IEEE802_11, Wi-Fi" },
 		{ 107, 107, "FRELAY" },
 		{ 109, 109, "ENC" },
@@ -30,10 +26,8 @@ static const char *link_type_name(u16 link_type)
 		{ 195, 195, "IEEE802_15_4" },
 		{ 197, 197, "ERF" },
 		{ 201, 201, "BLUETOOTH_HCI_H4_WITH_PHDR" },
-		{ 204, 204, "PPP_WITH_DIR" },
 		{ 220, 220, "USB_LINUX_MMAPPED" },
 		{ 227, 227, "CAN_SOCKETCAN" },
-		{ 239, 239, "NFLOG" },
 		{ 242, 242, "IPOIB" },
 		{ 249, 249, "USBPCAP" },
 		{ 252, 252, "WIRESHARK_UPPER_PDU" },
@@ -60,6 +54,12 @@ bool link_type_supported(u16 link_type)
 	case LINK_IPV4:
 	case LINK_IPV6:
 	case LINK_SLL2:
+	case LINK_PPP:
+	case LINK_PPP_HDLC:
+	case LINK_PPP_ETHER:
+	case LINK_PPP_WITH_DIRECTION:
+	case LINK_CISCO_HDLC:
+	case LINK_NFLOG:
 		return true;
 	default:
 		return false;
@@ -70,6 +70,6 @@ int link_type_refuse(u16 link_type, struct error *error)
 {
 	return FAIL(error, EPROTONOSUPPORT,
 		    "link type %u (%s) is not supported; capture on Ethernet, raw IP, SLL, SLL2, "
-		    "NULL or LOOP, as 'tcpdump -i any' does",
+		    "PPP, Cisco HDLC, NFLOG, NULL or LOOP, as 'tcpdump -i any' does",
 		    link_type, link_type_name(link_type));
 }

@@ -2,11 +2,8 @@
 
 #include <string.h>
 
-#define FAMILY_SIZE 4
-#define SLL_SIZE 16
-#define SLL2_SIZE 20
-#define SLL_OUTGOING 4
-#define SLL_LLC 4
+#include "source/capture/link_header.h"
+
 #define MAX_WIRE_SIZE 0x7fffffffU /* keeps sums of offsets from wrapping */
 
 typedef const struct frame {
@@ -53,36 +50,24 @@ INLINE const struct parser_settings *frame_settings(frame_t *frame)
 
 #include "parser/parser.h"
 
-static u16 read_cooked_header(struct flow_key *key, const u8 *header, bool version2)
+static enum counter parse_other_link(frame_t *frame, struct parser *parser,
+				     const struct captured_packet *packet)
 {
-	u16 protocol = load_be16(header + (version2 ? 0 : 14));
+	struct link_header header;
+	enum counter fate = link_header_read(packet, &header);
+	struct frame payload = *frame;
 
-	if (header[version2 ? 10 : 1] == SLL_OUTGOING)
-		key->flags |= KEY_EGRESS;
-	if (version2)
-		key->ifindex = load_be32(header + 4);
-	/* Small numbers name the kind of frame here, not its length. */
-	return protocol > ETHERTYPE_MAX_LENGTH || protocol == SLL_LLC ? protocol : ETHERTYPE_OTHER;
-}
-
-static enum counter parse_other_link(frame_t *frame, struct parser *parser, u16 link_type)
-{
-	u32 size = 0;
-	u16 ethertype;
-
-	if (link_type == LINK_NULL || link_type == LINK_LOOP)
-		size = FAMILY_SIZE;
-	else if (link_type == LINK_SLL || link_type == LINK_SLL2)
-		size = link_type == LINK_SLL ? SLL_SIZE : SLL2_SIZE;
-	if (frame->captured_size < size)
-		return COUNTER_LINK_TRUNCATED;
-
-	/* Systems differ in what they write as the address family, so the IP version decides. */
-	if (size <= FAMILY_SIZE)
-		ethertype = ethertype_of_bare_ip(frame, parser, size);
-	else
-		ethertype = read_cooked_header(&parser->seen.key, frame->octets, size == SLL2_SIZE);
-	return parse_payload(frame, parser, size, ethertype);
+	if (fate != COUNTER_METERED)
+		return fate;
+	if (header.egress)
+		parser->seen.key.flags |= KEY_EGRESS;
+	if (header.frame_end) {
+		payload.captured_size = MIN(payload.captured_size, header.frame_end);
+		payload.wire_size = MIN(payload.wire_size, header.frame_end);
+	}
+	return parse_payload(&payload, parser, header.size,
+			     header.ethertype ?:
+						ethertype_of_bare_ip(&payload, parser, header.size));
 }
 
 enum counter parse_captured(struct parser *parser, const struct parser_settings *settings,
@@ -95,5 +80,5 @@ enum counter parse_captured(struct parser *parser, const struct parser_settings 
 	parser_begin(parser, packet->ifindex, packet->egress);
 	if (packet->link_type == LINK_ETHERNET)
 		return parse_ethernet(&frame, parser);
-	return parse_other_link(&frame, parser, packet->link_type);
+	return parse_other_link(&frame, parser, packet);
 }
