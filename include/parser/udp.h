@@ -11,7 +11,19 @@
 #define UDP_OPTIONS_PER_CALL 64
 #define UDP_EIGHT_NOPS 0x0101010101010101ULL
 
-enum { UDP_KIND_EOL, UDP_KIND_NOP, UDP_KIND_FRAG = 3, UDP_KIND_UCMP = 192, UDP_KIND_UENC = 193 };
+enum {
+	UDP_KIND_EOL,
+	UDP_KIND_NOP,
+	UDP_KIND_APC,
+	UDP_KIND_FRAG,
+	UDP_KIND_MDS,
+	UDP_KIND_MRDS,
+	UDP_KIND_REQ,
+	UDP_KIND_RES,
+	UDP_KIND_TIME,
+	UDP_KIND_UCMP = 192,
+	UDP_KIND_UENC = 193,
+};
 
 INLINE enum step udp_malformed(struct parser *parser, enum counter reason)
 {
@@ -62,6 +74,18 @@ INLINE bool udp_note_frag(struct parser *parser, const u8 *option)
 	return true;
 }
 
+/* RFC 9868, table 1. FRAG has rules of its own. */
+INLINE u32 udp_min_length(u8 kind)
+{
+	if (kind == UDP_KIND_APC || kind == UDP_KIND_REQ || kind == UDP_KIND_RES)
+		return 6;
+	if (kind == UDP_KIND_MDS)
+		return 4;
+	if (kind == UDP_KIND_MRDS)
+		return 5;
+	return kind == UDP_KIND_TIME ? 10 : 0;
+}
+
 /* Checks an option that has a length field, and returns its length: zero if it is malformed. */
 INLINE u32 udp_sized_option(struct parser *parser, const u8 *option)
 {
@@ -73,7 +97,8 @@ INLINE u32 udp_sized_option(struct parser *parser, const u8 *option)
 		header_size = 4;
 	}
 	/* Stale octets past the area's end cannot pass: no valid length is that short. */
-	if (length < header_size + (has_exid ? 2 : 0) || length > parser->end - parser->at) {
+	if (length < header_size + (has_exid ? 2 : 0) || length < udp_min_length(option[0]) ||
+	    length > parser->end - parser->at) {
 		udp_malformed(parser, COUNTER_BAD_UDP_OPTION_LENGTH);
 		return 0;
 	}

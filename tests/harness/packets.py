@@ -102,7 +102,7 @@ SMALL_OCTETS = 32
 def every_element(filler=0):
     """A TCP and a UDP packet that bring out every new element. `filler` makes them longer."""
     shared = bytes([253, 4, 0x45, 0x4e, 254, 6, 0xe2, 0xd4, 0xc3, 0xd9, 200, 2])
-    long_option = struct.pack("!BBH", 5, 255, 4 + filler) + bytes(filler)
+    long_option = struct.pack("!BBH", 5, 255, 5 + filler) + bytes(1 + filler)
     options = long_option + bytes([127, 4, 0x98, 0x58, 254, 4, 0xc3, 0xd9, 200, 2, 0])
     segment = tcp(flags=0xf00 | SYN, options=SYN_OPTIONS + shared)
     return (ipv6(chain([HOP, DST, DST, FRAG, AH], segment, 8 + filler // 64 * 8)),

@@ -172,13 +172,13 @@ TEST(the_longest_surplus_area_is_walked_to_its_end)
 
 	/* Options of two octets take the most steps. */
 	for (size_t i = 0; i < sizeof(options); i += 2)
-		memcpy(options + i, OCTETS(i + 2 < sizeof(options) ? 5 : 9, 2));
+		memcpy(options + i, OCTETS(i + 2 < sizeof(options) ? 10 : 9, 2));
 	udp_packet(&packet, 1, options, sizeof(options));
 	for (enum path path = PATH_NATIVE; path <= PATH_XDP; path++) {
 		rig_open(&rig, path, (struct rig_options){ 0 });
 		rig_send(&rig, &packet, 1);
 		rig_collect(&rig);
-		assert_int_equal(rig.records[0].flow.counts.low_kinds, BIT(5) | BIT(9));
+		assert_int_equal(rig.records[0].flow.counts.low_kinds, BIT(10) | BIT(9));
 		rig_close(&rig);
 	}
 }

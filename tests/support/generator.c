@@ -252,14 +252,20 @@ static void add_tcp(struct draft *draft)
 	packet_add(draft->packet, NULL, below(draft, 40));
 }
 
+/* RFC 9868, table 1. */
+static const u8 udp_min_lengths[256] = { [2] = 6, [4] = 4, 5, 6, 6, 10 };
+
 static void add_sized_udp_option(struct draft *draft)
 {
 	u8 kind = one_in(draft, 4) ? 127 * (1 + below(draft, 2)) : 4 + below(draft, 252);
 	bool extended = one_in(draft, 6);
 	size_t head = extended ? 4 : 2;
 	size_t size = head + 2 + below(draft, extended && draft->generator->jumbo ? 1500 : 24);
-	u8 *option = add_option(draft, kind == 192 || kind == 193 ? 2 : kind, size);
+	u8 *option;
 
+	kind = kind == 192 || kind == 193 ? 2 : kind;
+	size = MAX(size, udp_min_lengths[kind]);
+	option = add_option(draft, kind, size);
 	if (extended) {
 		option[1] = 255;
 		store16(option + 2, BE16(size));
@@ -287,6 +293,11 @@ static enum counter add_udp_options(struct draft *draft, size_t payload_size)
 		add_junk(draft, below(draft, 20));
 	} else if (one_in(draft, 8)) {
 		add_option(draft, 9, 4)[1] = one_in(draft, 2) ? 1 : 5;
+		fault = COUNTER_BAD_UDP_OPTION_LENGTH;
+	} else if (one_in(draft, 8)) {
+		u8 kind = one_in(draft, 6) ? 2 : 4 + below(draft, 5);
+
+		add_option(draft, kind, udp_min_lengths[kind] - 1);
 		fault = COUNTER_BAD_UDP_OPTION_LENGTH;
 	} else if (one_in(draft, 8)) { /* repeated, or beside user data, or of the wrong size */
 		add_option(draft, 3, frag || payload_size ? 10 : 11);
