@@ -80,23 +80,37 @@ INLINE enum counter parse_skb(struct __sk_buff *frame, struct parser *parser)
 	return fate;
 }
 
+INLINE u32 frame_packets(const frame_t *frame)
+{
+	u32 segments = frame->gso_segs;
+
+	return MAX(segments, 1);
+}
+
+INLINE void meter_frame(struct meter *meter, frame_t *frame)
+{
+	struct parser *parser = &meter->cpu->parser;
+	enum counter fate = COUNTER_UNSAMPLED;
+	bool sampled = meter_samples(meter);
+
+	/* A tap leaves its segments uncounted, and only their headers tell how many there are. */
+	if (sampled || UNLIKELY(frame->gso_size && !frame->gso_segs))
+		fate = parse_skb(frame, parser);
+	if (UNLIKELY(fate != COUNTER_METERED))
+		meter_pass_over(meter, sampled ? fate : COUNTER_UNSAMPLED, frame_packets(frame));
+	else if (!sampled)
+		meter_pass_over(meter, COUNTER_UNSAMPLED, parser->seen.packets);
+	else
+		meter_account(meter);
+}
+
 /* TC_ACT_UNSPEC hands the packet to the next program, on TCX and on clsact. */
 SEC("tc")
 int ipfixmeter_tc(struct __sk_buff *frame)
 {
-	enum counter fate = COUNTER_UNSAMPLED;
 	struct meter meter;
 
-	if (!meter_begin(&meter))
-		return TC_ACT_UNSPEC;
-	if (meter_samples(&meter))
-		fate = parse_skb(frame, &meter.cpu->parser);
-	if (LIKELY(fate == COUNTER_METERED)) {
-		meter_account(&meter);
-	} else {
-		u32 segments = frame->gso_segs;
-
-		meter_pass_over(&meter, fate, MAX(segments, 1));
-	}
+	if (meter_begin(&meter))
+		meter_frame(&meter, frame);
 	return TC_ACT_UNSPEC;
 }

@@ -15,6 +15,11 @@ INLINE u32 length_field_for(u32 size)
 	return size > 0xffff ? 0 : size;
 }
 
+INLINE bool can_be_segmented(u8 protocol)
+{
+	return protocol == PROTOCOL_TCP || protocol == PROTOCOL_UDP || protocol == PROTOCOL_SCTP;
+}
+
 /* Is there, at this place in the window, the header of an IP packet that reaches to the end? */
 STAGE int gso_is_inner_header(const struct parser *parser, u32 place)
 {
@@ -27,11 +32,10 @@ STAGE int gso_is_inner_header(const struct parser *parser, u32 place)
 	size = parser->end - parser->at - place;
 	if (header[0] >> 4 == 4)
 		return load_be16(header + 2) == length_field_for(size) && (header[0] & 0xf) >= 5 &&
-		       (header[9] == PROTOCOL_TCP || header[9] == PROTOCOL_UDP);
+		       can_be_segmented(header[9]);
 	return header[0] >> 4 == 6 && load_be16(header + 4) == length_field_for(size - IPV6_SIZE) &&
-	       (header[6] == PROTOCOL_TCP || header[6] == PROTOCOL_UDP ||
-		header[6] == PROTOCOL_HOP_BY_HOP || header[6] == PROTOCOL_ROUTING ||
-		header[6] == PROTOCOL_DESTINATION);
+	       (can_be_segmented(header[6]) || header[6] == PROTOCOL_HOP_BY_HOP ||
+		header[6] == PROTOCOL_ROUTING || header[6] == PROTOCOL_DESTINATION);
 }
 
 /*
@@ -65,8 +69,8 @@ STAGE int gso_inner_step(frame_t *frame, struct parser *parser)
 	if (!parser)
 		return STEP_DONE;
 	type = parser->next_header;
-	if (type == PROTOCOL_UDP) {
-		parser->at += UDP_SIZE;
+	if (type == PROTOCOL_UDP || type == PROTOCOL_SCTP) {
+		parser->at += type == PROTOCOL_UDP ? UDP_SIZE : SCTP_SIZE;
 		return STEP_DONE;
 	}
 	header = packet_at(frame, parser, parser->at, TCP_SIZE);
@@ -98,20 +102,34 @@ STAGE int gso_skip_inner_headers(frame_t *frame, struct parser *parser)
 	return false;
 }
 
+/*
+ * Is the payload at the cursor more than one segment? In a train of tunnel datagrams the last
+ * one's inner packet reaches to the end too, but it is less.
+ */
+INLINE bool needs_segmenting(const struct parser *parser)
+{
+	u32 size = parser->segment_size;
+
+	return parser->at + (size == SEGMENT_SIZE_VARIES ? 0 : size) < parser->end;
+}
+
 /* Where the headers end that each segment repeats. */
 INLINE u32 gso_payload_start(frame_t *frame, struct parser *parser)
 {
 	u8 protocol = parser->seen.key.protocol;
 	u32 outer_payload = parser->at;
 
+	if (protocol == PROTOCOL_TCP)
+		return outer_payload;
 	if (protocol == PROTOCOL_SCTP)
 		return outer_payload + SCTP_SIZE;
-	if (protocol != PROTOCOL_UDP && protocol != PROTOCOL_GRE && protocol != PROTOCOL_IPV4 &&
-	    protocol != PROTOCOL_IPV6)
-		return outer_payload;
-	for (u32 i = 0; i < TUNNEL_SEARCH_WINDOWS; i++)
-		if (gso_find_inner_header(frame, parser))
-			return gso_skip_inner_headers(frame, parser) ? parser->at : outer_payload;
+	for (u32 i = 0; i < TUNNEL_SEARCH_WINDOWS; i++) {
+		if (!gso_find_inner_header(frame, parser))
+			continue;
+		if (gso_skip_inner_headers(frame, parser) && needs_segmenting(parser))
+			return parser->at;
+		break;
+	}
 	return outer_payload;
 }
 
@@ -120,16 +138,18 @@ STAGE int gso_count_segments(frame_t *frame, struct parser *parser, u32 segments
 {
 	u32 payload_start, payload, size;
 
-	if (!parser)
+	if (!parser || !parser->segment_size)
 		return 0;
 	size = parser->segment_size;
 	payload_start = gso_payload_start(frame, parser);
-	if (!size || payload_start >= parser->end)
-		return 0;
-	payload = parser->end - payload_start;
+	payload = parser->end - MIN(payload_start, parser->end);
 	if (!segments)
-		segments = size == SEGMENT_SIZE_VARIES ? 1 : (payload + size - 1) / size;
+		segments =
+			size == SEGMENT_SIZE_VARIES || !payload ? 1 : (payload + size - 1) / size;
 	parser->seen.packets = segments;
 	parser->seen.octets = payload + segments * (parser->seen.octets - payload);
+	/* The kernel encrypts each segment later, and only it knows the trailer's size. */
+	if (parser->seen.key.protocol == PROTOCOL_ESP)
+		parser->seen.remark = COUNTER_GSO_OCTETS_LOW;
 	return 0;
 }

@@ -1,4 +1,4 @@
-/* What the real programs do with full tables, fragments, GSO packets and sampling. */
+/* What the real programs do with full tables, fragments and sampling. */
 #include <sched.h>
 
 #include "support/rig.h"
@@ -18,14 +18,20 @@ static u64 packets_exported(void)
 	return sum;
 }
 
+/* A flow has its place, and its share of the details, in one CPU's front table only. */
+static void stay_on_one_cpu(void)
+{
+	cpu_set_t one_cpu = { 0 };
+
+	CPU_SET(sched_getcpu(), &one_cpu);
+	sched_setaffinity(0, sizeof(one_cpu), &one_cpu);
+}
+
 TEST(a_full_table_counts_what_it_ignores)
 {
 	const u32 flows = 6400;
-	cpu_set_t one_cpu = { 0 };
 
-	/* The first flow keeps its place in one CPU's front table only. */
-	CPU_SET(sched_getcpu(), &one_cpu);
-	sched_setaffinity(0, sizeof(one_cpu), &one_cpu);
+	stay_on_one_cpu();
 	FOR_BOTH_PROGRAMS(path) {
 		rig_open(&rig, path, (struct rig_options){ .max_flows = 64 });
 		for (u32 host = 0; host < flows; host++) {
@@ -61,6 +67,7 @@ TEST(one_varying_flow_does_not_crowd_out_others)
 {
 	const u16 variants = 6000; /* more than the details map holds */
 
+	stay_on_one_cpu();
 	FOR_BOTH_PROGRAMS(path) {
 		rig_open(&rig, path, (struct rig_options){ .max_flows = 64 });
 		for (u16 variant = 0; variant < variants; variant++)
@@ -147,25 +154,6 @@ TEST(later_fragments_join_across_polls)
 	}
 }
 
-TEST(gso_counts_wire_packets_with_or_without_a_segment_count)
-{
-	rig_open(&rig, PATH_TC, (struct rig_options){ 0 });
-	packet_ethernet(&packet);
-	packet_ipv6(&packet, 1);
-	packet_extension_header(&packet, PROTOCOL_DESTINATION, 8);
-	packet_tcp(&packet, 0x10, OCTETS(1, 1, 8, 10, 0, 0, 0, 0, 0, 0, 0, 0));
-	packet_add(&packet, NULL, 2001);
-	packet_end(&packet);
-	for (u32 segments = 0; segments <= 3; segments += 3) {
-		rig_send_skb(&rig, &packet,
-			     &(struct __sk_buff){ .gso_size = 1000, .gso_segs = segments });
-		rig_collect(&rig);
-		assert_int_equal(rig.records[0].flow.counts.packets, 3);
-		assert_int_equal(rig.records[0].flow.counts.octets, 2001 + 3 * (40 + 8 + 32));
-	}
-	rig_close(&rig);
-}
-
 TEST(the_longest_surplus_area_is_walked_to_its_end)
 {
 	static u8 options[65000];
@@ -235,6 +223,5 @@ TEST_MAIN(CASE(a_full_table_counts_what_it_ignores),
 	  CASE(one_varying_flow_does_not_crowd_out_others),
 	  CASE(chains_that_look_alike_are_all_kept), CASE(a_train_does_not_outlast_a_poll),
 	  CASE(later_fragments_join_across_polls),
-	  CASE(gso_counts_wire_packets_with_or_without_a_segment_count),
 	  CASE(the_longest_surplus_area_is_walked_to_its_end),
 	  CASE(every_frame_lands_in_one_counter), CASE(sampling_is_decided_before_parsing))

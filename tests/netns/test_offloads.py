@@ -5,7 +5,7 @@ import struct
 import pytest
 
 from harness.lab import IFF_TAP, IFF_VNET_HDR
-from harness.packets import PORT, ethernet, ipv4, ipv6, tcp
+from harness.packets import MACS, PORT, ethernet, ipv4, ipv6, tcp
 from harness.programs import EMULATED, totals, wait_for
 from harness.traffic import family_of, tcp_transfer
 
@@ -108,11 +108,38 @@ def test_tunnelled_tcp_counts_its_outer_headers_for_each_segment(lab):
         packets, octets + 50 * packets)
 
 
+@pytest.mark.parametrize("feature", ["rx-gro-list", "rx-udp-gro-forwarding"])
+@pytest.mark.parametrize("payload", [0, 40])
+def test_gro_trains_of_tunnel_datagrams(lab, feature, payload):
+    left, right = lab.pair(addresses=True)
+    left.run("ethtool", "-K", "left0", "tso", "off", "tx-udp-segmentation", "off")
+    right.run("ethtool", "-K", "right0", "gro", "on", feature, "on")
+    agent = right.agent("-i", "right0")
+    sniffer = Sniffer(right, "right0")
+    sender = left.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    left.ip("route add 198.51.100.0/24 via 192.0.2.2")
+    datagram = struct.pack("!II", 1 << 27, 1 << 8) + MACS + b"\x08\0" + ipv4(
+        tcp(payload=bytes(payload))).octets
+    sender.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, len(datagram))
+    for _ in range(25):
+        sender.sendto(4 * datagram, ("198.51.100.2", 4789))
+    agent.wait_for_packets(100)
+    assert sniffer.largest_frame() >= 42 + 2 * len(datagram)
+    assert totals(agent.stop(), destinationTransportPort=4789) == (100, 100 * (28 + len(datagram)))
+
+
+def tap_packet(ip, gso_type, ip_size):
+    """22 segments."""
+    virtio_header = struct.pack("BBHHHH", 1, gso_type, 14 + ip_size + 20, 1400, 14 + ip_size, 16)
+    return virtio_header + ethernet(ip(tcp(payload=bytes(30_000))))
+
+
 @pytest.mark.parametrize("ip, gso_type, ip_size", [(ipv4, 1, 20), (ipv6, 4, 40)])
 def test_a_tap_leaves_the_segment_count_to_us(lab, ip, gso_type, ip_size):
     namespace = lab.namespace()
     tap = namespace.tun("tap0", IFF_TAP | IFF_VNET_HDR)
-    agent = namespace.agent("-i", "tap0")
-    virtio_header = struct.pack("BBHHHH", 1, gso_type, 14 + ip_size + 20, 1400, 14 + ip_size, 16)
-    tap.write(virtio_header + ethernet(ip(tcp(payload=bytes(30_000)))))
-    assert totals(agent.stop()) == (22, 30_000 + 22 * (ip_size + 20))
+    agent, sampler = namespace.agent("-i", "tap0"), namespace.agent("-i", "tap0", "--sample", 100)
+    for _ in range(50):
+        tap.write(tap_packet(ip, gso_type, ip_size))
+    assert sampler.status()["packets_seen"] == 50 * 22
+    assert totals(agent.stop()) == (50 * 22, 50 * (30_000 + 22 * (ip_size + 20)))
