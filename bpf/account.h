@@ -2,8 +2,7 @@
  * Counts an observation: in this CPU's front table if the flow has a slot there or can claim one,
  * and otherwise in the hash map that all CPUs share.
  *
- * A CPU's state needs no atomics: the hooks run with bottom halves off, so on one CPU no
- * program starts before the last has finished.
+ * A lane and its front table need no atomics, because one program runs in them at a time.
  */
 #pragma once
 
@@ -15,66 +14,56 @@
 
 /* One run of a program. It reads the generation once, so a packet never straddles two. */
 struct meter {
-	struct cpu_state *cpu;
-	struct front *front;
+	struct lane *lane;
+	struct tally *tally; /* the lane's */
+	struct front *front; /* the first lane's */
+	bool in_first_lane;
 	u32 generation;
 };
 
-INLINE bool meter_begin(struct meter *meter)
-{
-	meter->cpu = this_cpu();
-	if (UNLIKELY(!meter->cpu))
-		return false;
-	meter->generation = *(volatile u32 *)&meter->cpu->generation % GENERATIONS;
-	meter->front = (void *)meter->cpu + CPU_STATE_SIZE;
-	if (meter->generation)
-		meter->front = (void *)meter->front + FRONT_SIZE(settings.front_slots);
-	return true;
-}
-
 INLINE void meter_count(struct meter *meter, u32 counter, u32 packets)
 {
-	meter->front->tally.counters[bounded(counter, COUNTER_ROOM)] += packets;
+	meter->tally->counters[bounded(counter, COUNTER_ROOM)] += packets;
 }
 
 /* Counts packets that go into no flow. */
 INLINE void meter_pass_over(struct meter *meter, enum counter fate, u32 packets)
 {
-	meter->front->tally.counters[COUNTER_SEEN] += packets;
+	meter->tally->counters[COUNTER_SEEN] += packets;
 	meter_count(meter, fate, packets);
 }
 
 INLINE bool meter_samples(struct meter *meter)
 {
-	return settings.sample == 1 || random_one_in(&meter->cpu->random, settings.sample);
+	return settings.sample == 1 || random_one_in(&meter->lane->random, settings.sample);
 }
 
 /* Reading the clock costs more than parsing a packet, so it is read once in a kernel tick. */
-INLINE void clock_refresh(struct cpu_state *cpu)
+INLINE void clock_refresh(struct lane *lane)
 {
 	u64 jiffies = bpf_jiffies64();
 
-	if (UNLIKELY(jiffies != cpu->jiffies)) {
-		cpu->jiffies = jiffies;
-		cpu->now_ns = bpf_ktime_get_boot_ns();
+	if (UNLIKELY(jiffies != lane->jiffies)) {
+		lane->jiffies = jiffies;
+		lane->now_ns = bpf_ktime_get_boot_ns();
 	}
 }
 
-STAGE int track_fragment(struct cpu_state *cpu)
+STAGE int track_fragment(struct lane *lane)
 {
 	struct observation *seen;
 	struct fragment_key key;
 
-	if (!cpu)
+	if (!lane)
 		return 0;
-	seen = &cpu->parser.seen;
+	seen = &lane->parser.seen;
 	key = fragment_key_of(seen);
 	if (seen->fragment == FRAGMENT_FIRST) {
-		struct first_fragment first = first_fragment_of(seen, cpu->now_ns);
+		struct first_fragment first = first_fragment_of(seen, lane->now_ns);
 
 		bpf_map_update_elem(&fragments, &key, &first, BPF_ANY);
 	} else {
-		fragment_join(seen, bpf_map_lookup_elem(&fragments, &key), cpu->now_ns);
+		fragment_join(seen, bpf_map_lookup_elem(&fragments, &key), lane->now_ns);
 	}
 	return 0;
 }
@@ -88,21 +77,21 @@ INLINE struct front_slot *front_slot(struct front *front, u32 number)
 	return slot;
 }
 
-INLINE void counts_start_empty(struct flow_counts *counts, const struct cpu_state *cpu)
+INLINE void counts_start_empty(struct flow_counts *counts, const struct lane *lane)
 {
-	flow_counts_start(counts, &cpu->parser.seen, cpu->now_ns);
+	flow_counts_start(counts, &lane->parser.seen, lane->now_ns);
 	counts->packets = 0;
 	counts->octets = 0;
 }
 
-INLINE struct flow_counts *count_in_slot(struct front_slot *slot, const struct cpu_state *cpu)
+INLINE struct flow_counts *count_in_slot(struct front_slot *slot, const struct lane *lane)
 {
 	struct flow_counts *counts = &slot->flow.counts;
-	const struct observation *seen = &cpu->parser.seen;
+	const struct observation *seen = &lane->parser.seen;
 
 	counts->packets += seen->packets;
 	counts->octets += seen->octets;
-	counts->last_ns = cpu->now_ns;
+	counts->last_ns = lane->now_ns;
 	counts->low_kinds |= seen->kinds[0];
 	counts->marks |= seen->marks;
 	return counts;
@@ -146,7 +135,7 @@ INLINE u32 *index_find(struct front *front, u64 hash, u32 tag)
 /* Finds or claims the flow's slot; NULL if it can have none. Nothing is ever evicted. */
 INLINE struct front_slot *slot_by_hash(struct meter *meter)
 {
-	const struct observation *seen = &meter->cpu->parser.seen;
+	const struct observation *seen = &meter->lane->parser.seen;
 	u64 hash = flow_key_hash(&seen->key, &settings.seed);
 	u32 tag = ((u32)hash & INDEX_TAG_MASK) | INDEX_IN_USE;
 	struct front *front = meter->front;
@@ -166,21 +155,31 @@ INLINE struct front_slot *slot_by_hash(struct meter *meter)
 	slot = front_slot(front, front->last_slot);
 	slot->flow.key = seen->key;
 	slot->chain_memo = 0;
-	counts_start_empty(&slot->flow.counts, meter->cpu);
+	counts_start_empty(&slot->flow.counts, meter->lane);
 	return slot;
 }
 
+INLINE struct front_slot *slot_of_flow(struct meter *meter)
+{
+	struct front_slot *slot = slot_of_train(meter->front, &meter->lane->parser.seen.key);
+
+	__asm__ volatile(
+		"" ::
+			: "memory"); /* for speed: the hash would use a spilt copy of the key */
+	return slot ?: slot_by_hash(meter);
+}
+
 /* Makes an entry with nothing counted yet. Losing the race to another CPU is as good. */
-STAGE int insert_flow(u32 generation)
+STAGE int insert_flow(u32 lane_number, u32 generation)
 {
 	struct fill *filled = bpf_map_lookup_elem(&fill, &generation);
-	struct cpu_state *cpu = this_cpu();
+	struct lane *lane = lane_by_number(lane_number);
 
-	if (!cpu || !filled)
+	if (!lane || !filled)
 		return false;
-	counts_start_empty(&cpu->new_counts, cpu);
+	counts_start_empty(&lane->new_counts, lane);
 	if (filled->flows < settings.flow_capacity &&
-	    INSERT(flows, generation, &cpu->parser.seen.key, &cpu->new_counts) == 0)
+	    INSERT(flows, generation, &lane->parser.seen.key, &lane->new_counts) == 0)
 		note_insertion(&filled->flows, settings.flow_capacity);
 	return true;
 }
@@ -188,12 +187,12 @@ STAGE int insert_flow(u32 generation)
 /* Returns the counts that the packet was added to, or NULL if the map is full. */
 INLINE struct flow_counts *count_in_map(struct meter *meter)
 {
-	struct cpu_state *cpu = meter->cpu;
-	const struct observation *seen = &cpu->parser.seen;
+	struct lane *lane = meter->lane;
+	const struct observation *seen = &lane->parser.seen;
 	struct flow_counts *counts = LOOKUP(flows, meter->generation, &seen->key);
 
 	if (!counts) {
-		insert_flow(meter->generation);
+		insert_flow(lane->number, meter->generation);
 		counts = LOOKUP(flows, meter->generation, &seen->key);
 		if (!counts)
 			return NULL;
@@ -205,21 +204,21 @@ INLINE struct flow_counts *count_in_map(struct meter *meter)
 	if (seen->marks & ~counts->marks)
 		__sync_fetch_and_or(&counts->marks, seen->marks);
 	/* CPUs that race here hold times within a tick of each other. */
-	if (cpu->now_ns > counts->last_ns)
-		counts->last_ns = cpu->now_ns;
+	if (lane->now_ns > counts->last_ns)
+		counts->last_ns = lane->now_ns;
 	return counts;
 }
 
 INLINE void count_ignored(struct meter *meter)
 {
-	const struct cpu_state *cpu = meter->cpu;
-	struct tally *tally = &meter->front->tally;
+	const struct lane *lane = meter->lane;
+	struct tally *tally = meter->tally;
 
 	if (!tally->counters[COUNTER_IGNORED])
-		tally->first_ignored_ns = cpu->now_ns;
-	tally->last_ignored_ns = cpu->now_ns;
-	tally->counters[COUNTER_IGNORED] += cpu->parser.seen.packets;
-	tally->ignored_octets += cpu->parser.seen.octets;
+		tally->first_ignored_ns = lane->now_ns;
+	tally->last_ignored_ns = lane->now_ns;
+	tally->counters[COUNTER_IGNORED] += lane->parser.seen.packets;
+	tally->ignored_octets += lane->parser.seen.octets;
 }
 
 /* Spares the details map a lookup when a flow keeps sending the same short chain. */
@@ -238,25 +237,21 @@ INLINE bool chain_repeats(struct front_slot *slot, const struct eh_trail *trail)
 
 INLINE void meter_account(struct meter *meter)
 {
-	struct cpu_state *cpu = meter->cpu;
-	const struct observation *seen = &cpu->parser.seen;
-	struct tally *tally = &meter->front->tally;
+	struct lane *lane = meter->lane;
+	const struct observation *seen = &lane->parser.seen;
+	struct tally *tally = meter->tally;
 	struct flow_counts *counts;
 	struct front_slot *slot;
 
 	tally->counters[COUNTER_SEEN] += seen->packets;
-	clock_refresh(cpu);
+	clock_refresh(lane);
 	if (UNLIKELY(seen->fragment))
-		track_fragment(cpu);
+		track_fragment(lane);
 	if (UNLIKELY(seen->remark))
 		meter_count(meter, seen->remark, seen->packets);
 
-	slot = slot_of_train(meter->front, &seen->key);
-	__asm__ volatile(
-		"" ::
-			: "memory"); /* for speed: the hash would use a spilt copy of the key */
-	slot = slot ?: slot_by_hash(meter);
-	counts = LIKELY(slot) ? count_in_slot(slot, cpu) : count_in_map(meter);
+	slot = meter->in_first_lane ? slot_of_flow(meter) : NULL;
+	counts = LIKELY(slot) ? count_in_slot(slot, lane) : count_in_map(meter);
 	if (UNLIKELY(!counts)) {
 		count_ignored(meter);
 		return;
@@ -264,7 +259,7 @@ INLINE void meter_account(struct meter *meter)
 	if (LIKELY(!(seen->marks & MARK_DETAILS)))
 		return;
 	if (seen->marks & MARK_EH_BITS && !(slot && chain_repeats(slot, &seen->eh)))
-		store_chain(cpu, meter->generation, counts, tally);
+		store_chain(lane, meter->generation, counts, tally);
 	if (seen->marks & MARK_RARE_OPTIONS)
-		store_rare_options(cpu, meter->generation, counts, tally);
+		store_rare_options(lane, meter->generation, counts, tally);
 }

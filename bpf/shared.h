@@ -34,15 +34,26 @@ struct {
 	__uint(type, BPF_MAP_TYPE_RINGBUF);
 } wakeups SEC(".maps");
 
-/*
- * NULL never happens: the map has a value for every possible CPU. A function that takes a map key
- * from the state calls this itself, because Linux 6.1 takes no key through a pointer argument.
- */
-INLINE struct cpu_state *this_cpu(void)
+/* NULL never happens: the map has a value for every possible CPU. */
+INLINE struct lane *first_lane(void)
 {
-	u32 cpu_id = bpf_get_smp_processor_id();
+	u32 cpu = bpf_get_smp_processor_id();
 
-	return bpf_map_lookup_elem(&cpus, &cpu_id);
+	return bpf_map_lookup_elem(&cpus, &cpu);
+}
+
+INLINE struct lane *lane_beside(struct lane *first, u32 number)
+{
+	if (!settings.spare_lanes || !first || !number)
+		return first;
+	return (void *)first +
+	       SPARE_LANE_OFFSET(settings.front_slots, bounded(number - 1, SPARE_LANES));
+}
+
+/* For a stage that takes a map key from its lane: Linux 6.1 takes none through an argument. */
+INLINE struct lane *lane_by_number(u32 number)
+{
+	return lane_beside(first_lane(), number);
 }
 
 /* A call site for each map lets the verifier inline the lookup. The asm keeps the two apart. */

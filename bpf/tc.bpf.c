@@ -89,7 +89,7 @@ INLINE u32 frame_packets(const frame_t *frame)
 
 INLINE void meter_frame(struct meter *meter, frame_t *frame)
 {
-	struct parser *parser = &meter->cpu->parser;
+	struct parser *parser = &meter->lane->parser;
 	enum counter fate = COUNTER_UNSAMPLED;
 	bool sampled = meter_samples(meter);
 
@@ -104,13 +104,12 @@ INLINE void meter_frame(struct meter *meter, frame_t *frame)
 		meter_account(meter);
 }
 
+#include "run.h"
+
 /* TC_ACT_UNSPEC hands the packet to the next program, on TCX and on clsact. */
 SEC("tc")
 int ipfixmeter_tc(struct __sk_buff *frame)
 {
-	struct meter meter;
-
-	if (meter_begin(&meter))
-		meter_frame(&meter, frame);
+	run_meter(frame);
 	return TC_ACT_UNSPEC;
 }

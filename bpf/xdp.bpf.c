@@ -22,21 +22,30 @@ INLINE u32 frame_clamp(frame_t *frame, u32 offset)
 #include "frame.h"
 #include "parser/parser.h"
 
+INLINE u32 frame_packets(const frame_t *frame UNUSED)
+{
+	return 1;
+}
+
+INLINE void meter_frame(struct meter *meter, frame_t *frame)
+{
+	enum counter fate = COUNTER_UNSAMPLED;
+
+	if (meter_samples(meter)) {
+		parser_begin(&meter->lane->parser, frame->ingress_ifindex, false);
+		fate = parse_ethernet(frame, &meter->lane->parser);
+	}
+	if (LIKELY(fate == COUNTER_METERED))
+		meter_account(meter);
+	else
+		meter_pass_over(meter, fate, 1);
+}
+
+#include "run.h"
+
 SEC("xdp.frags")
 int ipfixmeter_xdp(struct xdp_md *frame)
 {
-	enum counter fate = COUNTER_UNSAMPLED;
-	struct meter meter;
-
-	if (!meter_begin(&meter))
-		return XDP_PASS;
-	if (meter_samples(&meter)) {
-		parser_begin(&meter.cpu->parser, frame->ingress_ifindex, false);
-		fate = parse_ethernet(frame, &meter.cpu->parser);
-	}
-	if (LIKELY(fate == COUNTER_METERED))
-		meter_account(&meter);
-	else
-		meter_pass_over(&meter, fate, 1);
+	run_meter(frame);
 	return XDP_PASS;
 }

@@ -19,15 +19,17 @@
 /*
  * One value of the `cpus` map, which the daemon maps into its memory:
  *
- *	struct cpu_state, in CPU_STATE_SIZE octets
+ *	struct lane, in LANE_STATE_SIZE octets
  *	for each generation:
  *		struct front, in FRONT_HEAD_SIZE octets
  *		struct front_slot[slots], filled in order
  *		u32 first_index[slots / 2], second_index[slots], in buckets of FRONT_WAYS
+ *	under PREEMPT_RT, SPARE_LANES times the same with no slots
  */
-#define CPU_STATE_SIZE 2048UL
+#define LANE_STATE_SIZE 2048UL
 #define FRONT_HEAD_SIZE 1024UL
 #define FRONT_WAYS 4
+#define SPARE_LANES 16
 #define FRONT_MAX_SLOTS 65536 /* an index entry is a 16-bit tag and a 16-bit slot number */
 
 struct front_slot {
@@ -44,7 +46,9 @@ struct front {
 #define FRONT_INDEX_SIZE(slots) (sizeof(u32) * ((slots) / 2 + (slots)))
 #define FRONT_INDEX_OFFSET(slots) (FRONT_HEAD_SIZE + sizeof(struct front_slot) * (slots))
 #define FRONT_SIZE(slots) (FRONT_INDEX_OFFSET(slots) + FRONT_INDEX_SIZE(slots))
-#define CPU_VALUE_SIZE(slots) (CPU_STATE_SIZE + GENERATIONS * FRONT_SIZE(slots))
+#define LANE_SIZE(slots) (LANE_STATE_SIZE + GENERATIONS * FRONT_SIZE(slots))
+/* Where a spare lane starts, counted from zero. With their number, the size of the value. */
+#define SPARE_LANE_OFFSET(slots, spare) (LANE_SIZE(slots) + (spare)*LANE_SIZE(0))
 
 /* The details map is a set of these. Only DETAIL_KINDS uses the value: a word of kinds. */
 struct detail_key {
@@ -52,16 +56,18 @@ struct detail_key {
 	struct detail detail;
 };
 
-struct cpu_state {
-	u32 generation; /* the daemon writes this */
-	u32 padding;
-	u64 random; /* and seeds this */
+/* What one running program works in. */
+struct lane {
+	u32 generation; /* the daemon writes this; the programs read the first lane's */
+	u32 number; /* zero for that one */
+	u64 random; /* the daemon seeds this */
 	/* The rest is the programs' scratch space, and no part of the layout. */
 	u64 jiffies;
 	u64 now_ns;
 	struct parser parser;
 	struct flow_counts new_counts;
 	struct detail_key detail_key;
+	u32 taken[2 * SPARE_LANES]; /* in the first lane, by number */
 };
 
 /* One value of the `fill` map for each generation: how many entries its hash maps hold. */
@@ -78,6 +84,7 @@ struct fill {
 
 struct program_settings {
 	u32 front_slots; /* a power of two */
+	u32 spare_lanes; /* zero or SPARE_LANES */
 	u32 flow_capacity;
 	u32 detail_capacity;
 	u32 sample;
@@ -87,5 +94,5 @@ struct program_settings {
 	struct parser_settings parser;
 };
 
-_Static_assert(sizeof(struct cpu_state) <= CPU_STATE_SIZE, "the fronts follow the state");
+_Static_assert(sizeof(struct lane) <= LANE_STATE_SIZE, "the fronts follow the state");
 _Static_assert(sizeof(struct front) <= FRONT_HEAD_SIZE, "the slots follow the head");

@@ -29,10 +29,10 @@ static struct elf_image read_object(const char *compiler, const char *name)
 	return image;
 }
 
-static void load_all(const char *compiler, struct rig_options options)
+/* Returns the most instructions that any took, if that is more than `most`. */
+static u32 load_all(struct rig_options options, u32 most)
 {
 	const struct program *program;
-	u32 most = 0;
 	struct rig rig;
 
 	rig_open(&rig, PATH_TC, options);
@@ -42,8 +42,8 @@ static void load_all(const char *compiler, struct rig_options options)
 		assert_int_not_equal(program->stack_size, 0);
 		most = MAX(most, program->verified_instructions);
 	}
-	print_message("%s: at most %u instructions verified\n", compiler, most);
 	rig_close(&rig);
+	return most;
 }
 
 static void check_compiler(const char *compiler)
@@ -51,13 +51,17 @@ static void check_compiler(const char *compiler)
 	struct program_objects objects = { read_object(compiler, "xdp"),
 					   read_object(compiler, "tc") };
 	struct rig_options options = { .objects = &objects, .max_flows = 512 };
+	u32 most = 0;
 
 	for (enum path path = PATH_XDP; path <= PATH_TC; path++)
 		rig_check_random_packets(path, (struct generator){ 14, 32 }, options, PACKETS);
 	options.max_eh = 255;
 	options.sample = 2;
 	options.max_flows = 1 << 20;
-	load_all(compiler, options);
+	for (options.programs_running = 0; options.programs_running <= 1;
+	     options.programs_running++)
+		most = load_all(options, most);
+	print_message("%s: at most %u instructions verified\n", compiler, most);
 	free((void *)objects.xdp.octets);
 	free((void *)objects.tc.octets);
 }

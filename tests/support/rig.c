@@ -24,6 +24,19 @@ static void take_drained(void *cache, const struct drained_flow *flows, size_t c
 	intake_drained(cache, flows, count);
 }
 
+static void open_tables(struct rig *rig, struct rig_options options)
+{
+	struct table_sizes sizes =
+		table_sizes_for(options.max_flows ?: CACHE_FLOWS, libbpf_num_possible_cpus());
+
+	if (options.programs_running)
+		sizes.spare_lanes = SPARE_LANES;
+	MUST(tables_create, &rig->tables, sizes, NULL);
+	for (u32 lane = 0; lane < tables_lane_count(rig->tables); lane++)
+		for (u32 number = 0; number + 1 < options.programs_running; number++)
+			tables_lane(rig->tables, lane)->taken[number] = true;
+}
+
 void rig_open(struct rig *rig, enum path path, struct rig_options options)
 {
 	struct drain_receiver receiver = { .take = take_drained, .tally = &rig->tally };
@@ -41,8 +54,7 @@ void rig_open(struct rig *rig, enum path path, struct rig_options options)
 	if (path == PATH_NATIVE)
 		return;
 	receiver.context = rig->intake.cache;
-	MUST(tables_create, &rig->tables,
-	     table_sizes_for(options.max_flows ?: CACHE_FLOWS, libbpf_num_possible_cpus()), NULL);
+	open_tables(rig, options);
 	MUST(drainer_new, &rig->drainer, &receiver);
 	programs_init(&rig->programs, rig->tables, options.sample ?: 1, &rig->parser_settings);
 	if (options.objects)

@@ -27,6 +27,8 @@ struct rig {
 struct rig_options {
 	u32 max_eh, sample;
 	u32 max_flows; /* sizes the kernel's tables only */
+	/* As under PREEMPT_RT, with this many programs less one preempted on every CPU. */
+	u32 programs_running;
 	const struct program_objects *objects; /* in place of the built-in ones */
 };
 

@@ -29,6 +29,8 @@ TEST(flows_in_maps_of_layout_2)
 	AT(flow, counts.first_ns, 96);
 	AT(flow, counts.macs, 104);
 	assert_int_equal(sizeof(struct flow), 120);
+	AT(lane, number, 4);
+	assert_int_equal(SPARE_LANE_OFFSET(512, SPARE_LANES), LANE_SIZE(512) + 16UL * 4096);
 	assert_int_equal(COUNTER_KINDS_DROPPED, 22);
 }
 
@@ -44,7 +46,7 @@ TEST(what_layouts_1_and_2_share)
 	assert_int_equal(sizeof(struct fill), 8);
 	assert_int_equal(sizeof(struct fragment_key), 40);
 	assert_int_equal(sizeof(struct first_fragment), 16);
-	assert_int_equal(CPU_VALUE_SIZE(512), 2048 + 2 * (1024 + 512 * (128 + 6)));
+	assert_int_equal(LANE_SIZE(512), 2048 + 2 * (1024 + 512 * (128 + 6)));
 	assert_int_equal(MAP_WAKEUPS, 7);
 }
 

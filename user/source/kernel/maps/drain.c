@@ -144,6 +144,7 @@ static void take_tally(struct drainer *drainer, struct tally *kernel)
 	for (size_t place = 0; place < COUNTER_ROOM; place++)
 		taken.counters[drainer->layout->counter_at(place)] += kernel->counters[place];
 	*kernel = (struct tally){ 0 };
+	taken.counters[COUNTER_SEEN] += taken.counters[COUNTER_PREEMPTED];
 	if (taken.counters[COUNTER_IGNORED]) {
 		if (!total->counters[COUNTER_IGNORED] ||
 		    taken.first_ignored_ns < total->first_ignored_ns)
@@ -193,8 +194,8 @@ static int drain_generation(struct drainer *drainer, struct tables *tables, u32 
 			   take_details, error);
 	if (drainer->detail_count)
 		qsort(drainer->details, drainer->detail_count, sizeof(*drainer->details), by_key);
-	for (u32 cpu = 0; cpu < tables->sizes.cpus; cpu++)
-		drain_front(drainer, tables_front(tables, cpu, generation),
+	for (u32 lane = 0; lane < tables_lane_count(tables); lane++)
+		drain_front(drainer, tables_front(tables, lane, generation),
 			    tables->sizes.front_slots);
 	if (!result)
 		result = drain_map(drainer, tables->fds[MAP_FLOWS0 + generation], &fill->flows,
@@ -207,10 +208,12 @@ static int drain_generation(struct drainer *drainer, struct tables *tables, u32 
 
 static bool saw_packets(const struct tables *tables)
 {
-	for (u32 cpu = 0; cpu < tables->sizes.cpus; cpu++) {
-		const struct front *front = tables_front(tables, cpu, tables->generation);
+	for (u32 lane = 0; lane < tables_lane_count(tables); lane++) {
+		const u64 *counters =
+			tables_front(tables, lane, tables->generation)->tally.counters;
 
-		if (__atomic_load_n(&front->tally.counters[COUNTER_SEEN], __ATOMIC_RELAXED))
+		if (__atomic_load_n(&counters[COUNTER_SEEN], __ATOMIC_RELAXED) ||
+		    __atomic_load_n(&counters[COUNTER_PREEMPTED], __ATOMIC_RELAXED))
 			return true;
 	}
 	return false;
@@ -224,8 +227,8 @@ int drain_live(struct drainer *drainer, struct tables *tables, struct error *err
 	if (!saw_packets(tables))
 		return 0;
 	tables->generation = (finished + 1) % GENERATIONS;
-	for (u32 cpu = 0; cpu < tables->sizes.cpus; cpu++)
-		__atomic_store_n(&tables_cpu(tables, cpu)->generation, tables->generation,
+	for (u32 lane = 0; lane < tables_lane_count(tables); lane++)
+		__atomic_store_n(&tables_lane(tables, lane)->generation, tables->generation,
 				 __ATOMIC_SEQ_CST);
 	result = wait_for_programs(drainer, error);
 	return result ?: drain_generation(drainer, tables, finished, error);

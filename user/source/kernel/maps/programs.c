@@ -91,6 +91,7 @@ void programs_init(struct programs *programs, const struct tables *tables, u32 s
 		.objects = built_in_objects(),
 		.settings = {
 			.front_slots = tables->sizes.front_slots,
+			.spare_lanes = tables->sizes.spare_lanes,
 			.flow_capacity = tables->sizes.flows,
 			.detail_capacity = tables->sizes.details,
 			.sample = sample,

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/utsname.h>
 #include <unistd.h>
 
 #include "util/memory.h"
@@ -24,6 +25,14 @@ const char *const map_names[MAP_COUNT] = {
 	"cpus", "fill", "flows0", "flows1", "details0", "details1", "fragments", "wakeups",
 };
 
+static bool programs_can_be_preempted(void)
+{
+	struct utsname system;
+
+	return (uname(&system) == 0 && strstr(system.version, "PREEMPT_RT")) ||
+	       access("/sys/kernel/realtime", F_OK) == 0;
+}
+
 struct table_sizes table_sizes_for(u32 max_flows, u32 cpus)
 {
 	struct table_sizes sizes = { cpus, FRONT_MAX_SLOTS, max_flows, 0 };
@@ -36,12 +45,18 @@ struct table_sizes table_sizes_for(u32 max_flows, u32 cpus)
 	if (max_flows > WHOLE_GENERATION_FLOWS)
 		sizes.flows = MAX(max_flows / LARGE_TABLE_SHARE, WHOLE_GENERATION_FLOWS);
 	sizes.details = MAX(sizes.flows / FLOWS_PER_DETAIL, MIN_DETAILS);
+	sizes.spare_lanes = programs_can_be_preempted() ? SPARE_LANES : 0;
 	return sizes;
+}
+
+static size_t cpu_value_size(const struct table_sizes *sizes)
+{
+	return SPARE_LANE_OFFSET(sizes->front_slots, sizes->spare_lanes);
 }
 
 static size_t cpu_values_size(const struct table_sizes *sizes)
 {
-	return sizes->cpus * CPU_VALUE_SIZE(sizes->front_slots);
+	return sizes->cpus * cpu_value_size(sizes);
 }
 
 u64 table_sizes_memory(const struct table_sizes *sizes)
@@ -62,8 +77,8 @@ static int create_map(enum map_index index, const struct table_sizes *sizes)
 
 	switch (index) {
 	case MAP_CPUS:
-		return bpf_map_create(BPF_MAP_TYPE_ARRAY, name, sizeof(u32),
-				      CPU_VALUE_SIZE(sizes->front_slots), sizes->cpus, &mappable);
+		return bpf_map_create(BPF_MAP_TYPE_ARRAY, name, sizeof(u32), cpu_value_size(sizes),
+				      sizes->cpus, &mappable);
 	case MAP_FILL:
 		return bpf_map_create(BPF_MAP_TYPE_ARRAY, name, sizeof(u32), sizeof(struct fill),
 				      GENERATIONS, &mappable);
@@ -104,11 +119,12 @@ int tables_create(struct tables **result, struct table_sizes sizes, const struct
 		return status;
 	}
 	status = tables_adopt(result, fds, &current_layout, error);
-	for (u32 cpu = 0; !status && cpu < sizes.cpus; cpu++) {
-		u64 *random = &tables_cpu(*result, cpu)->random;
+	for (u32 number = 0; !status && number < tables_lane_count(*result); number++) {
+		struct lane *lane = tables_lane(*result, number);
 
-		randomize(random, sizeof(*random));
-		*random |= 1;
+		lane->number = number % (1 + sizes.spare_lanes);
+		randomize(&lane->random, sizeof(lane->random));
+		lane->random |= 1;
 	}
 	return status;
 }
@@ -132,11 +148,13 @@ static bool read_sizes(struct tables *tables)
 	tables->id = info[MAP_CPUS].id;
 	*sizes = (struct table_sizes){ info[MAP_CPUS].max_entries, 1, info[MAP_FLOWS0].max_entries,
 				       info[MAP_DETAILS0].max_entries };
-	while (sizes->front_slots < FRONT_MAX_SLOTS &&
-	       CPU_VALUE_SIZE(sizes->front_slots) < info[MAP_CPUS].value_size)
-		sizes->front_slots *= 2;
+	for (; sizes->front_slots <= FRONT_MAX_SLOTS; sizes->front_slots *= 2)
+		for (sizes->spare_lanes = 0; sizes->spare_lanes <= SPARE_LANES;
+		     sizes->spare_lanes += SPARE_LANES)
+			if (cpu_value_size(sizes) == info[MAP_CPUS].value_size)
+				return true;
 	errno = EINVAL;
-	return CPU_VALUE_SIZE(sizes->front_slots) == info[MAP_CPUS].value_size;
+	return false;
 }
 
 int tables_adopt(struct tables **result, const int fds[MAP_COUNT], const struct layout *layout,
@@ -173,14 +191,24 @@ void tables_free(struct tables *tables)
 	free(tables);
 }
 
-struct cpu_state *tables_cpu(const struct tables *tables, u32 cpu)
+u32 tables_lane_count(const struct tables *tables)
 {
-	return (struct cpu_state *)(tables->cpu_values +
-				    cpu * CPU_VALUE_SIZE(tables->sizes.front_slots));
+	return tables->sizes.cpus * (1 + tables->sizes.spare_lanes);
 }
 
-struct front *tables_front(const struct tables *tables, u32 cpu, u32 generation)
+struct lane *tables_lane(const struct tables *tables, u32 lane)
 {
-	return (struct front *)((u8 *)tables_cpu(tables, cpu) + CPU_STATE_SIZE +
-				generation * FRONT_SIZE(tables->sizes.front_slots));
+	const struct table_sizes *sizes = &tables->sizes;
+	u32 cpu = lane / (1 + sizes->spare_lanes), number = lane % (1 + sizes->spare_lanes);
+
+	return (struct lane *)(tables->cpu_values + cpu * cpu_value_size(sizes) +
+			       (number ? SPARE_LANE_OFFSET(sizes->front_slots, number - 1) : 0));
+}
+
+struct front *tables_front(const struct tables *tables, u32 lane, u32 generation)
+{
+	struct lane *state = tables_lane(tables, lane);
+	u32 slots = state->number ? 0 : tables->sizes.front_slots;
+
+	return (struct front *)((u8 *)state + LANE_STATE_SIZE + generation * FRONT_SIZE(slots));
 }

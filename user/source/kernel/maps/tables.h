@@ -23,6 +23,7 @@ struct table_sizes {
 	u32 cpus;
 	u32 front_slots; /* for each CPU and generation */
 	u32 flows, details; /* for each generation */
+	u32 spare_lanes; /* for each CPU */
 };
 
 struct tables {
@@ -50,5 +51,7 @@ int tables_adopt(struct tables **result, const int fds[MAP_COUNT], const struct 
 
 void tables_free(struct tables *tables);
 
-struct cpu_state *tables_cpu(const struct tables *tables, u32 cpu);
-struct front *tables_front(const struct tables *tables, u32 cpu, u32 generation);
+/* Lanes are numbered through all CPUs, each with 1 + spare_lanes of them. */
+u32 tables_lane_count(const struct tables *tables);
+struct lane *tables_lane(const struct tables *tables, u32 lane);
+struct front *tables_front(const struct tables *tables, u32 lane, u32 generation);
