@@ -19,4 +19,17 @@ TEST(the_message_quotes_the_verifier)
 	rig_close(&rig);
 }
 
-TEST_MAIN(CASE(the_message_quotes_the_verifier))
+TEST(before_the_verifier_it_quotes_libbpf)
+{
+	const struct program *program;
+	struct error error;
+	struct rig rig;
+
+	rig_open(&rig, PATH_TC, (struct rig_options){ 0 });
+	rig.programs.objects.tc.octets = (const char *)rig.programs.objects.tc.octets + 8;
+	assert_true(programs_get(&rig.programs, PROGRAM_TC_EGRESS, &program, &error) < 0);
+	assert_non_null(strstr(error.text, "libbpf: elf"));
+	rig_close(&rig);
+}
+
+TEST_MAIN(CASE(before_the_verifier_it_quotes_libbpf), CASE(the_message_quotes_the_verifier))

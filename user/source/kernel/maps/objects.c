@@ -1,11 +1,12 @@
 #include "source/kernel/maps/objects.h"
 
-#define EMBED(name)                                                                       \
-	extern const char name##_object[], name##_object_end[];                           \
-	__asm__(".pushsection .rodata\n"                                                  \
-		".balign 8\n" #name "_object:\n"                                          \
-		".incbin \"" BPF_OBJECTS "/" #name ".linked.o\"\n" #name "_object_end:\n" \
-		".popsection")
+/* The symbols must be global: on arm64, local ones would share an entry of the offset table. */
+#define LABEL(name) ".globl " #name "\n" #name ":\n"
+#define EMBED(name)                                               \
+	extern const char name##_object[], name##_object_end[];   \
+	__asm__(".pushsection .rodata\n.balign 8\n" LABEL(        \
+		name##_object) ".incbin \"" BPF_OBJECTS "/" #name \
+			       ".linked.o\"\n" LABEL(name##_object_end) ".popsection")
 
 EMBED(xdp);
 EMBED(tc);

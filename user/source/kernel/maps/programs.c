@@ -27,11 +27,19 @@ const char *const program_names[PROGRAM_KINDS] = {
 	"TC egress without Ethernet",
 };
 
-/* libbpf's own messages run to many lines. They are for whoever asks for them. */
-static void quiet_libbpf(void)
+/* libbpf's first warning since this was cleared. Its print function takes no context. */
+static char libbpf_warning[256];
+
+/* libbpf's messages run to many lines. They are for whoever asks for them. */
+static int take_libbpf_message(enum libbpf_print_level level, const char *format, va_list arguments)
 {
-	if (!getenv(LOG_VARIABLE))
-		libbpf_set_print(NULL);
+	if (level == LIBBPF_DEBUG)
+		return 0;
+	if (getenv(LOG_VARIABLE))
+		return vfprintf(stderr, format, arguments);
+	if (level == LIBBPF_WARN && !libbpf_warning[0])
+		vsnprintf(libbpf_warning, sizeof(libbpf_warning), format, arguments);
+	return 0;
 }
 
 int programs_check_privileges(struct error *error)
@@ -70,7 +78,7 @@ int programs_check_kernel(struct error *error)
 {
 	struct utsname system;
 
-	quiet_libbpf();
+	libbpf_set_print(take_libbpf_message);
 	if (uname(&system) == 0 && strverscmp(system.release, OLDEST_KERNEL) < 0)
 		return FAIL(error, ENOSYS,
 			    "Linux %s is too old for the BPF programs; boot " OLDEST_KERNEL
@@ -99,7 +107,7 @@ void programs_init(struct programs *programs, const struct tables *tables, u32 s
 		},
 	};
 	randomize(&programs->settings.seed, sizeof(programs->settings.seed));
-	quiet_libbpf();
+	libbpf_set_print(take_libbpf_message);
 }
 
 void programs_close(struct programs *programs)
@@ -172,7 +180,9 @@ static int refused(const struct programs *programs, enum program_kind kind, int 
 	if (getenv(LOG_VARIABLE))
 		fputs(trace, stderr);
 	/* Before Linux 6.4, a trace that is too long loses its end. */
-	verifier_explain_refusal(&explanation, cause, again == -ENOSPC ? verdict : trace);
+	if (again != -ENOSPC)
+		verdict = *trace ? trace : libbpf_warning;
+	verifier_explain_refusal(&explanation, cause, verdict);
 	return FAIL(error, cause, "the kernel refused the %s program: %s", program_names[kind],
 		    explanation.data);
 }
@@ -180,10 +190,12 @@ static int refused(const struct programs *programs, enum program_kind kind, int 
 static int load(struct programs *programs, enum program_kind kind, struct error *error)
 {
 	AUTO_FREE char *verdict = allocate(STATISTICS_SIZE, 1);
-	int fd = try_load(programs, kind,
-			  (struct verifier_log){ verdict, STATISTICS_SIZE, LOG_STATISTICS });
 	struct bpf_prog_info info = { 0 };
+	int fd;
 
+	libbpf_warning[0] = '\0';
+	fd = try_load(programs, kind,
+		      (struct verifier_log){ verdict, STATISTICS_SIZE, LOG_STATISTICS });
 	if (fd < 0)
 		return refused(programs, kind, -fd, verdict, error);
 	if (bpf_obj_get_info_by_fd(fd, &info, &(u32){ sizeof(info) })) {

@@ -5,7 +5,7 @@
 
 #define LOG_VARIABLE "IPFIXMETER_BPF_LOG"
 
-/* Why the program was refused, in the user's terms. The log is empty if it never got that far. */
+/* Why the program was refused, in the user's terms. `log` may also be libbpf's, or empty. */
 void verifier_explain_refusal(struct text *out, int cause, const char *log);
 
 /* The stack of all the program's functions together. */
