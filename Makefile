@@ -13,7 +13,7 @@ WARNINGS := -Wall -Wextra -Wshadow -Wno-missing-field-initializers $(if $(WERROR
 USER_FLAGS := -std=gnu11 -pthread -D_GNU_SOURCE -DVERSION='"$(VERSION)"' \
 	-DBPF_OBJECTS='"$(BUILD)/bpf"' -Iinclude -Iuser
 BPF_FLAGS := -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Iinclude -fdebug-prefix-map=$(CURDIR)=. \
-	-idirafter /usr/include/$(shell $(CC) -print-multiarch 2>/dev/null)
+	-idirafter $(shell $(CC) -print-sysroot 2>/dev/null)/usr/include/$(shell $(CC) -print-multiarch 2>/dev/null)
 LDLIBS = -pthread $(shell pkg-config --libs $(LIBRARIES))
 
 SOURCES := $(sort $(shell find user -name '*.c'))
@@ -57,6 +57,6 @@ deps:
 clean:
 	rm -rf $(BUILD)
 
-include packaging/packaging.mk tests/tests.mk
+include packaging/packaging.mk tests/tests.mk tests/vm/vm.mk
 
--include $(shell find $(BUILD) -mindepth 1 \( -name deb -o -name vm -o -name released -o -name 'clang*' \) -prune -o -name '*.d' -print 2>/dev/null)
+-include $(shell find $(BUILD) -mindepth 1 \( -name deb -o -name vm -o -name released -o -name 'clang*' -o -name arm64 \) -prune -o -name '*.d' -print 2>/dev/null)

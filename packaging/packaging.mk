@@ -5,7 +5,8 @@ UNIT_DIR ?= $(PREFIX)/lib/systemd/system
 CONFIG := /etc/ipfixmeter/ipfixmeter.conf
 MANUALS := $(BUILD)/ipfixmeter.8 $(BUILD)/ipfixmeter.conf.5
 DEB = $(BUILD)/ipfixmeter_$(VERSION)_$(shell dpkg --print-architecture).deb
-DEB_SOURCE := Makefile README.md LICENSE bpf debian docs include packaging tests/tests.mk user
+DEB_SOURCE := Makefile README.md LICENSE bpf debian docs include packaging tests/tests.mk \
+	tests/vm/vm.mk user
 PACKAGES_deb := build-essential debhelper
 
 .PHONY: install uninstall deb

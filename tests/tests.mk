@@ -1,21 +1,15 @@
-# make demo, test, test-vm, fuzz, bench and lint.
+# make demo, test, fuzz, bench and lint.
 
 PYTHON ?= /usr/bin/python3
 RUN_PYTHON = IPFIXMETER_BUILD=$(abspath $(BUILD)) PYTHONPATH=tests $(PYTHON) -B
 FUZZ_SECONDS ?= 600
 CLANGS := clang-14 clang-16 clang-19 clang-22
 RELEASED_COMMIT := 833eb8d
-VM ?= $(BUILD)/vm
-VM_KERNELS ?= 6.1 6.12
-VM_TESTS_6.1 := tests/kernel,tests/vm
-VM_TESTS_6.12 := tests/kernel,tests/vm
 
 PACKAGES_demo := iproute2 python3
 PACKAGES_test := $(PACKAGES_demo) bash-completion ethtool fastnetmon git libcmocka-dev \
 	libfixbuf-tools man-db nfdump nftables openssl pmacct procps prometheus python3-ipfix \
 	python3-pytest systemd tmux tshark util-linux zstd lintian $(CLANGS) $(PACKAGES_deb)
-PACKAGES_test-vm := busybox-static cpio e2fsprogs kmod libcmocka-dev mmdebstrap qemu-system-x86 \
-	xz-utils git $(CLANGS) $(PACKAGES_deb)
 PACKAGES_fuzz := libclang-rt-dev python3
 PACKAGES_bench := $(PACKAGES_demo) iperf3 nfdump pmacct softflowd
 PACKAGES_lint := clang-format clang-tidy flake8 libcmocka-dev shellcheck
@@ -27,7 +21,7 @@ CMOCKA_SOURCES := $(wildcard tests/unit/*.c tests/kernel/*.c)
 CMOCKA_PROGRAMS := $(CMOCKA_SOURCES:tests/%.c=$(BIN)/%)
 FUZZERS := $(patsubst tests/%.c,$(BIN)/%,$(wildcard tests/fuzz/fuzz_*.c))
 
-.PHONY: demo test test-programs test-vm fuzz bench lint
+.PHONY: demo test test-programs fuzz bench lint
 
 $(BUILD)/sanitized/%.o: %.c debian/changelog
 	@mkdir -p $(@D)
@@ -88,17 +82,6 @@ demo:
 test:
 	$(IN_PARALLEL) -s test-programs deb
 	$(RUN_PYTHON) -m pytest $(or $(TESTS),tests --ignore tests/vm)
-
-$(VM)/%.img: tests/vm/make-root tests/vm/debian.sh tests/vm/guest.service
-	tests/vm/make-root $@ $*
-
-$(VM)/%/vmlinuz: tests/vm/make-kernel tests/vm/debian.sh tests/vm/initramfs-init
-	tests/vm/make-kernel $(@D) $*
-
-test-vm:
-	$(IN_PARALLEL) -s $(VM)/bookworm.img $(VM_KERNELS:%=$(VM)/%/vmlinuz) test-programs deb
-	tests/vm/run $(BUILD) $(VM)/bookworm.img \
-		$(foreach kernel,$(VM_KERNELS),$(kernel)=$(or $(VM_TESTS),$(VM_TESTS_$(kernel))))
 
 fuzz:
 	$(IN_PARALLEL) -s all $(FUZZERS)
