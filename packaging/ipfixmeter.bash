@@ -16,10 +16,14 @@ _ipfixmeter()
 	value=$(awk -v flag="$prev" '/^  -/ && NF > 1 && $NF !~ /^-/ &&
 		($1 == flag || $1 == flag "," || $2 == flag) { print $NF }' <<<"$help")
 	case $value in
-	NAME\|GLOB) candidates=$(command ls /sys/class/net) ;;
+	NAME\|GLOB | INTERFACE) candidates=$(command ls /sys/class/net) ;;
 	TARGET)
 		candidates='udp:// tcp:// sctp:// tls:// dtls:// file: json: text:'
 		compopt -o nospace 2>/dev/null
+		;;
+	DIR)
+		_filedir -d
+		return
 		;;
 	FILE | PATH)
 		_filedir

@@ -67,6 +67,8 @@ def test_flags_override_the_file(tmp_path):
     ("export = udp://c?profile", "export: the option 'profile' is not KEY=VALUE"),
     ("export = udp://c?sample=2", "export: 'sample' is the same for all targets"),
     ("export = file:x?profile=full&profile=full", "export: 'profile' is set twice"),
+    ("spool-size = 1 acre", "spool-size: '1 acre' is no size"),
+    ("spool-size = 100", "spool-size: '100' is out of range; give 64KiB to 1TiB"),
     ("device = eth0 eth1", "device: "),
     ("ipv6-eh = flags", "ipv6-eh: already set on line 5"),
     ("profile = \u201cfull\u201d", "profile: the value starts with a typographic quote"),
@@ -102,6 +104,12 @@ def test_usage_errors_exit_2_with_one_line(arguments, words):
 def test_a_question_mark_in_a_path_starts_options_only_before_a_key(tmp_path, path, name, classic):
     run(PROGRAM, "read", "-", "-e", f"json:{path}", input=many_flows(1), cwd=tmp_path)
     assert ("udpSafeOptions" not in (tmp_path / name).read_text()) == classic
+
+
+@pytest.mark.parametrize("size, printed", [
+    ("1.5g", "1536MiB"), ("2 GiB", "2GiB"), ("100kB", "100000"), ("65536", "64KiB")])
+def test_sizes(tmp_path, size, printed):
+    assert f"spool-size = {printed}" in settings(tmp_path, f"{CONFIG}spool-size = {size}".encode())
 
 
 def test_every_export_setting_works_as_an_option(tmp_path):

@@ -24,12 +24,16 @@ def seeds():
                       captures.framed(link_type, layers[0]))
     config = (ROOT / "packaging/ipfixmeter.conf").read_text().replace("\n#", "\n").replace(
         "\n ", "\n# ") + "tcp-exid = 0x1234, 'abcdef01'\nexport = tls://[::1]:1 ; comment\n"
+    config += "export = file:a?b?profile=classic&device=%41\nspool-size = 1.5G\n"
+    ipfix = [run(RELEASE, "read", "-", f"-efile:-?ipv6-eh={view}", input=pcap).stdout
+             for view in ("chains", "lengths")]
     return {
         "packet": [bytes([0, 32, view, 0]) + struct.pack("!H", len(frame)) + frame
                    for view, frame in enumerate(frames)],
         "capture": [pcap, gzip.compress(pcap, mtime=0), pcapng.octets],
         "config": [config.encode(), config.encode("utf-16")],
-        "resume": [run(RELEASE, "read", "-", "--ipv6-eh=chains", "-efile:-", input=pcap).stdout],
+        "resume": ipfix,
+        "spool": ipfix,
     }
 
 

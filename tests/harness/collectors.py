@@ -30,6 +30,16 @@ def sets_of(message):
         at += size
 
 
+def flow_octets(stream):
+    """The Flow Records in a run of messages, with nothing between them."""
+    parts, at = [], 0
+    while at < len(stream):
+        size, = struct.unpack_from("!H", stream, at + 2)
+        parts += (content for number, content in sets_of(stream[at:at + size]) if number >= 512)
+        at += size
+    return b"".join(parts)
+
+
 class Daemon:
     def start(self, namespace, port, *command):
         self.namespace, self.port = namespace, port

@@ -189,6 +189,7 @@ int settings_load(const struct invocation *invocation, struct settings *settings
 {
 	if (load(invocation, settings, error))
 		return -EINVAL;
+	settings->command = invocation->command;
 	return settings->help ? 0 : check_complete(invocation, settings, error);
 }
 

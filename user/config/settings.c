@@ -5,6 +5,8 @@
 
 #include "util/suggest.h"
 
+#define SPOOL_VARIABLE "IPFIXMETER_SPOOL"
+#define MAX_SPOOL_PATH (PATH_MAX - 256) /* its files' names come behind it */
 #define MIN_QUEUE_DEFAULT 262144
 #define DAY_NS (86400 * NS_PER_SECOND)
 
@@ -22,6 +24,9 @@
 #define DURATION(member, low_ms, high_ns, initial)                                               \
 	AT(member), .type = SETTING_DURATION, .value_name = "TIME", .min = NS_PER_MS * (low_ms), \
 		    .max = (high_ns), .fallback = (initial)
+#define SIZE(member, low, high, initial)                                                     \
+	AT(member), .type = SETTING_SIZE, .value_name = "SIZE", .min = (low), .max = (high), \
+		    .fallback = (initial)
 #define STRING(member, what) AT(member), .type = SETTING_STRING, .value_name = (what)
 #define LIST(member, what, most) \
 	AT(member), .type = SETTING_LIST, .value_name = (what), .max = (most)
@@ -47,6 +52,13 @@ static int validate_exid(const char *value, struct error *error)
 	if (digits[length] || (length != 4 && length != 8))
 		return FAIL(error, EINVAL, "'%s' is no ExID; give 4 or 8 hex digits, as in 0x454e",
 			    value);
+	return 0;
+}
+
+static int validate_spool_path(const char *value, struct error *error)
+{
+	if (strlen(value) > MAX_SPOOL_PATH)
+		return FAIL(error, EINVAL, "a spool's path has at most %d octets", MAX_SPOOL_PATH);
 	return 0;
 }
 
@@ -144,6 +156,11 @@ const struct setting setting_table[] = {
 	  .help = "Expect this name in the collector's certificate instead of its HOST." },
 	{ "tls-verify", SWITCH(export.tls_verify, "yes"), .commands = METERING,
 	  .help = "Verify the collector's chain and name." },
+	{ "spool", STRING(spool_path, "DIR"), .commands = LIVE, .validate = validate_spool_path,
+	  .help = "Keep the records of a target that is down in this folder, across restarts too. "
+		  "none turns that off. Without it: $" SPOOL_VARIABLE ", which the service sets." },
+	{ "spool-size", SIZE(spool_size, BIT(16), BIT(40), "1GiB"), .commands = LIVE,
+	  .help = "Most octets in the spool, for all targets together." },
 	{ "control", STRING(control_path, "PATH"), .fallback = DEFAULT_CONTROL_PATH,
 	  .commands = LIVE | CLIENTS, .validate = validate_socket_path,
 	  .help = "The socket for status, top and reload." },
@@ -232,8 +249,19 @@ static int check_target(const struct settings *settings, size_t index, struct er
 	return 0;
 }
 
+static void complete_spool_path(char path[PATH_MAX])
+{
+	const char *inherited = getenv(SPOOL_VARIABLE);
+
+	if (!*path && inherited)
+		copy_string(path, MAX_SPOOL_PATH, inherited);
+	if (strcasecmp(path, "none") == 0)
+		*path = '\0';
+}
+
 int settings_complete(struct settings *settings, struct error *error)
 {
+	complete_spool_path(settings->spool_path);
 	if (!settings->targets.count && !settings->summary)
 		string_list_add(&settings->targets, "text:-");
 	if (!settings->export.queue_size)

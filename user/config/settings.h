@@ -29,6 +29,7 @@ enum direction { DIRECTION_INGRESS, DIRECTION_EGRESS, DIRECTION_BOTH };
 enum element_format { ELEMENTS_TEXT, ELEMENTS_XML, ELEMENTS_PMACCT, ELEMENTS_IESPEC };
 
 struct settings {
+	enum command command;
 	char config_path[PATH_MAX];
 	struct string_list interfaces;
 	u32 wait_for_interfaces;
@@ -46,6 +47,8 @@ struct settings {
 	u64 poll_ns;
 	struct string_list targets;
 	struct export_settings export;
+	char spool_path[PATH_MAX];
+	u64 spool_size;
 	char control_path[PATH_MAX];
 	char metrics_address[PATH_MAX];
 	u32 summary;

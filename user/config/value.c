@@ -6,55 +6,90 @@
 
 #define DIGITS "0123456789"
 
-static const struct {
+struct unit {
 	const char *name;
-	u64 ns;
-} units[] = {
-	{ "d", 86400 * NS_PER_SECOND },
-	{ "h", 3600 * NS_PER_SECOND },
-	{ "m", 60 * NS_PER_SECOND },
-	{ "s", NS_PER_SECOND },
-	{ "ms", NS_PER_MS },
-	{ "min", 60 * NS_PER_SECOND },
-	{ "", NS_PER_SECOND },
+	u64 size;
 };
 
-static void add_duration(struct text *out, u64 ns)
+/* A kind of value that is a number and a unit. It is printed in the first unit that divides it. */
+struct quantity {
+	const char *advice;
+	u64 step; /* that it is rounded to */
+	struct unit units[16];
+};
+
+static const struct quantity durations = {
+	"no time; give seconds, or a unit as in 500ms or 5m",
+	NS_PER_MS,
+	{ { "d", 86400 * NS_PER_SECOND },
+	  { "h", 3600 * NS_PER_SECOND },
+	  { "m", 60 * NS_PER_SECOND },
+	  { "s", NS_PER_SECOND },
+	  { "ms", NS_PER_MS },
+	  { "min", 60 * NS_PER_SECOND },
+	  { "", NS_PER_SECOND } },
+};
+
+static const struct quantity sizes = {
+	"no size; give octets, or a unit as in 500MiB or 2G",
+	1,
+	{ { "TiB", BIT(40) },
+	  { "GiB", BIT(30) },
+	  { "MiB", BIT(20) },
+	  { "KiB", BIT(10) },
+	  { "", 1 },
+	  { "T", BIT(40) },
+	  { "G", BIT(30) },
+	  { "M", BIT(20) },
+	  { "K", BIT(10) },
+	  { "TB", 1000000000000 },
+	  { "GB", 1000000000 },
+	  { "MB", 1000000 },
+	  { "kB", 1000 },
+	  { "B", 1 } },
+};
+
+static const struct quantity *quantity_of(const struct setting *setting)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(units); i++) {
-		if (ns % units[i].ns == 0) {
-			text_printf(out, "%llu%s", ns / units[i].ns, units[i].name);
-			return;
-		}
-	}
+	return setting->type == SETTING_SIZE ? &sizes : &durations;
 }
 
-static int parse_duration(const struct setting *setting, const char *value, u64 *ns,
+static void add_quantity(struct text *out, const struct setting *setting, u64 amount)
+{
+	const struct unit *unit = quantity_of(setting)->units;
+
+	while (amount % unit->size)
+		unit++;
+	text_printf(out, "%llu%s", amount / unit->size, unit->name);
+}
+
+static int parse_quantity(const struct setting *setting, const char *value, u64 *amount,
 			  struct error *error)
 {
-	const char *unit = value + strspn(value, DIGITS ".");
+	const struct quantity *quantity = quantity_of(setting);
+	const char *name = value + strspn(value, DIGITS ".");
 	char *number_end;
 	double number = strtod(value, &number_end);
-	bool is_number = unit != value && number_end == unit;
+	bool is_number = name != value && number_end == name;
 	AUTO_TEXT(range);
 
-	unit += strspn(unit, " ");
-	for (size_t i = 0; is_number && i < ARRAY_SIZE(units); i++) {
-		double exact = number * (double)units[i].ns;
+	name += strspn(name, " ");
+	for (const struct unit *unit = quantity->units; is_number && unit->name; unit++) {
+		double exact = number * (double)unit->size;
 
-		if (strcasecmp(unit, units[i].name) != 0)
+		if (strcasecmp(name, unit->name) != 0)
 			continue;
 		if (exact >= (double)setting->min && exact <= (double)setting->max) {
-			*ns = ((u64)exact + NS_PER_MS / 2) / NS_PER_MS * NS_PER_MS;
+			*amount =
+				((u64)exact + quantity->step / 2) / quantity->step * quantity->step;
 			return 0;
 		}
-		add_duration(&range, setting->min);
+		add_quantity(&range, setting, setting->min);
 		text_add(&range, " to ");
-		add_duration(&range, setting->max);
+		add_quantity(&range, setting, setting->max);
 		return FAIL(error, EINVAL, "'%s' is out of range; give %s", value, range.data);
 	}
-	return FAIL(error, EINVAL, "'%s' is no time; give seconds, or a unit as in 500ms or 5m",
-		    value);
+	return FAIL(error, EINVAL, "'%s' is %s", value, quantity->advice);
 }
 
 static int parse_number(const struct setting *setting, const char *value, u32 *number,
@@ -156,7 +191,8 @@ int setting_assign(const struct setting *setting, void *base, const char *value,
 	case SETTING_NUMBER:
 		return parse_number(setting, value, member, error);
 	case SETTING_DURATION:
-		return parse_duration(setting, value, member, error);
+	case SETTING_SIZE:
+		return parse_quantity(setting, value, member, error);
 	case SETTING_STRING:
 		strncpy(member, value, PATH_MAX - 1); /* pads, so that settings compare as memory */
 		return 0;
@@ -198,8 +234,9 @@ void setting_print(const struct setting *setting, const void *base, struct text 
 			text_printf(out, "%s = %u\n", setting->name, *number);
 		break;
 	case SETTING_DURATION:
+	case SETTING_SIZE:
 		text_printf(out, "%s = ", setting->name);
-		add_duration(out, *(const u64 *)member);
+		add_quantity(out, setting, *(const u64 *)member);
 		text_add(out, "\n");
 		break;
 	case SETTING_STRING:

@@ -13,6 +13,7 @@ enum setting_type {
 	SETTING_CHOICE, /* u32: the place of the word in `value_name` */
 	SETTING_NUMBER, /* u32 */
 	SETTING_DURATION, /* u64, in nanoseconds */
+	SETTING_SIZE, /* u64, in octets */
 	SETTING_STRING, /* char[PATH_MAX] */
 	SETTING_LIST, /* struct string_list */
 };
@@ -24,7 +25,7 @@ struct setting {
 	const char *help;
 	int (*validate)(const char *value, struct error *error);
 	size_t offset;
-	u64 min, max; /* of a number or duration; `max` also bounds a list's length */
+	u64 min, max; /* of a number, duration or size; `max` also bounds a list's length */
 	enum setting_type type;
 	unsigned int commands;
 	char letter;

@@ -49,6 +49,7 @@ void visit_agent_figures(const struct agent *agent, family_visitor *visit, void 
 	const struct table_sizes *sizes = &agent->kernel.tables->sizes;
 	const struct fill *fill = &agent->kernel.last_fill;
 	const struct tally *tally = &agent->tally;
+	struct spool_status spool = exporter_spool_status(agent->exporter);
 	const struct family families[] = {
 		single("uptime_seconds", "uptime_seconds", "Time since the agent started.",
 		       (clock_ns(CLOCK_BOOTTIME) - agent->started_ns) / NS_PER_SECOND),
@@ -82,6 +83,16 @@ void visit_agent_figures(const struct agent *agent, family_visitor *visit, void 
 		single("clients_dropped", "clients_dropped_total",
 		       "Control and metrics clients that were refused, too slow or too many.",
 		       agent->clients_dropped),
+		single("spool_octets", "spool_octets", "Octets in the spool.", spool.octets),
+		single("spool_capacity", "spool_capacity", "Octets that the spool has room for.",
+		       spool.capacity),
+		single("spool_orphaned_records", "spool_orphaned_records",
+		       "Spooled records of targets that are no longer set.",
+		       spool.orphaned_records),
+		single("spool_evicted_records", "spool_evicted_records_total",
+		       "Orphaned records that were deleted for their room.", spool.evicted_records),
+		single("spool_unreadable_files", "spool_unreadable_files",
+		       "Files in the spool that are left alone.", spool.unreadable_files),
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(families); i++)
@@ -95,15 +106,19 @@ void get_target_figures(const struct target_status *status, struct family figure
 	const struct family families[] = {
 		single("up", "target_up", "1 if the target is working.",
 		       status->state == TARGET_UP),
-		single("records_queued", "target_records_queued", "Records that wait to be sent.",
-		       status->records_queued),
+		single("records_queued", "target_records_queued", "Records that wait in memory.",
+		       status->backlog.queued),
+		single("records_spooled", "target_records_spooled",
+		       "Records that wait in the spool.", status->backlog.spooled),
 		TARGET_COUNTER("records_sent", "Flow records sent.", status->records_sent),
 		TARGET_COUNTER("records_dropped", "Flow records that the queue had no room for.",
-			       status->dropped.flows),
+			       status->backlog.dropped.flows),
 		TARGET_COUNTER("packets_dropped", "Packets in the dropped records.",
-			       status->dropped.packets),
+			       status->backlog.dropped.packets),
 		TARGET_COUNTER("octets_dropped", "IP octets in the dropped records.",
-			       status->dropped.octets),
+			       status->backlog.dropped.octets),
+		TARGET_COUNTER("records_damaged", "Spooled records that could not be read back.",
+			       status->backlog.damaged),
 		TARGET_COUNTER("messages_sent", "IPFIX messages sent.", status->messages_sent),
 		TARGET_COUNTER("messages_refused", "UDP messages that drew an ICMP error.",
 			       status->messages_refused),

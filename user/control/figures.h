@@ -23,7 +23,7 @@ typedef void family_visitor(void *context, const struct family *family);
 void visit_agent_figures(const struct agent *agent, family_visitor *visit, void *context);
 
 /* These have no label. */
-#define TARGET_FIGURES 11
+#define TARGET_FIGURES 13
 void get_target_figures(const struct target_status *status, struct family figures[TARGET_FIGURES]);
 
 const char *target_state_name(enum target_state state);

@@ -60,6 +60,8 @@ static void add_targets(struct text *out, struct exporter *exporter)
 		add_string(out, "name", target->name);
 		add_string(out, "problem",
 			   target->state == TARGET_DOWN ? target->problem.text : NULL);
+		add_string(out, "spool_problem",
+			   target->spool_problem.text[0] ? target->spool_problem.text : NULL);
 		get_target_figures(target, figures);
 		for (size_t figure = 0; figure < TARGET_FIGURES; figure++)
 			add_family(out, &figures[figure]);
@@ -72,6 +74,7 @@ void format_status_json(struct text *out, const struct agent *agent)
 {
 	text_printf(out, "{\"version\":\"" VERSION "\",\"pid\":%d", getpid());
 	visit_agent_figures(agent, add_family, out);
+	add_string(out, "spool", exporter_spool_status(agent->exporter).path);
 	add_interfaces(out, &agent->kernel.interfaces);
 	add_targets(out, agent->exporter);
 	text_add(out, "}\n");

@@ -94,13 +94,35 @@ static void add_targets(struct text *out, struct exporter *exporter)
 		text_add_printable(out, target->name);
 		text_printf(out, ": %s\n    %llu records sent, %llu queued, %llu dropped",
 			    target_state_name(target->state), target->records_sent,
-			    target->records_queued, target->dropped.flows);
+			    target->backlog.queued, target->backlog.dropped.flows);
+		if (target->backlog.spooled)
+			text_printf(out, ", %llu spooled", target->backlog.spooled);
+		if (target->backlog.damaged)
+			text_printf(out, ", %llu damaged in the spool", target->backlog.damaged);
 		if (target->messages_refused)
 			text_printf(out, "; %llu messages refused", target->messages_refused);
 		text_add(out, "\n");
 		if (target->state == TARGET_DOWN)
 			add_note(out, target->problem.text);
+		if (target->spool_problem.text[0])
+			add_note(out, target->spool_problem.text);
 	}
+}
+
+static void add_spool(struct text *out, struct spool_status spool)
+{
+	if (!spool.path)
+		return;
+	text_add(out, "\nSpool in ");
+	text_add_printable(out, spool.path);
+	text_add(out, "\n");
+	add_fill(out, "octets", spool.octets, spool.capacity);
+	if (spool.orphaned_records || spool.evicted_records)
+		text_printf(out, ROW "\n" ROW "\n", "records of removed targets",
+			    spool.orphaned_records, "such records deleted for room",
+			    spool.evicted_records);
+	if (spool.unreadable_files)
+		text_printf(out, ROW "\n", "unreadable files", spool.unreadable_files);
 }
 
 void format_status_text(struct text *out, const struct agent *agent)
@@ -113,6 +135,7 @@ void format_status_text(struct text *out, const struct agent *agent)
 		     COUNTER_CHAIN_CUT_SHORT, COUNTER_CHAIN_CUT_SHORT, COUNTER_LAST_REMARK);
 	add_tables(out, agent);
 	add_targets(out, agent->exporter);
+	add_spool(out, exporter_spool_status(agent->exporter));
 }
 
 void format_status_line(struct text *out, const struct agent *agent)

@@ -13,8 +13,7 @@ struct batch *batch_new(void)
 {
 	struct batch *batch = resize(NULL, BATCH_RECORDS);
 
-	atomic_init(&batch->references, 1);
-	batch->count = 0;
+	*batch = (struct batch){ .references = 1, .sample = 1 };
 	return batch;
 }
 
@@ -23,12 +22,18 @@ struct batch *batch_trim(struct batch *batch)
 	return resize(batch, batch->count);
 }
 
+void batch_hold(struct batch *batch)
+{
+	atomic_fetch_add(&batch->references, 1);
+}
+
 void batch_release(struct batch *batch)
 {
 	if (!batch || atomic_fetch_sub(&batch->references, 1) > 1)
 		return;
 	for (size_t i = 0; i < batch->count; i++)
 		flow_details_free(batch->records[i].details);
+	interface_names_free(&batch->interfaces);
 	free(batch);
 }
 

@@ -3,6 +3,7 @@
 
 #include <stdatomic.h>
 
+#include "flow/interface_names.h"
 #include "flow/record.h"
 
 #define BATCH_RECORDS 512
@@ -11,8 +12,15 @@ struct batch {
 	atomic_uint references;
 	u32 sample; /* the rate that the records were metered at */
 	u64 time_ns; /* the export time in `read` */
+	struct interface_names interfaces; /* as they were named, if it comes from the spool */
 	size_t count;
 	struct flow_record records[];
+};
+
+/* Some of a batch's records. */
+struct batch_slice {
+	struct batch *batch;
+	size_t start, end;
 };
 
 struct batch *batch_new(void);
@@ -20,6 +28,7 @@ struct batch *batch_new(void);
 /* Gives back the room that a batch did not need. */
 struct batch *batch_trim(struct batch *batch);
 
+void batch_hold(struct batch *batch);
 void batch_release(struct batch *batch);
 
 /* What a record counts for in a queue: about its memory, in records. */

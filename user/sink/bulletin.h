@@ -13,3 +13,8 @@ struct bulletin {
 	struct loss ignored;
 	atomic_uint sample;
 };
+
+/* Brings a copy of the names up to date. Returns true if it was not. */
+bool bulletin_copy_interfaces(struct bulletin *bulletin, struct interface_names *copy);
+
+struct loss bulletin_ignored(struct bulletin *bulletin);

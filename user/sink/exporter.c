@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "util/log.h"
+
 /* How long a target may send nothing before the process ends without it. */
 #define LIVE_PATIENCE_NS (5 * NS_PER_SECOND)
 #define ENDLESS_PATIENCE_NS (1ULL << 62)
@@ -18,6 +20,8 @@ struct exporter {
 	u64 time_ns;
 	struct batch *batch;
 	struct bulletin bulletin;
+	struct spool *spool; /* may be NULL */
+	u64 orphans_logged, evictions_logged;
 	struct target_list current;
 	struct target_list retired; /* taken out by a reload, and still sending */
 };
@@ -41,6 +45,9 @@ int exporter_preflight(const struct settings *settings, bool live, struct error 
 	struct target_spec spec;
 	int result = 0;
 
+	if (live && settings->spool_path[0])
+		result = spool_preflight(settings->spool_path, settings->command == COMMAND_RUN,
+					 error);
 	for (size_t i = 0; i < settings->targets.count && !result; i++) {
 		settings_target(settings, i, &spec);
 		result = target_preflight(&spec, live, error);
@@ -63,11 +70,37 @@ static struct target *keep_or_start(struct exporter *exporter, const struct targ
 {
 	for (size_t i = 0; i < exporter->current.count; i++) {
 		if (target_is(exporter->current.targets[i], spec)) {
-			target_reconfigure(exporter->current.targets[i], spec);
+			target_reconfigure(exporter->current.targets[i], spec, exporter->spool);
 			return list_take(&exporter->current, i);
 		}
 	}
-	return target_start(spec, &exporter->bulletin, exporter->live);
+	return target_start(spec, &exporter->bulletin, exporter->spool, exporter->live);
+}
+
+static void retire_current(struct exporter *exporter)
+{
+	while (exporter->current.count) {
+		struct target *target = list_take(&exporter->current, 0);
+
+		target_finish(target);
+		list_add(&exporter->retired, target);
+	}
+}
+
+static void set_spool(struct exporter *exporter, const char *path, u64 capacity)
+{
+	struct spool *before = exporter->spool;
+	struct error error;
+
+	if (!before || !spool_is_at(before, path)) {
+		exporter->spool = NULL;
+		if (*path && spool_open(&exporter->spool, path, &error))
+			log_error("%s; going on without a spool until a reload", error.text);
+		if (before)
+			spool_close(before);
+	}
+	if (exporter->spool)
+		spool_set_capacity(exporter->spool, capacity);
 }
 
 void exporter_reconfigure(struct exporter *exporter, const struct settings *settings)
@@ -77,14 +110,13 @@ void exporter_reconfigure(struct exporter *exporter, const struct settings *sett
 
 	exporter_flush(exporter);
 	atomic_store(&exporter->bulletin.sample, settings->sample);
+	if (exporter->live)
+		set_spool(exporter, settings->spool_path, settings->spool_size);
 	for (size_t i = 0; i < settings->targets.count; i++) {
 		settings_target(settings, i, &spec);
 		list_add(&wanted, keep_or_start(exporter, &spec));
 	}
-	for (size_t i = 0; i < exporter->current.count; i++) {
-		target_finish(exporter->current.targets[i]);
-		list_add(&exporter->retired, exporter->current.targets[i]);
-	}
+	retire_current(exporter);
 	free(exporter->current.targets);
 	exporter->current = wanted;
 }
@@ -124,7 +156,7 @@ static bool reap(struct target_list *list, u64 patience_ns, bool last_chance)
 		struct target_status status = target_status(target);
 
 		if (ended || last_chance)
-			sound &= !target_report_loss(target) &&
+			sound &= !target_abandon(target) &&
 				 (status.state != TARGET_DOWN || status.messages_refused);
 		if (ended)
 			target_free(list_take(list, i));
@@ -132,11 +164,33 @@ static bool reap(struct target_list *list, u64 patience_ns, bool last_chance)
 	return sound;
 }
 
+struct spool_status exporter_spool_status(struct exporter *exporter)
+{
+	return exporter->spool ? spool_status(exporter->spool) : (struct spool_status){ 0 };
+}
+
+static void log_orphans(struct exporter *exporter)
+{
+	struct spool_status spool = exporter_spool_status(exporter);
+
+	if (spool.orphaned_records > exporter->orphans_logged)
+		log_warning("%s holds %llu records for targets that are no longer set; they wait "
+			    "until such a target is set again, or another needs their room",
+			    spool.path, spool.orphaned_records);
+	if (spool.evicted_records && !exporter->evictions_logged)
+		log_warning("%s is full, so the records of targets that are no longer set are "
+			    "deleted; 'ipfixmeter status' counts them",
+			    spool.path);
+	exporter->orphans_logged = spool.orphaned_records;
+	exporter->evictions_logged = spool.evicted_records;
+}
+
 void exporter_flush(struct exporter *exporter)
 {
 	if (exporter->batch)
 		submit(exporter);
 	reap(&exporter->retired, 0, false);
+	log_orphans(exporter);
 }
 
 void exporter_lift_bounds(struct exporter *exporter)
@@ -184,14 +238,11 @@ bool exporter_finish(struct exporter *exporter)
 	bool sound;
 
 	exporter_flush(exporter);
-	while (exporter->current.count) {
-		struct target *target = list_take(&exporter->current, 0);
-
-		target_finish(target);
-		list_add(&exporter->retired, target);
-	}
+	retire_current(exporter);
 	sound = reap(&exporter->retired, exporter->live ? LIVE_PATIENCE_NS : ENDLESS_PATIENCE_NS,
 		     true);
+	if (exporter->spool)
+		spool_close(exporter->spool);
 	/* A thread that is stuck still uses the bulletin. The process is about to end. */
 	if (exporter->retired.count)
 		return false;

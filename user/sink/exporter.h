@@ -34,5 +34,7 @@ bool exporter_gave_up(const struct exporter *exporter);
 /* Returns how many targets there are. */
 size_t exporter_status(struct exporter *exporter, struct target_status statuses[MAX_TARGETS]);
 
-/* Sends what is queued and frees the exporter. Returns false if any target fell short. */
+struct spool_status exporter_spool_status(struct exporter *exporter);
+
+/* Sends or spools what is queued, and frees the exporter. Returns false if any target fell short. */
 bool exporter_finish(struct exporter *exporter);

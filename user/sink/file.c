@@ -52,8 +52,8 @@ static int preflight_folder(const struct sink *sink, const char *path, struct er
 
 	path_folder(path, folder);
 	/* The folders of a rotating path are made as they are needed. */
-	while (sink_rotates(&sink->address) && access(folder, F_OK) && errno == ENOENT)
-		path_folder(folder, folder);
+	if (sink_rotates(&sink->address))
+		path_nearest_existing(folder, folder);
 	if (access(folder, W_OK | X_OK))
 		return FAIL(error, errno, "cannot write in %s: %m; make it, or choose another path",
 			    folder);

@@ -30,8 +30,8 @@ void queue_push(struct queue *queue, struct batch *batch, size_t limit)
 		return;
 
 	entry = allocate(1, sizeof(*entry));
-	*entry = (struct queued_batch){ .batch = batch, .end = end };
-	atomic_fetch_add(&batch->references, 1);
+	*entry = (struct queued_batch){ .slice = { batch, 0, end } };
+	batch_hold(batch);
 	*(queue->head ? &queue->tail->next : &queue->head) = entry;
 	queue->tail = entry;
 	queue->records += end;
@@ -40,29 +40,24 @@ void queue_push(struct queue *queue, struct batch *batch, size_t limit)
 void queue_consume(struct queue *queue, size_t count)
 {
 	struct queued_batch *head = queue->head;
+	struct batch_slice *slice = &head->slice;
 
 	queue->records -= count;
 	while (count--)
-		queue->weight -= record_weight(&head->batch->records[head->start++]);
-	if (head->start == head->end) {
+		queue->weight -= record_weight(&slice->batch->records[slice->start++]);
+	if (slice->start == slice->end) {
 		queue->head = head->next;
-		batch_release(head->batch);
+		batch_release(slice->batch);
 		free(head);
 	}
 }
 
-struct loss queue_loss_if_dropped(const struct queue *queue)
-{
-	struct loss loss = queue->dropped;
-
-	for (const struct queued_batch *entry = queue->head; entry; entry = entry->next)
-		count_loss(&loss, entry->batch, entry->start, entry->end);
-	return loss;
-}
-
 void queue_drop_all(struct queue *queue)
 {
-	queue->dropped = queue_loss_if_dropped(queue);
-	while (queue->head)
-		queue_consume(queue, queue->head->end - queue->head->start);
+	while (queue->head) {
+		struct batch_slice slice = queue->head->slice;
+
+		count_loss(&queue->dropped, slice.batch, slice.start, slice.end);
+		queue_consume(queue, slice.end - slice.start);
+	}
 }

@@ -1,4 +1,4 @@
-/* The records that wait for one target. The caller does the locking. */
+/* The records that wait in memory for one target. The caller does the locking. */
 #pragma once
 
 #include "ipfix/options.h"
@@ -6,8 +6,7 @@
 
 struct queued_batch {
 	struct queued_batch *next;
-	struct batch *batch;
-	size_t start, end; /* the records that still wait */
+	struct batch_slice slice; /* the records that still wait */
 };
 
 struct queue {
@@ -23,6 +22,4 @@ void queue_push(struct queue *queue, struct batch *batch, size_t limit);
 /* Removes records from the head batch. */
 void queue_consume(struct queue *queue, size_t count);
 
-/* What `dropped` would be if the queue were dropped too. */
-struct loss queue_loss_if_dropped(const struct queue *queue);
 void queue_drop_all(struct queue *queue);

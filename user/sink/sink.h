@@ -31,6 +31,7 @@ struct sink {
 	struct target_address address;
 	struct export_settings settings;
 	bool live; /* `run`, not `read` */
+	bool has_spool;
 	u64 time_ns; /* the wall clock, or the capture's */
 	int fd;
 	size_t message_size; /* set by open */

@@ -1,33 +1,31 @@
 #include "sink/target.h"
 
-#include <signal.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "sink/queue.h"
 #include "sink/writer.h"
 #include "util/clock.h"
 #include "util/log.h"
+#include "util/thread.h"
 
 #define RETRY_NS NS_PER_SECOND /* for files and UDP; connections have their own setting */
 #define IDLE_WAKEUP_NS NS_PER_SECOND
-#define QUIET_NS (2 * NS_PER_SECOND) /* without a refusal, before a UDP outage is over */
+#define SPOOL_WAIT_NS (50 * NS_PER_MS)
 #define WAITING_QUEUE_SIZE 16384 /* a producer that waits needs no more */
 
 struct target {
 	char *name, *key;
 	bool live;
+	struct backlog *backlog;
 	pthread_t thread;
 
 	/* The thread's own. */
 	struct writer writer;
 	u64 next_attempt_ns;
-	u64 refusals, refused_ns, messages_at_refusal;
 
 	pthread_mutex_t lock; /* guards the rest */
 	pthread_cond_t work, progress;
-	struct queue queue;
 	struct export_settings settings;
 	struct target_status status;
 	bool reconfigured, finishing, ended;
@@ -36,16 +34,17 @@ struct target {
 	u64 dropped_before_overflow;
 };
 
-static void wait_until(struct target *target, pthread_cond_t *condition, u64 deadline_ns)
-{
-	struct timespec deadline = timespec_of(deadline_ns);
-
-	pthread_cond_clockwait(condition, &target->lock, CLOCK_MONOTONIC, &deadline);
-}
-
 static bool connects(const struct target *target)
 {
 	return target->writer.sink.operations->connects;
+}
+
+static const char *fate_of_records(const struct writer *writer)
+{
+	if (writer->sink.has_spool)
+		return "records wait in the spool until it is back";
+	return writer->open ? "records are still sent, and may be lost" :
+			      "records wait until it is back";
 }
 
 /* Logging can block, so the state changes under the lock and is logged outside it. */
@@ -53,6 +52,7 @@ static void set_state(struct target *target, enum target_state state, const stru
 {
 	enum target_state before;
 
+	backlog_set_down(target->backlog, state == TARGET_DOWN);
 	pthread_mutex_lock(&target->lock);
 	before = target->status.state;
 	target->status.state = state;
@@ -64,52 +64,49 @@ static void set_state(struct target *target, enum target_state state, const stru
 		return;
 	if (!problem && before == TARGET_DOWN)
 		log_info("%s: working again", target->name);
-	else if (problem && target->writer.open)
-		log_warning("%s: %s; records are still sent, and may be lost", target->name,
-			    problem->text);
-	else if (problem && target->live)
-		log_warning("%s: %s; records wait until it is back", target->name, problem->text);
+	else if (problem && (target->live || target->writer.open))
+		log_warning("%s: %s; %s", target->name, problem->text,
+			    fate_of_records(&target->writer));
 	else if (problem)
 		log_error("%s: %s", target->name, problem->text);
 }
 
-/* UDP gives no sign of delivery: it counts as working when messages have stopped bouncing. */
 static void note_success(struct target *target)
 {
-	const struct writer *writer = &target->writer;
+	struct reachability *reachability = &target->writer.reachability;
 
-	if (writer->refusals != target->refusals) {
-		target->refusals = writer->refusals;
-		target->refused_ns = monotonic_ns();
-		target->messages_at_refusal = writer->messages;
-		set_state(target, TARGET_DOWN, &writer->refusal);
-	} else if (target->status.state != TARGET_UP &&
-		   (!target->refused_ns || (writer->messages > target->messages_at_refusal + 1 &&
-					    monotonic_ns() - target->refused_ns > QUIET_NS))) {
+	if (reachability->verdict == REFUSING)
+		set_state(target, TARGET_DOWN, &reachability->refusal);
+	else if (reachability->verdict == REACHABLE && target->status.state != TARGET_UP)
 		set_state(target, TARGET_UP, NULL);
-	}
 }
 
-/* One step of blocking work, without the lock. Returns the records sent, or -errno. */
-static int work(struct target *target, const struct queued_batch *waiting, bool last)
+static int open_writer(struct target *target, struct error *error)
 {
 	struct writer *writer = &target->writer;
-	u64 written_before = writer->messages + target->status.records_sent;
-	struct error error;
-	int result = 0;
+	int result;
 
-	if (target->live)
-		writer->sink.time_ns = clock_ns(CLOCK_REALTIME);
-	if (!writer->open) {
-		target->next_attempt_ns =
-			monotonic_ns() +
-			(connects(target) ? writer->sink.settings.reconnect_ns : RETRY_NS);
-		result = writer_open(writer, &error);
-	}
+	target->next_attempt_ns =
+		monotonic_ns() + (connects(target) ? writer->sink.settings.reconnect_ns : RETRY_NS);
+	result = writer_open(writer, error);
+	if (!result && backlog_status(target->backlog).spooled)
+		writer_doubt(writer);
+	return result;
+}
+
+/* One step of blocking work. `waiting` may be NULL. Returns the records sent, or -errno. */
+static int work(struct target *target, const struct batch_slice *waiting, bool last)
+{
+	struct writer *writer = &target->writer;
+	u64 messages_before = writer->messages;
+	struct error error;
+	int result;
+
+	writer_prepare(writer, waiting ? waiting->batch : NULL);
+	result = writer->open ? 0 : open_writer(target, &error);
 	result = result ?: writer_maintain(writer, &error);
 	if (!result && waiting)
-		result = writer_send(writer, waiting->batch->records + waiting->start,
-				     waiting->end - waiting->start, &error);
+		result = writer_send(writer, waiting, &error);
 	else if (!result && last)
 		result = writer_send_statistics(writer, &error);
 
@@ -119,9 +116,65 @@ static int work(struct target *target, const struct queued_batch *waiting, bool 
 		set_state(target, TARGET_DOWN, &error);
 	/* A full disk still opens: an outage is over only when something gets through. */
 	else if (target->status.state != TARGET_DOWN || result > 0 ||
-		 writer->messages + target->status.records_sent > written_before)
+		 writer->messages > messages_before)
 		note_success(target);
 	return result;
+}
+
+/* Sends from the backlog. Returns false if the target has ended. */
+static bool serve(struct target *target, bool finishing, size_t *sent)
+{
+	struct backlog_status backlog = backlog_status(target->backlog);
+	struct writer *writer = &target->writer;
+	struct batch_slice slice = { 0 };
+	/* What is spooled can wait for the next agent, and so then must all that came later. */
+	bool leave_all = finishing && (backlog.spooled || writer_holds_back(writer));
+	bool any = !leave_all && backlog_peek(target->backlog, &slice);
+	int result;
+
+	writer->not_sent = backlog.dropped;
+	writer->not_sent.flows += backlog.damaged;
+	backlog_set_busy(target->backlog, true);
+	result = work(target, any ? &slice : NULL, finishing);
+	backlog_set_busy(target->backlog, false);
+	*sent = MAX(result, 0);
+	backlog_consume(target->backlog, *sent);
+	batch_release(slice.batch);
+	if (result < 0)
+		return result == -EAGAIN || (target->live && !finishing);
+	return any || !finishing;
+}
+
+/* Called and left with the lock held. Returns false when the target has ended. */
+static bool step(struct target *target)
+{
+	const struct writer *writer = &target->writer;
+	bool finishing = target->finishing, goes_on;
+	size_t sent;
+
+	pthread_mutex_unlock(&target->lock);
+	goes_on = serve(target, finishing, &sent);
+	pthread_mutex_lock(&target->lock);
+
+	target->status.messages_sent = writer->messages;
+	target->status.messages_refused = writer->sink.messages_refused;
+	if (writer->session)
+		target->status.omissions = ipfix_omissions(writer->session);
+	if (sent) {
+		target->status.records_sent += sent;
+		target->progress_ns = monotonic_ns();
+		pthread_cond_broadcast(&target->progress);
+	}
+	return goes_on;
+}
+
+static void open_backlog(struct target *target)
+{
+	struct timespec pause = timespec_of(SPOOL_WAIT_NS);
+
+	while (!backlog_open(target->backlog))
+		nanosleep(&pause, NULL);
+	target->writer.sink.has_spool = backlog_status(target->backlog).has_spool;
 }
 
 static void apply_settings(struct target *target)
@@ -133,50 +186,19 @@ static void apply_settings(struct target *target)
 	sink->settings = target->settings;
 	sink->reloaded = true;
 	target->next_attempt_ns = 0; /* an operator's reload is worth a try */
-	if (changed || sink->operations == &file_sink) {
-		pthread_mutex_unlock(&target->lock);
-		writer_close(&target->writer);
-		pthread_mutex_lock(&target->lock);
-	}
-}
-
-/* Called and left with the lock held. Returns false when the target has ended. */
-static bool step(struct target *target)
-{
-	struct writer *writer = &target->writer;
-	const struct queued_batch *waiting = target->queue.head;
-	bool finishing = target->finishing;
-	int result;
-
-	if (waiting) {
-		writer->sample = waiting->batch->sample;
-		writer->sink.time_ns = waiting->batch->time_ns;
-	} else {
-		writer->sample = atomic_load(&writer->bulletin->sample);
-	}
-	writer->not_sent = target->queue.dropped;
 	pthread_mutex_unlock(&target->lock);
-	result = work(target, waiting, finishing);
+	if (changed || sink->operations == &file_sink)
+		writer_close(&target->writer);
+	open_backlog(target);
 	pthread_mutex_lock(&target->lock);
-
-	target->status.messages_sent = writer->messages;
-	target->status.messages_refused = writer->sink.messages_refused;
-	if (writer->session)
-		target->status.omissions = ipfix_omissions(writer->session);
-	if (result < 0)
-		return result == -EAGAIN || (target->live && !finishing);
-	if (waiting) {
-		target->status.records_sent += result;
-		target->progress_ns = monotonic_ns();
-		queue_consume(&target->queue, result);
-		pthread_cond_broadcast(&target->progress);
-	}
-	return waiting || !finishing;
 }
 
 static bool has_work(const struct target *target)
 {
-	return target->queue.head || target->finishing || target->reconfigured;
+	struct backlog_status backlog = backlog_status(target->backlog);
+
+	return target->finishing || target->reconfigured ||
+	       (backlog.queued + backlog.spooled && !writer_holds_back(&target->writer));
 }
 
 /* Waits until the next step is due. Returns false if there will be none. */
@@ -189,7 +211,8 @@ static bool await_turn(struct target *target)
 	while (!target->live && !target->writer.open && !has_work(target))
 		pthread_cond_wait(&target->work, &target->lock);
 	if (target->writer.open && !has_work(target))
-		wait_until(target, &target->work, monotonic_ns() + MIN(shortest, IDLE_WAKEUP_NS));
+		thread_wait_until(&target->work, &target->lock,
+				  monotonic_ns() + MIN(shortest, IDLE_WAKEUP_NS));
 	for (;;) {
 		if (target->reconfigured)
 			apply_settings(target);
@@ -198,7 +221,7 @@ static bool await_turn(struct target *target)
 		/* Even the last attempt keeps to the interval of RFC 7011, section 10.4.4. */
 		if (target->finishing)
 			return !connects(target);
-		wait_until(target, &target->work, target->next_attempt_ns);
+		thread_wait_until(&target->work, &target->lock, target->next_attempt_ns);
 	}
 }
 
@@ -206,14 +229,15 @@ static void *run_target(void *argument)
 {
 	struct target *target = argument;
 
+	open_backlog(target);
 	pthread_mutex_lock(&target->lock);
 	while (await_turn(target) && step(target))
 		continue;
 	pthread_mutex_unlock(&target->lock);
+	backlog_close(target->backlog);
 	writer_close(&target->writer);
 
 	pthread_mutex_lock(&target->lock);
-	queue_drop_all(&target->queue);
 	target->ended = true;
 	pthread_cond_broadcast(&target->progress);
 	pthread_mutex_unlock(&target->lock);
@@ -233,13 +257,14 @@ int target_preflight(const struct target_spec *spec, bool live, struct error *er
 	return result;
 }
 
-struct target *target_start(const struct target_spec *spec, struct bulletin *bulletin, bool live)
+struct target *target_start(const struct target_spec *spec, struct bulletin *bulletin,
+			    struct spool *spool, bool live)
 {
 	struct target *target = allocate(1, sizeof(*target));
-	sigset_t blocked, before;
-	int result;
 
 	writer_init(&target->writer, spec, bulletin, live);
+	target->backlog = backlog_new(spec->label, bulletin);
+	backlog_set_spool(target->backlog, spool, spec->key);
 	target->name = duplicate(spec->label);
 	target->key = duplicate(spec->key);
 	target->status.name = duplicate(spec->name);
@@ -248,18 +273,7 @@ struct target *target_start(const struct target_spec *spec, struct bulletin *bul
 	pthread_mutex_init(&target->lock, NULL);
 	pthread_cond_init(&target->work, NULL);
 	pthread_cond_init(&target->progress, NULL);
-
-	/* Signals are the main thread's business. SIGPIPE stays as the command has set it. */
-	sigfillset(&blocked);
-	sigdelset(&blocked, SIGPIPE);
-	pthread_sigmask(SIG_BLOCK, &blocked, &before);
-	result = pthread_create(&target->thread, NULL, run_target, target);
-	pthread_sigmask(SIG_SETMASK, &before, NULL);
-	if (result) {
-		log_error("%s: cannot start a thread: %s; raise the limit on tasks", spec->name,
-			  strerror(result));
-		exit(EXIT_FAILURE);
-	}
+	thread_start(&target->thread, run_target, target);
 	return target;
 }
 
@@ -268,8 +282,9 @@ bool target_is(const struct target *target, const struct target_spec *spec)
 	return strcmp(target->key, spec->key) == 0;
 }
 
-void target_reconfigure(struct target *target, const struct target_spec *spec)
+void target_reconfigure(struct target *target, const struct target_spec *spec, struct spool *spool)
 {
+	backlog_set_spool(target->backlog, spool, spec->key);
 	pthread_mutex_lock(&target->lock);
 	free(target->status.name);
 	target->status.name = duplicate(spec->name);
@@ -280,15 +295,15 @@ void target_reconfigure(struct target *target, const struct target_spec *spec)
 }
 
 /* An overflow lasts until the queue has been empty, and is logged at its start and its end. */
-static void log_overflow(struct target *target, bool was_empty, u64 dropped_before, u64 dropped)
+static void log_overflow(struct target *target, const struct backlog_status *before, u64 dropped)
 {
-	if (target->overflowing && was_empty && dropped == dropped_before) {
+	if (target->overflowing && !before->queued && dropped == before->dropped.flows) {
 		target->overflowing = false;
 		log_warning("%s: caught up; %llu records were dropped", target->name,
 			    dropped - target->dropped_before_overflow);
-	} else if (!target->overflowing && dropped > dropped_before) {
+	} else if (!target->overflowing && dropped > before->dropped.flows) {
 		target->overflowing = true;
-		target->dropped_before_overflow = dropped_before;
+		target->dropped_before_overflow = before->dropped.flows;
 		log_warning("%s: the queue is full, so records are dropped; see queue-size%s",
 			    target->name,
 			    target->writer.sink.operations->datagrams ? " and udp-rate" : "");
@@ -297,26 +312,24 @@ static void log_overflow(struct target *target, bool was_empty, u64 dropped_befo
 
 bool target_submit(struct target *target, struct batch *batch, enum when_full when_full)
 {
-	struct queue *queue = &target->queue;
-	u64 dropped_before, dropped;
-	bool was_empty, ended;
-	size_t limit;
+	struct backlog *backlog = target->backlog;
+	struct backlog_status before;
+	bool ended;
 
 	pthread_mutex_lock(&target->lock);
 	while (when_full == WHEN_FULL_WAIT && !target->ended &&
-	       queue->weight >= MIN(target->settings.queue_size, WAITING_QUEUE_SIZE))
+	       backlog_status(backlog).weight >=
+		       MIN(target->settings.queue_size, WAITING_QUEUE_SIZE))
 		pthread_cond_wait(&target->progress, &target->lock);
+	before = backlog_status(backlog);
+	backlog_push(backlog, batch,
+		     when_full == WHEN_FULL_DROP ? target->settings.queue_size : SIZE_MAX);
 	ended = target->ended;
-	was_empty = !queue->head;
-	dropped_before = queue->dropped.flows;
-	limit = when_full == WHEN_FULL_DROP ? target->settings.queue_size : SIZE_MAX;
-	queue_push(queue, batch, ended ? 0 : limit);
-	dropped = queue->dropped.flows;
 	pthread_cond_signal(&target->work);
 	pthread_mutex_unlock(&target->lock);
 
-	if (!ended)
-		log_overflow(target, was_empty, dropped_before, dropped);
+	if (when_full == WHEN_FULL_DROP)
+		log_overflow(target, &before, backlog_status(backlog).dropped.flows);
 	return !ended;
 }
 
@@ -326,14 +339,19 @@ struct target_status target_status(struct target *target)
 
 	pthread_mutex_lock(&target->lock);
 	status = target->status;
-	status.records_queued = target->queue.records;
-	status.dropped = target->queue.dropped;
 	pthread_mutex_unlock(&target->lock);
+	status.backlog = backlog_status(target->backlog);
+	status.spool_problem = backlog_spool_problem(target->backlog);
+	if (status.backlog.stalled && status.state != TARGET_DOWN) {
+		status.state = TARGET_DOWN;
+		error_set(&status.problem, "it has taken nothing for %d s", STALL_SECONDS);
+	}
 	return status;
 }
 
 void target_finish(struct target *target)
 {
+	backlog_finish(target->backlog);
 	pthread_mutex_lock(&target->lock);
 	target->finishing = true;
 	target->progress_ns = monotonic_ns();
@@ -347,28 +365,31 @@ bool target_wait(struct target *target, u64 patience_ns)
 
 	pthread_mutex_lock(&target->lock);
 	while (!target->ended && monotonic_ns() < target->progress_ns + patience_ns)
-		wait_until(target, &target->progress, target->progress_ns + patience_ns);
+		thread_wait_until(&target->progress, &target->lock,
+				  target->progress_ns + patience_ns);
 	ended = target->ended;
 	pthread_mutex_unlock(&target->lock);
 	return ended;
 }
 
-u64 target_report_loss(struct target *target)
+u64 target_abandon(struct target *target)
 {
-	struct loss loss;
+	struct backlog_status backlog;
 
-	pthread_mutex_lock(&target->lock);
-	loss = queue_loss_if_dropped(&target->queue);
-	pthread_mutex_unlock(&target->lock);
-	if (loss.flows)
+	backlog_close(target->backlog);
+	backlog = backlog_status(target->backlog);
+	if (backlog.spooled)
+		log_info("%s: %llu records stay in the spool", target->name, backlog.spooled);
+	if (backlog.dropped.flows)
 		log_warning("%s: %llu records with %llu packets were not sent", target->name,
-			    loss.flows, loss.packets);
-	return loss.flows;
+			    backlog.dropped.flows, backlog.dropped.packets);
+	return backlog.dropped.flows;
 }
 
 void target_free(struct target *target)
 {
 	pthread_join(target->thread, NULL);
+	backlog_free(target->backlog);
 	pthread_cond_destroy(&target->progress);
 	pthread_cond_destroy(&target->work);
 	pthread_mutex_destroy(&target->lock);

@@ -1,12 +1,11 @@
 /*
- * One export target: a bounded queue, and a thread that empties it. Whatever blocks that thread,
+ * One export target: a bounded backlog, and a thread that empties it. Whatever blocks that thread,
  * a resolver, a collector, a disk or a pipe, holds up nothing else.
  */
 #pragma once
 
 #include "ipfix/session.h"
-#include "sink/batch.h"
-#include "sink/bulletin.h"
+#include "sink/backlog.h"
 
 enum target_state { TARGET_STARTING, TARGET_UP, TARGET_DOWN };
 
@@ -14,11 +13,12 @@ struct target_status {
 	char *name; /* lasts until the next reload */
 	enum target_state state;
 	struct error problem; /* while it is down */
-	u64 records_sent, records_queued;
+	u64 records_sent;
 	u64 messages_sent, messages_refused;
 	struct ipfix_omissions omissions;
 	u64 outages;
-	struct loss dropped;
+	struct backlog_status backlog;
+	struct error spool_problem; /* empty if there is none */
 };
 
 struct target;
@@ -26,14 +26,18 @@ struct target;
 /* Says what would keep a target from ever working. */
 int target_preflight(const struct target_spec *spec, bool live, struct error *error);
 
-/* A live target rides out outages. Any other ends at the first, and drops what it has. */
-struct target *target_start(const struct target_spec *spec, struct bulletin *bulletin, bool live);
+/*
+ * A live target rides out outages. Any other ends at the first, and drops what it has.
+ * `spool` may be NULL.
+ */
+struct target *target_start(const struct target_spec *spec, struct bulletin *bulletin,
+			    struct spool *spool, bool live);
 
 /* Whether this is that target, whatever its options have become. */
 bool target_is(const struct target *target, const struct target_spec *spec);
 
 /* Reopens a file, and starts a new session if the settings differ. The queue is kept. */
-void target_reconfigure(struct target *target, const struct target_spec *spec);
+void target_reconfigure(struct target *target, const struct target_spec *spec, struct spool *spool);
 
 enum when_full { WHEN_FULL_DROP, WHEN_FULL_WAIT, WHEN_FULL_EXCEED };
 
@@ -48,8 +52,8 @@ void target_finish(struct target *target);
 /* Waits for it to end. Gives up when it has sent nothing for `patience_ns` since target_finish(). */
 bool target_wait(struct target *target, u64 patience_ns);
 
-/* Logs and returns the records that a finished target dropped, or would if the process ended. */
-u64 target_report_loss(struct target *target);
+/* Spools what a finished target has left, even if it is stuck. Logs and returns what it lost. */
+u64 target_abandon(struct target *target);
 
 /* Only for a target that has ended. */
 void target_free(struct target *target);

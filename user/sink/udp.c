@@ -190,7 +190,7 @@ static bool is_a_trial(const struct sink *sink, size_t size)
 {
 	bool after_a_pause = monotonic_ns() > sink->udp.next_send_ns + IDLE_NS;
 
-	return size > sink->udp.largest_tried || (after_a_pause && sink->tls);
+	return size > sink->udp.largest_tried || (after_a_pause && (sink->tls || sink->has_spool));
 }
 
 static int udp_write(struct sink *sink, const void *octets, size_t size, struct error *error)

@@ -6,6 +6,9 @@
 #include "util/clock.h"
 
 #define LINES_PER_WRITE_SIZE 32768
+#define PROBE_NS (900 * NS_PER_MS) /* so that each wakeup of an idle target sends one */
+#define QUIET_NS (2 * NS_PER_SECOND) /* without a refusal, before a UDP outage is over */
+#define QUIET_FOR_SPOOL_NS (5 * NS_PER_SECOND) /* ARP takes 3 s to give up on a host */
 #define REPEAT_NS (500 * NS_PER_MS)
 #define OPEN_ATTEMPTS 2 /* the first can end by moving a damaged file aside */
 
@@ -33,6 +36,7 @@ void writer_free(struct writer *writer)
 	ipfix_session_free(writer->session);
 	ipfix_numbering_clear(&writer->sink.numbering);
 	interface_names_free(&writer->interfaces);
+	interface_names_free(&writer->current_interfaces);
 	text_free(&writer->lines);
 }
 
@@ -55,6 +59,52 @@ static void announce_again(struct writer *writer)
 	writer->announced_interfaces = 0;
 }
 
+static void tell_all_again(struct writer *writer)
+{
+	ipfix_forget_templates(writer->session);
+	announce_again(writer);
+}
+
+bool writer_holds_back(const struct writer *writer)
+{
+	return writer->sink.has_spool && writer->reachability.verdict != REACHABLE;
+}
+
+/* A handshake leaves no doubt. */
+void writer_doubt(struct writer *writer)
+{
+	if (writer->sink.operations == &udp_sink && writer->reachability.verdict == REACHABLE)
+		reachability_lose(&writer->reachability, NULL);
+}
+
+static void take_names(struct writer *writer, const struct interface_names *names, u64 now_ns)
+{
+	for (size_t i = 0; i < names->count; i++)
+		interface_names_set(&writer->interfaces, names->entries[i].ifindex,
+				    names->entries[i].name, now_ns);
+}
+
+void writer_prepare(struct writer *writer, const struct batch *batch)
+{
+	bool spooled_names = batch && batch->interfaces.count;
+
+	writer->sample = batch ? batch->sample : atomic_load(&writer->bulletin->sample);
+	if (writer->sink.live)
+		writer->sink.time_ns = clock_ns(CLOCK_REALTIME);
+	else if (batch)
+		writer->sink.time_ns = batch->time_ns;
+	if (bulletin_copy_interfaces(writer->bulletin, &writer->current_interfaces) ||
+	    (writer->has_spooled_names && !spooled_names)) {
+		u64 now_ns = monotonic_ns();
+
+		take_names(writer, &writer->current_interfaces, now_ns);
+		interface_names_forget_before(&writer->interfaces, now_ns);
+	}
+	if (spooled_names)
+		take_names(writer, &batch->interfaces, 0);
+	writer->has_spooled_names = spooled_names;
+}
+
 /* Acts on what a sink answered. Returns 0 or -errno, with the writer closed unless it is -EAGAIN. */
 static int heed(struct writer *writer, int result, const struct error *error)
 {
@@ -63,14 +113,11 @@ static int heed(struct writer *writer, int result, const struct error *error)
 		return result == -EAGAIN ? -ETIMEDOUT : result;
 	}
 	if (result == SINK_TOO_LARGE) {
-		ipfix_forget_templates(writer->session);
-		announce_again(writer);
+		tell_all_again(writer);
 		return -EAGAIN;
 	}
-	if (result == SINK_REFUSED) {
-		writer->refusals++;
-		writer->refusal = *error;
-	}
+	if (result == SINK_REFUSED)
+		reachability_lose(&writer->reachability, error);
 	return 0;
 }
 
@@ -110,6 +157,12 @@ static int send_message(struct writer *writer, struct error *error)
 		ipfix_message_sent(writer->session);
 		writer->messages++;
 	}
+	if (size && result == SINK_OK &&
+	    reachability_gain(&writer->reachability,
+			      sink->has_spool ? QUIET_FOR_SPOOL_NS : QUIET_NS) &&
+	    sink->has_spool)
+		tell_all_again(
+			writer); /* what it was told meanwhile may have got lost in silence */
 	ipfix_message_begin(writer->session, sink->message_size);
 	return heed(writer, result, error);
 }
@@ -122,17 +175,6 @@ static int add_options(struct writer *writer, const struct options_record *recor
 	while (!result && !ipfix_add_options(writer->session, record))
 		result = send_message(writer, error);
 	return result;
-}
-
-static void read_bulletin(struct writer *writer)
-{
-	struct bulletin *bulletin = writer->bulletin;
-
-	pthread_mutex_lock(&bulletin->lock);
-	if (writer->interfaces.version != bulletin->interfaces.version)
-		interface_names_copy(&writer->interfaces, &bulletin->interfaces);
-	writer->ignored = bulletin->ignored;
-	pthread_mutex_unlock(&bulletin->lock);
 }
 
 static int announce(struct writer *writer, struct error *error)
@@ -167,15 +209,15 @@ static int announce(struct writer *writer, struct error *error)
 int writer_send_statistics(struct writer *writer, struct error *error)
 {
 	const struct export_settings *settings = &writer->sink.settings;
+	struct loss ignored = bulletin_ignored(writer->bulletin);
 	struct options_record record;
 	int result;
 
 	if (!writer->session)
 		return 0;
-	read_bulletin(writer);
 	writer->statistics_due_ns = monotonic_ns() + settings->statistics_ns;
 	ipfix_message_begin(writer->session, writer->sink.message_size);
-	options_metering_reliability(&record, settings, &writer->ignored);
+	options_metering_reliability(&record, settings, &ignored);
 	result = add_options(writer, &record, error);
 	options_exporting_reliability(&record, settings, getpid(), &writer->not_sent);
 	result = result ?: add_options(writer, &record, error);
@@ -197,6 +239,9 @@ static void prepare_for_restart(struct writer *writer, u64 now_ns)
 		writer->announcement_refused = false;
 		announce_again(writer);
 	}
+	/* Without records, the sampling rate serves to find out whether it still refuses. */
+	if (writer_holds_back(writer) && now_ns - writer->announced_ns >= PROBE_NS)
+		writer->announced_sample = 0;
 }
 
 static int add_due_templates(struct writer *writer, struct error *error)
@@ -248,7 +293,6 @@ int writer_maintain(struct writer *writer, struct error *error)
 
 	sink->reloaded = false;
 	result = result == SINK_ROTATE ? writer_open(writer, error) : heed(writer, result, error);
-	read_bulletin(writer);
 	if (result || !writer->session)
 		return result;
 	ipfix_message_begin(writer->session, sink->message_size);
@@ -283,15 +327,17 @@ static int send_lines(struct writer *writer, const struct flow_record *records, 
 	return heed(writer, result, error) ?: (int)taken;
 }
 
-int writer_send(struct writer *writer, const struct flow_record *records, size_t count,
-		struct error *error)
+int writer_send(struct writer *writer, const struct batch_slice *slice, struct error *error)
 {
-	size_t taken = 0;
+	const struct flow_record *records = slice->batch->records + slice->start;
+	size_t count = slice->end - slice->start, taken = 0;
 
 	if (!writer->session)
 		return send_lines(writer, records, count, error);
+	if (writer_holds_back(writer))
+		return 0;
 	ipfix_message_begin(writer->session, writer->sink.message_size);
 	while (taken < count && ipfix_add_flow(writer->session, &records[taken]))
 		taken++;
-	return send_message(writer, error) ?: (int)taken;
+	return send_message(writer, error) ?: writer_holds_back(writer) ? 0 : (int)taken;
 }

@@ -3,6 +3,7 @@
 
 #include "sink/batch.h"
 #include "sink/bulletin.h"
+#include "sink/reachability.h"
 #include "sink/sink.h"
 
 struct writer {
@@ -12,13 +13,13 @@ struct writer {
 	struct text lines;
 	bool open;
 
-	/* The target keeps these current. */
-	u32 sample;
-	struct loss not_sent;
+	struct loss not_sent; /* the target keeps it current */
 
-	/* Copies from the bulletin. */
+	/* For the next records. Spooled ones bring their own names. */
+	u32 sample;
 	struct interface_names interfaces;
-	struct loss ignored;
+	struct interface_names current_interfaces; /* a copy from the bulletin */
+	bool has_spooled_names;
 
 	/* What the collector has been told. */
 	u32 announced_sample, repeated_sample;
@@ -28,14 +29,20 @@ struct writer {
 	bool announcement_refused;
 
 	u64 messages;
-	u64 refusals; /* times that nobody was there */
-	struct error refusal;
+	struct reachability reachability;
 };
 
 void writer_init(struct writer *writer, const struct target_spec *spec, struct bulletin *bulletin,
 		 bool live);
 void writer_free(struct writer *writer);
 int writer_preflight(const struct writer *writer, struct error *error);
+
+/* Takes the time, the sampling rate and the names that go with a batch. With NULL, those of now. */
+void writer_prepare(struct writer *writer, const struct batch *batch);
+
+/* With a spool, records are held back from a UDP collector that refuses or is in doubt. */
+bool writer_holds_back(const struct writer *writer);
+void writer_doubt(struct writer *writer);
 
 /* After a failure of one of these the writer is closed. -EAGAIN is none: it asks for a new call. */
 int writer_open(struct writer *writer, struct error *error);
@@ -44,8 +51,7 @@ int writer_open(struct writer *writer, struct error *error);
 int writer_maintain(struct writer *writer, struct error *error);
 
 /* Sends one message, or some lines. Returns how many records that took, which can be none. */
-int writer_send(struct writer *writer, const struct flow_record *records, size_t count,
-		struct error *error);
+int writer_send(struct writer *writer, const struct batch_slice *slice, struct error *error);
 
 /* Sends the reliability records now. */
 int writer_send_statistics(struct writer *writer, struct error *error);

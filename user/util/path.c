@@ -17,6 +17,13 @@ void path_folder(const char *path, char folder[PATH_MAX])
 	copy_string(folder, PATH_MAX, dirname(copy));
 }
 
+void path_nearest_existing(const char *path, char existing[PATH_MAX])
+{
+	memmove(existing, path, strlen(path) + 1);
+	while (access(existing, F_OK) && errno == ENOENT && strcmp(existing, ".") != 0)
+		path_folder(existing, existing);
+}
+
 void path_make_folders(const char *path, mode_t mode)
 {
 	char partial[PATH_MAX];

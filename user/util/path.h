@@ -7,6 +7,9 @@
 /* The folder that holds `path`: "." if it names none. */
 void path_folder(const char *path, char folder[PATH_MAX]);
 
+/* The path itself if it exists, or else the nearest folder above it that does. */
+void path_nearest_existing(const char *path, char existing[PATH_MAX]);
+
 /* Makes the folders that lead to `path`. What goes wrong shows when the path is opened. */
 void path_make_folders(const char *path, mode_t mode);
 
