@@ -2,6 +2,7 @@
 #include <assert.h>
 #include <string.h>
 
+#include "config/settings.h"
 #include "flow/intake.h"
 #include "format/lines.h"
 #include "fuzz/input.h"
@@ -36,7 +37,16 @@ static void encode(void *context, struct flow_record *record)
 static bool meter(struct packet_intake *intake, const struct packet_input *input, const u8 *octets,
 		  size_t size)
 {
-	static const u16 link_types[] = { LINK_ETHERNET, LINK_RAW, LINK_NULL, LINK_SLL, LINK_SLL2 };
+	static const u16 link_types[] = { LINK_ETHERNET,
+					  LINK_RAW,
+					  LINK_NULL,
+					  LINK_SLL,
+					  LINK_SLL2,
+					  LINK_PPP,
+					  LINK_PPP_WITH_DIRECTION,
+					  LINK_PPP_ETHER,
+					  LINK_CISCO_HDLC,
+					  LINK_NFLOG };
 	static struct settings settings;
 	static struct parser parser;
 	AUTO_FREE u8 *copy = allocate(size, 1);

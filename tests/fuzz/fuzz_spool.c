@@ -1,9 +1,9 @@
 /* A spooled message, through the decoder and on to every encoder. */
 #include <assert.h>
 
+#include "fields/record.h"
 #include "format/lines.h"
 #include "fuzz/input.h"
-#include "fields/record.h"
 #include "sink/spool/block.h"
 
 static void export_again(void *context UNUSED, const struct values *values)
