@@ -10,6 +10,7 @@ BUILD = Path(os.environ.get("IPFIXMETER_BUILD", ROOT / "build"))
 BIN = BUILD / "tests/bin"
 RELEASE = BUILD / "ipfixmeter"
 FIRST_RELEASE = BUILD / "released/ipfixmeter"
+KERNEL = tuple(map(int, os.uname().release.split(".")[:2]))
 EMULATED = "IPFIXMETER_VM" in os.environ
 # Built with ASan and UBSan, which are too slow under emulation.
 PROGRAM = RELEASE if EMULATED else BIN / "ipfixmeter"

@@ -1,4 +1,5 @@
 """GSO and GRO packets count as what crosses the wire."""
+import itertools
 import socket
 import struct
 
@@ -6,7 +7,7 @@ import pytest
 
 from harness.lab import IFF_TAP, IFF_VNET_HDR
 from harness.packets import MACS, PORT, ethernet, ipv4, ipv6, tcp
-from harness.programs import EMULATED, totals, wait_for
+from harness.programs import EMULATED, KERNEL, totals, wait_for
 from harness.traffic import family_of, tcp_transfer
 
 SIZE = 4_000_000 if EMULATED else 20_000_000
@@ -47,8 +48,9 @@ def meter_both_ends(left, right):
     return left.agent("-i", "left0"), right.agent("-i", "right0")
 
 
-@pytest.mark.parametrize("address", ADDRESSES)
-@pytest.mark.parametrize("offload", ["off", "tso", "gro", "big"])
+@pytest.mark.parametrize("offload, address", [
+    *itertools.product(["off", "tso", "gro"], ADDRESSES),
+    *(("big", address) for address in ADDRESSES if ":" in address or KERNEL >= (6, 3))])
 def test_bulk_tcp_matches_the_senders_counters(lab, offload, address):
     left, right = lab.pair(addresses=True)
     if offload in ("off", "gro"):
