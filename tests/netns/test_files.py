@@ -4,7 +4,8 @@ import signal
 import pytest
 
 from harness import ipfixdump
-from harness.programs import PROGRAM, json_lines, totals, wait_for
+from harness.packets import ethernet, every_element
+from harness.programs import FIRST_RELEASE, PROGRAM, json_lines, totals, wait_for
 
 QUICK = ["-i", "right0", "--idle-timeout", "50ms"]
 
@@ -58,6 +59,19 @@ def test_restarts_continue_a_file_even_after_kill_9(lab):
         assert packets_in(path) == 100 * count
         with open(path, "ab") as file:
             file.write(path.read_bytes()[:20])  # a message that a power failure cut off
+
+
+def test_a_file_of_the_first_release_is_continued(lab):
+    left, right = lab.pair()
+    path = lab.folder / "flows.ipfix"
+    frames = [ethernet(packet) for packet in every_element()]
+    for program in (FIRST_RELEASE, PROGRAM):
+        agent = right.agent(*QUICK, "-e", f"file:{path}", "--ipv6-eh", "chains", program=program,
+                            export=False)
+        left.send("left0", *frames)
+        agent.stop()
+    assert packets_in(path) == 4
+    assert len([number for number in ipfixdump.templates(path) if number >= 512]) == 2
 
 
 def test_a_full_disk_loses_nothing_once_there_is_room(lab):

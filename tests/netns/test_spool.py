@@ -187,6 +187,26 @@ def test_a_host_that_is_gone_is_known_to_be_down(site, lab):
     site.assert_delivered(recorder)
 
 
+def test_a_host_that_reboots_without_a_word_loses_nothing(site, lab):
+    def boot():
+        collector = lab.namespace()
+        lab.connect(site.right, "out0", collector, "c0")
+        site.right.add_addresses("out0", "198.51.100.1/24")
+        collector.add_addresses("c0", "198.51.100.2/24")
+        return Recorder(collector, socket.SOCK_STREAM, "198.51.100.2")
+
+    boot()
+    site.start("tcp://198.51.100.2")
+    site.wait_for(up=1)
+    site.right.ip("link delete out0")
+    time.sleep(0.2)
+    site.send(100)
+    site.wait_for(records_spooled=100)
+    recorder = boot()
+    site.wait_for(records_sent=100)
+    site.assert_delivered(recorder)
+
+
 def test_a_collector_that_takes_nothing_counts_as_down(site):
     deaf = site.right.socket()
     deaf.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)

@@ -96,6 +96,9 @@ static void set_spool(struct exporter *exporter, const char *path, u64 capacity)
 		exporter->spool = NULL;
 		if (*path && spool_open(&exporter->spool, path, &error))
 			log_error("%s; going on without a spool until a reload", error.text);
+		if (before && spool_status(before).octets)
+			log_warning("%s keeps its records until it is the spool again",
+				    spool_status(before).path);
 		if (before)
 			spool_close(before);
 	}

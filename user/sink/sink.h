@@ -31,7 +31,7 @@ struct sink {
 	struct target_address address;
 	struct export_settings settings;
 	bool live; /* `run`, not `read` */
-	bool has_spool;
+	bool cautious; /* the next write is to wait for a sign of whether the collector is still there */
 	u64 time_ns; /* the wall clock, or the capture's */
 	int fd;
 	size_t message_size; /* set by open */

@@ -2,9 +2,12 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <poll.h>
+#include <string.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include <linux/sctp.h>
+#include <linux/sockios.h>
 
 #include "sink/socket.h"
 #include "sink/tls.h"
@@ -13,6 +16,7 @@
 #define KEEPALIVE_IDLE_SECONDS 30
 #define KEEPALIVE_INTERVAL_SECONDS 10
 #define CLOSE_WAIT_SECONDS 1
+#define MAX_ACKNOWLEDGEMENT_POLL_MS 64
 #define MAX_READS_AT_CLOSE 4
 
 static int stream_preflight(const struct sink *sink, struct error *error)
@@ -68,13 +72,33 @@ static int stream_check(struct sink *sink, struct error *error)
 	return size ? SINK_OK : FAIL(error, ECONNRESET, "the collector closed the connection");
 }
 
+/* SCTP does not tell what is unacknowledged, but its heartbeats find a host that is gone. */
+static int await_acknowledgement(const struct sink *sink, struct error *error)
+{
+	int wait_ms = 1, unacknowledged, cause = 0;
+
+	while (!cause && ioctl(sink->fd, SIOCOUTQ, &unacknowledged) == 0 && unacknowledged) {
+		if (poll(&(struct pollfd){ .fd = sink->fd }, 1, wait_ms) > 0) {
+			getsockopt(sink->fd, SOL_SOCKET, SO_ERROR, &cause,
+				   &(socklen_t){ sizeof(cause) });
+			cause = cause ?: ECONNRESET;
+		}
+		wait_ms = MIN(2 * wait_ms, MAX_ACKNOWLEDGEMENT_POLL_MS);
+	}
+	if (cause && ioctl(sink->fd, SIOCOUTQ, &unacknowledged) == 0 && unacknowledged)
+		return FAIL(error, cause, "the connection broke: %s", strerror(cause));
+	return SINK_OK;
+}
+
 static int stream_write(struct sink *sink, const void *octets, size_t size, struct error *error)
 {
+	int result = 0;
+
 	if (sink->tls)
-		return tls_write(sink, octets, size, error);
-	if (write_all(sink->fd, octets, size))
-		return FAIL(error, errno, "the connection broke: %m");
-	return SINK_OK;
+		result = tls_write(sink, octets, size, error);
+	else if (write_all(sink->fd, octets, size))
+		result = FAIL(error, errno, "the connection broke: %m");
+	return !result && sink->cautious ? await_acknowledgement(sink, error) : result;
 }
 
 /* Closing with unread input would reset the connection, and discard what is still on its way. */

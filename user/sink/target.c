@@ -41,7 +41,7 @@ static bool connects(const struct target *target)
 
 static const char *fate_of_records(const struct writer *writer)
 {
-	if (writer->sink.has_spool)
+	if (writer->has_spool)
 		return "records wait in the spool until it is back";
 	return writer->open ? "records are still sent, and may be lost" :
 			      "records wait until it is back";
@@ -174,7 +174,7 @@ static void open_backlog(struct target *target)
 
 	while (!backlog_open(target->backlog))
 		nanosleep(&pause, NULL);
-	target->writer.sink.has_spool = backlog_status(target->backlog).has_spool;
+	target->writer.has_spool = backlog_status(target->backlog).has_spool;
 }
 
 static void apply_settings(struct target *target)

@@ -16,7 +16,6 @@
 #define DTLS_MAX_RECORD 16384
 #define BURST_MESSAGES 8
 #define ICMP_WAIT_MS 20
-#define IDLE_NS (100 * NS_PER_MS)
 #define MAX_ERRORS_READ 1024
 #define SEND_ATTEMPTS 4
 
@@ -185,17 +184,10 @@ static int transmit(struct sink *sink, const void *octets, size_t size, struct e
 	return result == -ENOBUFS ? 0 : result;
 }
 
-/* A datagram that tries something new waits a moment for ICMP, so that no more follow it in vain. */
-static bool is_a_trial(const struct sink *sink, size_t size)
-{
-	bool after_a_pause = monotonic_ns() > sink->udp.next_send_ns + IDLE_NS;
-
-	return size > sink->udp.largest_tried || (after_a_pause && (sink->tls || sink->has_spool));
-}
-
 static int udp_write(struct sink *sink, const void *octets, size_t size, struct error *error)
 {
-	bool trial = is_a_trial(sink, size), refused = false;
+	/* A datagram that tries something new waits for ICMP, so that no more follow it in vain. */
+	bool trial = sink->cautious || size > sink->udp.largest_tried, refused = false;
 	int failure = -EAGAIN;
 
 	pace(sink);

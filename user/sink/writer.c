@@ -6,6 +6,7 @@
 #include "util/clock.h"
 
 #define LINES_PER_WRITE_SIZE 32768
+#define PAUSE_NS (100 * NS_PER_MS)
 #define PROBE_NS (900 * NS_PER_MS) /* so that each wakeup of an idle target sends one */
 #define QUIET_NS (2 * NS_PER_SECOND) /* without a refusal, before a UDP outage is over */
 #define QUIET_FOR_SPOOL_NS (5 * NS_PER_SECOND) /* ARP takes 3 s to give up on a host */
@@ -67,7 +68,7 @@ static void tell_all_again(struct writer *writer)
 
 bool writer_holds_back(const struct writer *writer)
 {
-	return writer->sink.has_spool && writer->reachability.verdict != REACHABLE;
+	return writer->has_spool && writer->reachability.verdict != REACHABLE;
 }
 
 /* A handshake leaves no doubt. */
@@ -145,26 +146,38 @@ int writer_open(struct writer *writer, struct error *error)
 	return 0;
 }
 
-static int send_message(struct writer *writer, struct error *error)
+/* A collector mostly goes away between two polls. That is worth finding out if records can wait. */
+static int write_message(struct writer *writer, const u8 *message, size_t size, struct error *error)
 {
 	struct sink *sink = &writer->sink;
-	size_t size;
-	const u8 *message =
-		ipfix_message_end(writer->session, sink->time_ns / NS_PER_SECOND, &size);
-	int result = size ? sink->operations->write(sink, message, size, error) : SINK_OK;
+	int result;
 
-	if (size && (result == SINK_OK || result == SINK_REFUSED)) {
+	sink->cautious = (writer->has_spool || sink->operations == &dtls_sink) &&
+			 monotonic_ns() - writer->written_ns > PAUSE_NS;
+	result = sink->operations->write(sink, message, size, error);
+	writer->written_ns = monotonic_ns();
+	if (result == SINK_OK || result == SINK_REFUSED) {
 		ipfix_message_sent(writer->session);
 		writer->messages++;
 	}
-	if (size && result == SINK_OK &&
+	if (result == SINK_OK &&
 	    reachability_gain(&writer->reachability,
-			      sink->has_spool ? QUIET_FOR_SPOOL_NS : QUIET_NS) &&
-	    sink->has_spool)
+			      writer->has_spool ? QUIET_FOR_SPOOL_NS : QUIET_NS) &&
+	    writer->has_spool)
 		tell_all_again(
 			writer); /* what it was told meanwhile may have got lost in silence */
-	ipfix_message_begin(writer->session, sink->message_size);
 	return heed(writer, result, error);
+}
+
+static int send_message(struct writer *writer, struct error *error)
+{
+	size_t size;
+	const u8 *message =
+		ipfix_message_end(writer->session, writer->sink.time_ns / NS_PER_SECOND, &size);
+	int result = size ? write_message(writer, message, size, error) : 0;
+
+	ipfix_message_begin(writer->session, writer->sink.message_size);
+	return result;
 }
 
 static int add_options(struct writer *writer, const struct options_record *record,

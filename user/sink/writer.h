@@ -12,6 +12,8 @@ struct writer {
 	struct ipfix_session *session; /* NULL for lines */
 	struct text lines;
 	bool open;
+	bool has_spool;
+	u64 written_ns;
 
 	struct loss not_sent; /* the target keeps it current */
 
