@@ -94,7 +94,9 @@ def test_pcapng_with_mixed_link_types(order, resolution):
     ([section(70 * b"x" + b"1"), section(70 * b"x" + b"2")], [(1, 63 * "x", 1), (2, 63 * "x", 1)]),
     ([cooked(1, 2, 1), cooked(2)], [(1, None, 2), (2, None, 2)]),
     ([cooked(1, 2), section(b"eth0")], [(1, None, 1), (2, None, 1), (3, "eth0", 1)]),
-], ids=["names", "order", "namesakes", "unnamed", "long names", "SLL2", "after SLL2"])
+    ([section(b"eth0"), cooked(1, 2)], [(1, "eth0", 1), (2, None, 1), (2**31 + 1, "if1", 1)]),
+], ids=["names", "order", "namesakes", "unnamed", "long names", "SLL2",
+        "after SLL2", "before SLL2"])
 def test_interfaces_stay_apart_across_files_and_sections(tmp_path, sections, expected):
     paths = [tmp_path / str(number) for number in range(len(sections))]
     for path, octets in zip(paths, sections):
@@ -275,7 +277,8 @@ def test_rotated_files_each_decode_alone(tmp_path):
 def test_a_failed_read_destroys_nothing(tmp_path):
     path = tmp_path / "kept"
     path.write_bytes(capture_of())
-    assert "overwrite" in run(PROGRAM, "read", path, "-e", f"file:{path}", status=1).stderr
+    for target in (f"file:{path}", f"file:{path}?profile=classic"):
+        assert "overwrite" in run(PROGRAM, "read", path, "-e", target, status=1).stderr
     run(PROGRAM, "read", "-", "-e", f"file:{path}", input=b"no capture", status=1)
     assert path.read_bytes() == capture_of()
     full = run(PROGRAM, "read", path, "-e", "json:/dev/full", status=1)

@@ -8,7 +8,6 @@
 
 #include "command/commands.h"
 #include "command/progress.h"
-#include "config/address.h"
 #include "format/census.h"
 #include "format/counter_names.h"
 #include "meter/replay.h"
@@ -48,7 +47,7 @@ static int check_input(const char *path, const struct string_list *targets, stru
 	if (S_ISDIR(input.st_mode))
 		return FAIL(error, EISDIR, "%s is a folder; name the captures in it", path);
 	for (size_t i = 0; i < targets->count; i++) {
-		target_address_parse(targets->items[i], &target, error);
+		target = settings_target_address(targets->items[i]);
 		if (!stat(target.path, &output) && S_ISREG(output.st_mode) &&
 		    output.st_dev == input.st_dev && output.st_ino == input.st_ino)
 			return FAIL(error, EINVAL,
@@ -119,11 +118,10 @@ static bool meter_file(struct replay *replay, const char *path, bool show_progre
 static size_t targets_on_standard_output(const struct string_list *targets)
 {
 	struct target_address target;
-	struct error unused;
 	size_t count = 0;
 
 	for (size_t i = 0; i < targets->count; i++) {
-		target_address_parse(targets->items[i], &target, &unused);
+		target = settings_target_address(targets->items[i]);
 		count += is_standard(target.path);
 	}
 	return count;

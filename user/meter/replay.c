@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 
-#include "config/address.h"
 #include "meter/timeouts.h"
 #include "sink/sink.h"
 #include "source/capture/packet.h"
@@ -22,10 +21,9 @@ static void export_flow(void *context, struct flow_record *record)
 static bool wants_prompt_records(const struct settings *settings)
 {
 	struct target_address target;
-	struct error unused;
 
 	for (size_t i = 0; i < settings->targets.count; i++) {
-		target_address_parse(settings->targets.items[i], &target, &unused);
+		target = settings_target_address(settings->targets.items[i]);
 		if (sink_rotates(&target))
 			return true;
 	}
