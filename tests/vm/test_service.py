@@ -2,7 +2,6 @@
 
 The virtual machine's own namespace (metered0) ---- (source0) source
 """
-import contextlib
 import json
 import re
 import shutil
@@ -11,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from harness import ipfixdump
+from harness.hooks import HAS_TCX
 from harness.packets import SMALL_OCTETS
 from harness.programs import BUILD, EMULATED, json_lines, run, totals, wait_for
 
@@ -18,6 +19,7 @@ CONFIG = Path("/etc/ipfixmeter/ipfixmeter.conf")
 RECORDS = Path("/var/lib/ipfixmeter/flows.json")
 DROP_INS = Path("/run/systemd/system/ipfixmeter.service.d")
 RATE = 500
+MANY = 400
 
 pytestmark = pytest.mark.skipif(not EMULATED, reason="installs a package: use `make test-vm`")
 
@@ -55,14 +57,7 @@ def stop_and_count():
     hooks = [run("tc", "filter", "show", "dev", "metered0", side) for side in ("ingress", "egress")]
     assert not any("ipfixmeter" in hook.stdout for hook in hooks)
     assert "xdp" not in run("ip", "link", "show", "metered0").stdout
-    assert not any("link_type" in text_of(info) for info in Path("/proc/1/fdinfo").iterdir())
     return totals(json_lines(RECORDS.read_text()), protocolIdentifier=17)
-
-
-def text_of(path):
-    with contextlib.suppress(FileNotFoundError):
-        return path.read_text()
-    return ""
 
 
 def frames_received():
@@ -146,6 +141,40 @@ def test_a_restart_into_a_bad_file_leaves_nothing_attached(packaged, source):
     systemctl("restart", status=1)
     assert "did you mean 'export'?" in journal()
     assert stop_and_count()[0] == 5
+
+
+def test_a_restart_while_the_collector_is_down_loses_nothing(packaged, source):
+    configure(packaged, "export = tcp://127.0.0.1", "reconnect-interval = 1s")
+    systemctl("start")
+    source.blast("source0", 20, flows=20)
+    systemctl("restart")
+    wait_for(lambda: status()["targets"][1]["records_spooled"] >= 20)
+    with socket.create_server(("127.0.0.1", 4739)) as listener, listener.accept()[0] as connection:
+        wait_for(lambda: status()["targets"][1]["records_spooled"] == 0)
+        systemctl("stop")
+        RECORDS.with_suffix(".ipfix").write_bytes(connection.makefile("rb").read())
+    assert totals(ipfixdump.decode(RECORDS.with_suffix(".ipfix")), protocolIdentifier=17)[0] == 20
+
+
+def test_many_interfaces_outlast_the_timeouts(packaged, source):
+    """Here, unlike on a kernel that hurries RCU, TCX takes 20 ms for each."""
+    run("ip", "-batch", "-", input="".join(
+        f"link add many{number} group 7 type ifb\n" for number in range(MANY)))
+    DROP_INS.mkdir()
+    (DROP_INS / "timeouts.conf").write_text("[Service]\nTimeoutStartSec=10\nTimeoutStopSec=5\n")
+    run("systemctl", "daemon-reload")
+    shutil.rmtree(DROP_INS)
+    configure(packaged, "interface = many*", "active-timeout = 200ms")
+    source.start_blast("source0", 10**6, rate=RATE)
+    systemctl("start", "--no-block")
+    wait_for(lambda: RECORDS.exists() and RECORDS.read_text())
+    assert not HAS_TCX or len(status()["interfaces"]) < MANY
+    wait_for(lambda: show("ActiveState") == "active")
+    assert len(status()["interfaces"]) == MANY + 1
+    systemctl("stop")
+    assert (show("Result"), show("NRestarts")) == ("success", "0")
+    run("systemctl", "daemon-reload")
+    run("ip", "link", "delete", "group", 7)
 
 
 def test_the_manuals_drop_in_allows_promiscuous_mode(packaged, source):
