@@ -1,5 +1,8 @@
 """The kernel's hooks, and what is on them."""
 import platform
+import subprocess
+
+from harness.programs import BIN
 
 HAS_TCX = tuple(map(int, platform.release().split(".")[:2])) >= (6, 6)
 TC_APIS = ["tcx", "clsact"] if HAS_TCX else ["clsact"]
@@ -10,3 +13,10 @@ def attached(namespace, interface):
     return (namespace.run("tc", "filter", "show", "dev", interface, "ingress").stdout +
             namespace.run("tc", "filter", "show", "dev", interface, "egress").stdout +
             namespace.ip(f"link show {interface}")).count("ipfixmeter_")
+
+
+def start_bystander(namespace, how):
+    process = namespace.start(BIN / "bystander", BIN / "bystander.bpf.o", "right0", how,
+                              stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    assert process.stdout.readline() == "attached\n"
+    return process

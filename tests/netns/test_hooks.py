@@ -1,28 +1,20 @@
 """Every element over veth, on each hook, and how the hooks are shared with others."""
 import os
-import subprocess
 import time
 
 import pytest
 
 from harness import ipfixdump
-from harness.hooks import HAS_TCX, TC_APIS, attached
+from harness.hooks import HAS_TCX, TC_APIS, attached, start_bystander
 from harness.packets import (PORT, SMALL_FRAME, SMALL_OCTETS, ethernet, every_element, ipv4, ipv6,
                              udp)
-from harness.programs import BIN, PROGRAM, run, select, totals, wait_for
+from harness.programs import PROGRAM, run, select, totals, wait_for
 
 HOOKS = [("xdp", "ingress")] + [(api, side) for api in TC_APIS for side in ("ingress", "egress")]
 
 
 def hook_flags(hook):
     return ["--hook", "xdp"] if hook == "xdp" else ["--hook", "tc", "--tc-api", hook]
-
-
-def start_bystander(namespace, how):
-    process = namespace.start(BIN / "bystander", BIN / "bystander.bpf.o", "right0", how,
-                              stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
-    assert process.stdout.readline() == "attached\n"
-    return process
 
 
 # The kernel keeps only the Ethernet header of a long frame in its linear area.

@@ -4,9 +4,10 @@ import socket
 
 import pytest
 
-from harness.hooks import TC_APIS, attached
+from harness.hooks import HAS_TCX, TC_APIS, attached, start_bystander
 from harness.packets import SMALL_FRAME, SMALL_OCTETS, ethernet, ipv4, udp
 from harness.programs import PROGRAM, select, totals, wait_for
+from harness.xsk import send_by_xsk
 
 SOL_PACKET, PACKET_QDISC_BYPASS = 263, 20
 CLSACT = ["--tc-api", "clsact"]
@@ -80,6 +81,7 @@ def test_an_ifb_made_while_events_were_lost(lab):
     assert totals(agent.stop())[0] == 100
 
 
+@pytest.mark.skipif(not HAS_TCX, reason="needs TCX, from Linux 6.6")
 def test_a_redirect_on_a_shared_block(lab):
     left, right = lab.pair()
     left.ip("link add ifb0 up type ifb")
@@ -128,7 +130,19 @@ def test_what_bypasses_the_queue_is_not_seen(lab):
     sender = left.socket(socket.AF_PACKET, socket.SOCK_RAW)
     sender.setsockopt(SOL_PACKET, PACKET_QDISC_BYPASS, 1)
     sender.sendto(SMALL_FRAME, ("left0", 0))
-    assert received(right, "right0") == 1 and agent.status()["packets_seen"] == 0
+    send_by_xsk(left, "left0", SMALL_FRAME)
+    assert received(right, "right0") == 2 and agent.status()["packets_seen"] == 0
+
+
+@pytest.mark.parametrize("how", ["xdp_tx", "xdp_redirect"])
+def test_what_an_xdp_program_sends_is_not_seen(lab, how):
+    left, right = lab.pair()
+    start_bystander(right, how)
+    left.run("ethtool", "-K", "left0", "gro", "on")  # a veth takes XDP frames only then
+    sender, reflector = left.agent("-i", "left0"), right.agent("-i", "right0")
+    left.send("left0", SMALL_FRAME)
+    sender.wait_for_packets(2)
+    assert reflector.status()["packets_seen"] == 0
 
 
 def test_our_qdisc_goes_with_the_last_agent(lab):

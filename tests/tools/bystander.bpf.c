@@ -27,6 +27,21 @@ int bystander_xdp(void)
 	return XDP_PASS;
 }
 
+/* These two send each frame back. */
+SEC("xdp")
+int bystander_xdp_tx(void)
+{
+	count_frame();
+	return XDP_TX;
+}
+
+SEC("xdp")
+int bystander_xdp_redirect(struct xdp_md *frame)
+{
+	count_frame();
+	return (int)bpf_redirect(frame->ingress_ifindex, 0);
+}
+
 /* TC_ACT_OK ends the line: a meter behind this program would see nothing. */
 SEC("tc")
 int bystander_tc(void)

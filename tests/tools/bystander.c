@@ -1,6 +1,6 @@
 /*
- * bystander OBJECT INTERFACE xdp|clsact|tcx: attaches a program of bystander.bpf.c to ingress, says
- * "attached", and prints its count when standard input ends.
+ * bystander OBJECT INTERFACE xdp|xdp_tx|xdp_redirect|clsact|tcx: attaches a program of
+ * bystander.bpf.c to ingress, says "attached", and prints its count when standard input ends.
  */
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
@@ -11,11 +11,20 @@
 
 #define ATTACH_TCX_INGRESS 46
 
+static int find_program(struct bpf_object *object, const char *suffix)
+{
+	struct bpf_program *program;
+
+	bpf_object__for_each_program(
+		program, object) if (strcmp(bpf_program__name(program) + strlen("bystander_"),
+					    suffix) == 0) return bpf_program__fd(program);
+	return -1;
+}
+
 static int attach(struct bpf_object *object, int ifindex, const char *how)
 {
-	bool xdp = strcmp(how, "xdp") == 0;
-	int fd = bpf_program__fd(
-		bpf_object__find_program_by_name(object, xdp ? "bystander_xdp" : "bystander_tc"));
+	bool xdp = strncmp(how, "xdp", 3) == 0;
+	int fd = find_program(object, xdp ? how : "tc");
 	LIBBPF_OPTS(bpf_tc_hook, hook, .ifindex = ifindex, .attach_point = BPF_TC_INGRESS);
 	LIBBPF_OPTS(bpf_tc_opts, filter, .prog_fd = fd, .priority = 1);
 
@@ -31,7 +40,7 @@ int main(int argc, char **argv)
 
 	if (!object || bpf_object__load(object) ||
 	    attach(object, (int)if_nametoindex(argv[2]), argv[3]) < 0)
-		err(1, "usage: bystander OBJECT INTERFACE xdp|clsact|tcx");
+		err(1, "usage: bystander OBJECT INTERFACE HOW");
 	puts("attached");
 	fflush(stdout);
 	while (getchar() != EOF)
