@@ -18,7 +18,7 @@ LDLIBS = -pthread $(shell pkg-config --libs $(LIBRARIES))
 
 SOURCES := $(sort $(shell find user -name '*.c'))
 OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
-BPF_OBJECTS := $(BUILD)/bpf/xdp.linked.o $(BUILD)/bpf/tc.linked.o
+BPF_OBJECTS := $(patsubst %.bpf.c,$(BUILD)/%.linked.o,$(wildcard bpf/*.bpf.c))
 
 .PHONY: all deps clean
 .DELETE_ON_ERROR:

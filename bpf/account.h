@@ -1,42 +1,13 @@
 /*
  * Counts an observation: in this CPU's front table if the flow has a slot there or can claim one,
  * and otherwise in the hash map that all CPUs share.
- *
- * A lane and its front table need no atomics, because one program runs in them at a time.
  */
 #pragma once
 
 #include "details.h"
+#include "front.h"
 
-#define INDEX_TAG_MASK 0xffff0000U
-#define INDEX_IN_USE 0x80000000U
 #define MEMO_MAX_HEADERS 4 /* so that their types, length, bits and number fit in a word */
-
-/* One run of a program. It reads the generation once, so a packet never straddles two. */
-struct meter {
-	struct lane *lane;
-	struct tally *tally; /* the lane's */
-	struct front *front; /* the first lane's */
-	bool in_first_lane;
-	u32 generation;
-};
-
-INLINE void meter_count(struct meter *meter, u32 counter, u32 packets)
-{
-	meter->tally->counters[bounded(counter, COUNTER_ROOM)] += packets;
-}
-
-/* Counts packets that go into no flow. */
-INLINE void meter_pass_over(struct meter *meter, enum counter fate, u32 packets)
-{
-	meter->tally->counters[COUNTER_SEEN] += packets;
-	meter_count(meter, fate, packets);
-}
-
-INLINE bool meter_samples(struct meter *meter)
-{
-	return settings.sample == 1 || random_one_in(&meter->lane->random, settings.sample);
-}
 
 /* Reading the clock costs more than parsing a packet, so it is read once in a kernel tick. */
 INLINE void clock_refresh(struct lane *lane)
@@ -49,39 +20,42 @@ INLINE void clock_refresh(struct lane *lane)
 	}
 }
 
-STAGE int track_fragment(struct lane *lane)
+/* Returns the packet's fate. */
+STAGE int track_fragments(struct lane *lane)
 {
+	struct first_fragment first;
 	struct observation *seen;
 	struct fragment_key key;
 
 	if (!lane)
-		return 0;
+		return COUNTER_METERED;
 	seen = &lane->parser.seen;
-	key = fragment_key_of(seen);
-	if (seen->fragment == FRAGMENT_FIRST) {
-		struct first_fragment first = first_fragment_of(seen, lane->now_ns);
-
+	first = first_fragment_of_tunnel(lane->now_ns);
+	for (u32 i = 0; i < MAX_TUNNEL_DEPTH && i < seen->tunnel_fragment_count; i++) {
+		key = seen->tunnel_fragments[bounded(i, MAX_TUNNEL_DEPTH)];
 		bpf_map_update_elem(&fragments, &key, &first, BPF_ANY);
-	} else {
-		fragment_join(seen, bpf_map_lookup_elem(&fragments, &key), lane->now_ns);
 	}
-	return 0;
+	key = fragment_key_of(seen);
+	if (seen->fragment == FRAGMENT_LATER)
+		return fragment_join(seen, bpf_map_lookup_elem(&fragments, &key), lane->now_ns);
+	first = first_fragment_of(seen, lane->now_ns);
+	if (seen->fragment == FRAGMENT_FIRST)
+		bpf_map_update_elem(&fragments, &key, &first, BPF_ANY);
+	return COUNTER_METERED;
 }
 
-INLINE struct front_slot *front_slot(struct front *front, u32 number)
+INLINE bool has_fragments(const struct observation *seen)
 {
-	struct front_slot *slot = (void *)front + FRONT_HEAD_SIZE;
-
-	slot += bounded(number, settings.front_slots);
-	__builtin_assume(slot);
-	return slot;
+	return seen->fragment || (settings.parser.tunnels.kinds && seen->tunnel_fragment_count);
 }
 
-INLINE void counts_start_empty(struct flow_counts *counts, const struct lane *lane)
+/* In the hash map, two CPUs that each bring a new extreme at the same instant can lose one. */
+INLINE void widen_ttl_range(struct flow_counts *counts, u8 ttl)
 {
-	flow_counts_start(counts, &lane->parser.seen, lane->now_ns);
-	counts->packets = 0;
-	counts->octets = 0;
+	if (ttl < counts->min_ttl)
+		counts->min_ttl = ttl;
+	if (ttl > counts->max_ttl)
+		counts->max_ttl = ttl;
 }
 
 INLINE struct flow_counts *count_in_slot(struct front_slot *slot, const struct lane *lane)
@@ -95,78 +69,6 @@ INLINE struct flow_counts *count_in_slot(struct front_slot *slot, const struct l
 	counts->low_kinds |= seen->kinds[0];
 	counts->marks |= seen->marks;
 	return counts;
-}
-
-/* Packets come in trains, and those behind the first need no hash. */
-INLINE struct front_slot *slot_of_train(struct front *front, const struct flow_key *key)
-{
-	struct front_slot *slot = front_slot(front, front->last_slot);
-
-	/* The first test turns most other flows away. */
-	if (load32(&slot->flow.key.source_port) != load32(&key->source_port) ||
-	    !flow_key_equal(&slot->flow.key, key))
-		return NULL;
-	return front->last_slot < front->slots_used ? slot : NULL;
-}
-
-/* The entry with this tag, or else the bucket's first free one, or else its last. */
-INLINE u32 *index_probe(u32 *index, u32 entries, u32 place, u32 tag)
-{
-	u32 *entry = index + bounded(place / FRONT_WAYS, entries / FRONT_WAYS) * FRONT_WAYS;
-
-#pragma GCC unroll 4
-	for (u32 way = 1; way < FRONT_WAYS && *entry && (*entry & INDEX_TAG_MASK) != tag; way++)
-		entry++;
-	return entry;
-}
-
-/* The first index is small, to stay in the CPU's cache. The second takes what overflows it. */
-INLINE u32 *index_find(struct front *front, u64 hash, u32 tag)
-{
-	u32 *index = (void *)front + FRONT_INDEX_OFFSET(settings.front_slots);
-	u32 first_size = settings.front_slots / 2;
-	u32 *entry = index_probe(index, first_size, hash >> 32, tag);
-
-	if (LIKELY((*entry & INDEX_TAG_MASK) == tag || !*entry))
-		return entry;
-	return index_probe(index + first_size, 2 * first_size, hash >> 48, tag);
-}
-
-/* Finds or claims the flow's slot; NULL if it can have none. Nothing is ever evicted. */
-INLINE struct front_slot *slot_by_hash(struct meter *meter)
-{
-	const struct observation *seen = &meter->lane->parser.seen;
-	u64 hash = flow_key_hash(&seen->key, &settings.seed);
-	u32 tag = ((u32)hash & INDEX_TAG_MASK) | INDEX_IN_USE;
-	struct front *front = meter->front;
-	u32 *entry = index_find(front, hash, tag);
-	struct front_slot *slot;
-
-	if (LIKELY((*entry & INDEX_TAG_MASK) == tag)) {
-		front->last_slot = *entry & ~INDEX_TAG_MASK;
-		slot = front_slot(front, *entry);
-		return LIKELY(flow_key_equal(&slot->flow.key, &seen->key)) ? slot : NULL;
-	}
-	if (*entry || front->slots_used >= settings.front_slots)
-		return NULL;
-
-	front->last_slot = front->slots_used++;
-	*entry = tag | front->last_slot;
-	slot = front_slot(front, front->last_slot);
-	slot->flow.key = seen->key;
-	slot->chain_memo = 0;
-	counts_start_empty(&slot->flow.counts, meter->lane);
-	return slot;
-}
-
-INLINE struct front_slot *slot_of_flow(struct meter *meter)
-{
-	struct front_slot *slot = slot_of_train(meter->front, &meter->lane->parser.seen.key);
-
-	__asm__ volatile(
-		"" ::
-			: "memory"); /* for speed: the hash would use a spilt copy of the key */
-	return slot ?: slot_by_hash(meter);
 }
 
 /* Makes an entry with nothing counted yet. Losing the race to another CPU is as good. */
@@ -245,8 +147,10 @@ INLINE void meter_account(struct meter *meter)
 
 	tally->counters[COUNTER_SEEN] += seen->packets;
 	clock_refresh(lane);
-	if (UNLIKELY(seen->fragment))
-		track_fragment(lane);
+	if (UNLIKELY(has_fragments(seen)) && track_fragments(lane) != COUNTER_METERED) {
+		meter_count(meter, COUNTER_TUNNEL_FRAGMENT, seen->packets);
+		return;
+	}
 	if (UNLIKELY(seen->remark))
 		meter_count(meter, seen->remark, seen->packets);
 
@@ -256,10 +160,14 @@ INLINE void meter_account(struct meter *meter)
 		count_ignored(meter);
 		return;
 	}
+	if (settings.parser.fields & PARSE_TTL)
+		widen_ttl_range(counts, seen->ttl);
 	if (LIKELY(!(seen->marks & MARK_DETAILS)))
 		return;
 	if (seen->marks & MARK_EH_BITS && !(slot && chain_repeats(slot, &seen->eh)))
 		store_chain(lane, meter->generation, counts, tally);
 	if (seen->marks & MARK_RARE_OPTIONS)
 		store_rare_options(lane, meter->generation, counts, tally);
+	if (seen->marks & MARK_SRH && !counts->srh_stored)
+		store_srh(lane, meter->generation, counts, tally);
 }

@@ -1,4 +1,4 @@
-/* Stores what is rare about a packet in the details map: chain, ExIDs, high option kinds. */
+/* Stores what is rare about a packet in the details map: chain, ExIDs, high option kinds, SRH. */
 #pragma once
 
 #include "shared.h"
@@ -110,5 +110,42 @@ STAGE int store_rare_options(struct lane *lane, u32 generation, struct flow_coun
 	for (u32 list = 0; list < EXID_LISTS; list++)
 		tally->counters[COUNTER_EXIDS_DROPPED] +=
 			store_exids(lane, generation, counts, list);
+	return 0;
+}
+
+/* Returns false if the piece finds no room. */
+STAGE int store_srh_piece(struct lane *lane, u32 generation, u32 piece)
+{
+	const u8 *from;
+	u32 size;
+	u8 *to;
+
+	if (!lane)
+		return false;
+	from = (const u8 *)&lane->parser.seen + offsetof(struct observation, srh) +
+	       bounded(piece, SRH_MAX_PIECES) * SRH_PIECE_SIZE;
+	size = srh_size(&lane->parser.seen.srh) - piece * SRH_PIECE_SIZE;
+	to = detail_begin(lane, DETAIL_SRH, piece)->srh_piece;
+#pragma GCC unroll 16
+	for (u32 at = 0; at < SRH_PIECE_SIZE; at += sizeof(u64))
+		store64(to + at, at < size ? load64(from + at) : 0);
+	return detail_store(lane->number, generation, 0, true) != STORED_NOT;
+}
+
+/* The key has a digest of it, so it is the same for all packets of a flow. */
+STAGE int store_srh(struct lane *lane, u32 generation, struct flow_counts *counts,
+		    struct tally *tally)
+{
+	if (!lane || !counts || !tally)
+		return 0;
+	counts->srh_stored = true;
+	for (u32 piece = 0; piece < SRH_MAX_PIECES; piece++) {
+		if (piece * SRH_PIECE_SIZE >= srh_size(&lane->parser.seen.srh))
+			break;
+		if (!store_srh_piece(lane, generation, piece)) {
+			tally->counters[COUNTER_SRHS_DROPPED]++;
+			break;
+		}
+	}
 	return 0;
 }

@@ -1,14 +1,10 @@
 /*
- * Frame access for the parser, the same for XDP and TC. The program defines frame_t,
+ * Frame access for the parser, the same for all programs. Each defines frame_t, frame_in_place(),
  * frame_load() and frame_clamp() first.
  */
 #pragma once
 
-#include "context.h"
 #include "shared.h"
-
-/* The verifier refuses packet pointers that could reach past 64 KiB. */
-#define DIRECT_ACCESS_SIZE 0x8000
 
 struct stage_call {
 	frame_t *frame;
@@ -29,18 +25,6 @@ struct stage_call {
 			bpf_loop(max_calls - 1, stage##_again, &call, 0);                    \
 		}                                                                            \
 	}
-
-INLINE const u8 *frame_in_place(frame_t *frame, u32 offset, const u32 size)
-{
-	const u8 *start = CONTEXT_POINTER(frame, data) + bounded(offset, DIRECT_ACCESS_SIZE);
-
-	/* Or the compiler could check one sum of these terms, and read through another. */
-	__asm__("" : "+r"(start));
-	__builtin_assume(start);
-	if (UNLIKELY(offset >= DIRECT_ACCESS_SIZE))
-		return NULL;
-	return LIKELY(start + size <= CONTEXT_POINTER(frame, data_end)) ? start : NULL;
-}
 
 INLINE const u8 *frame_at(frame_t *frame, u32 offset, const u32 size, u8 *spare)
 {

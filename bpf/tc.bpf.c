@@ -2,7 +2,7 @@
 #include <linux/if_ether.h>
 #include <linux/pkt_cls.h>
 
-#include "account.h"
+#include "shared.h"
 
 typedef struct __sk_buff frame_t;
 
@@ -18,8 +18,10 @@ INLINE u32 frame_clamp(frame_t *frame, u32 offset)
 	return MIN(offset, length);
 }
 
+#include "in_place.h"
+
 #include "frame.h"
-#include "parser/gso.h"
+#include "parser/parser.h"
 
 #define MAX_LINK_HEADER 128
 
@@ -63,45 +65,26 @@ INLINE enum counter parse_without_ethernet(struct __sk_buff *frame, struct parse
 	return parse_payload(frame, parser, offset, ethertype);
 }
 
-INLINE enum counter parse_skb(struct __sk_buff *frame, struct parser *parser)
+INLINE u32 frame_segment_size(const frame_t *frame)
 {
-	enum counter fate;
+	return frame->gso_size;
+}
 
+INLINE u32 frame_segments(const frame_t *frame)
+{
+	return frame->gso_segs;
+}
+
+INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
+{
 	parser_begin(parser, frame->ifindex, settings.egress);
 	if (settings.egress)
 		parser->seen.key.ingress_ifindex = frame->ingress_ifindex;
 	parser->segment_size = frame->gso_size;
 	if (frame->vlan_present)
 		note_vlan(&parser->seen.key, frame->vlan_tci);
-	fate = settings.ethernet ? parse_ethernet(frame, parser) :
+	return settings.ethernet ? parse_ethernet(frame, parser) :
 				   parse_without_ethernet(frame, parser);
-	if (fate == COUNTER_METERED && parser->segment_size)
-		gso_count_segments(frame, parser, frame->gso_segs);
-	return fate;
-}
-
-INLINE u32 frame_packets(const frame_t *frame)
-{
-	u32 segments = frame->gso_segs;
-
-	return MAX(segments, 1);
-}
-
-INLINE void meter_frame(struct meter *meter, frame_t *frame)
-{
-	struct parser *parser = &meter->lane->parser;
-	enum counter fate = COUNTER_UNSAMPLED;
-	bool sampled = meter_samples(meter);
-
-	/* A tap leaves its segments uncounted, and only their headers tell how many there are. */
-	if (sampled || UNLIKELY(frame->gso_size && !frame->gso_segs))
-		fate = parse_skb(frame, parser);
-	if (UNLIKELY(fate != COUNTER_METERED))
-		meter_pass_over(meter, sampled ? fate : COUNTER_UNSAMPLED, frame_packets(frame));
-	else if (!sampled)
-		meter_pass_over(meter, COUNTER_UNSAMPLED, parser->seen.packets);
-	else
-		meter_account(meter);
 }
 
 #include "run.h"

@@ -1,8 +1,9 @@
 /* The XDP program. It meters ingress, and passes every frame on unchanged. */
-#include "account.h"
-#include "context.h"
+#include "shared.h"
 
 typedef struct xdp_md frame_t;
+
+#include "in_place.h"
 
 INLINE long frame_load(frame_t *frame, u32 offset, void *to, u32 size)
 {
@@ -22,23 +23,20 @@ INLINE u32 frame_clamp(frame_t *frame, u32 offset)
 #include "frame.h"
 #include "parser/parser.h"
 
-INLINE u32 frame_packets(const frame_t *frame UNUSED)
+INLINE u32 frame_segment_size(const frame_t *frame UNUSED)
 {
-	return 1;
+	return 0;
 }
 
-INLINE void meter_frame(struct meter *meter, frame_t *frame)
+INLINE u32 frame_segments(const frame_t *frame UNUSED)
 {
-	enum counter fate = COUNTER_UNSAMPLED;
+	return 0;
+}
 
-	if (meter_samples(meter)) {
-		parser_begin(&meter->lane->parser, frame->ingress_ifindex, false);
-		fate = parse_ethernet(frame, &meter->lane->parser);
-	}
-	if (LIKELY(fate == COUNTER_METERED))
-		meter_account(meter);
-	else
-		meter_pass_over(meter, fate, 1);
+INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
+{
+	parser_begin(parser, frame->ingress_ifindex, false);
+	return parse_ethernet(frame, parser);
 }
 
 #include "run.h"

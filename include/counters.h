@@ -17,6 +17,7 @@ enum counter {
 	COUNTER_BAD_IP_HEADER,
 	COUNTER_RETURNED,
 	COUNTER_PREEMPTED,
+	COUNTER_TUNNEL_FRAGMENT,
 
 	/* Remarks on packets with a sound IP header. */
 	COUNTER_CHAIN_CUT_SHORT,
@@ -32,6 +33,7 @@ enum counter {
 	/* Details that found no room. Their packets are counted all the same. */
 	COUNTER_CHAINS_DROPPED,
 	COUNTER_EXIDS_DROPPED,
+	COUNTER_SRHS_DROPPED,
 	COUNTER_KINDS_DROPPED,
 
 	COUNTER_COUNT,

@@ -24,6 +24,7 @@ enum protocol {
 	PROTOCOL_UDP_LITE = 136,
 	PROTOCOL_HIP = 139,
 	PROTOCOL_SHIM6 = 140,
+	PROTOCOL_ETHERNET = 143,
 	PROTOCOL_EXPERIMENT_1 = 253,
 	PROTOCOL_EXPERIMENT_2 = 254,
 };
@@ -55,7 +56,17 @@ enum { UDP_KIND_EXP = 127, UDP_KIND_FIRST_UNSAFE = 192, UDP_KIND_UEXP = 254 };
 #define KEY_VLANS 2
 #define KIND_WORDS 4 /* 256 option kinds, 64 to a word */
 
-enum key_flag { KEY_IPV6 = 0x1, KEY_EGRESS = 0x2 };
+enum key_flag {
+	KEY_IPV6 = 0x01,
+	KEY_EGRESS = 0x02,
+	KEY_LAST_HOP = 0x04, /* dropped because its hop limit or TTL ran out */
+	/* What `tunnel_id` is: one of these values, or none. */
+	KEY_VNI = 0x10,
+	KEY_NVGRE_VSID = 0x20,
+	KEY_GRE_KEY = 0x30,
+	KEY_GTP_TEID = 0x40,
+	KEY_TUNNEL_ID = 0x70,
+};
 
 struct flow_key {
 	u8 source[16]; /* IPv4: the first four octets, then zeros */
@@ -69,22 +80,29 @@ struct flow_key {
 	u8 vlan_count;
 	u8 dscp;
 	u32 ingress_ifindex; /* of a forwarded egress flow */
-	u32 padding;
+	u32 drop_reason; /* zero for traffic. The kernel's number, until the daemon has named it */
+	/* The last word. The programs pass over it while nothing that is on can set it. */
+	u32 tunnel_id;
+	u32 srh_digest;
 } __attribute__((aligned(8)));
 
 /* What was seen in any packet of a flow, in one word so that one OR records it. */
 #define MARK_TCP_BITS 0xfffU
 #define MARK_EH_SHIFT 12
 #define MARK_EH_BITS (((1U << EH_BIT_COUNT) - 1) << MARK_EH_SHIFT)
+#define MARK_TTL (1U << 26) /* the TTLs and the flow label are noted */
+#define MARK_SRH (1U << 27)
 #define MARK_CUT_SHORT (1U << 28) /* an extension header walk did not finish */
 #define MARK_CHAIN_DROPPED (1U << 29) /* a chain found no room */
 #define MARK_RARE_OPTIONS (1U << 30) /* an ExID, or an option kind above 63 */
 #define MARK_ETHERNET (1U << 31) /* the MAC addresses are real */
-#define MARK_DETAILS (MARK_EH_BITS | MARK_RARE_OPTIONS)
+#define MARK_DETAILS (MARK_EH_BITS | MARK_RARE_OPTIONS | MARK_SRH)
 
 /* A TCP flow has lists of 16- and 32-bit ExIDs; a UDP flow has SAFE and UNSAFE ones. */
 enum exid_list_index { EXIDS_TCP16 = 0, EXIDS_TCP32 = 1, EXIDS_SAFE = 0, EXIDS_UNSAFE = 1 };
 #define EXID_LISTS 2
+
+#define MAX_LABELS 3
 
 struct flow_counts {
 	u64 packets;
@@ -98,13 +116,19 @@ struct flow_counts {
 	u8 exids_stored[EXID_LISTS];
 	u64 first_ns;
 	u8 macs[12]; /* destination, then source */
-	u32 padding;
+	u8 srh_stored;
+	u8 min_ttl, max_ttl;
+	u8 label_count;
+	__be32 labels[MAX_LABELS]; /* the first packet's top MPLS entries */
+	u32 flow_label;
 };
 
 struct flow {
 	struct flow_key key;
 	struct flow_counts counts;
 };
+
+#define DROP_SHARE 4 /* drops get tables of their own, that many times smaller */
 
 #define FLOW_MAX_CHAINS 32
 #define FLOW_MAX_EXIDS 32 /* in each list */
@@ -122,14 +146,39 @@ struct chain {
 	} runs[CHAIN_MAX_RUNS];
 } __attribute__((aligned(8)));
 
-enum detail_type { DETAIL_CHAIN, DETAIL_EXID, DETAIL_KINDS };
+#define SRH_MAX_SEGMENTS 127
+
+/* A Segment Routing Header (RFC 8754), and the destination address in front of it. */
+struct srh {
+	u8 segment_count;
+	u8 segments_left;
+	u8 flags;
+	u8 padding[3];
+	__be16 tag;
+	u8 active_segment[16];
+	u8 segments[SRH_MAX_SEGMENTS][16];
+} __attribute__((aligned(8)));
+
+/* The octets of a struct srh that are in use. */
+INLINE u32 srh_size(const struct srh *srh)
+{
+	return offsetof(struct srh, segments) + srh->segment_count * sizeof(srh->segments[0]);
+}
+
+#define SRH_PIECE_SIZE sizeof(struct chain)
+#define SRH_MAX_PIECES 32
+
+enum detail_type { DETAIL_CHAIN, DETAIL_EXID, DETAIL_KINDS, DETAIL_SRH };
 
 /* One of the things that few flows have. */
 struct detail {
 	u16 type;
-	u16 index; /* which ExID list, or which word of kinds */
+	u16 index; /* which ExID list, word of kinds or piece of the SRH */
 	u32 exid;
-	struct chain chain;
+	union {
+		struct chain chain;
+		u8 srh_piece[SRH_PIECE_SIZE];
+	};
 };
 
 #define KEY_WORDS (sizeof(struct flow_key) / sizeof(u64))
@@ -138,28 +187,51 @@ struct hash_seed {
 	u32 words[2 * KEY_WORDS];
 };
 
-/* The NH universal hash, then a mix. Senders who lack the seed cannot aim collisions. */
-INLINE u64 flow_key_hash(const struct flow_key *key, const volatile struct hash_seed *seed)
+INLINE u64 hash_term(const struct flow_key *key, const volatile struct hash_seed *seed, size_t word)
 {
-	const u8 *octets = (const u8 *)key;
-	u64 sum = 0;
+	const u8 *octets = (const u8 *)key + word * sizeof(u64);
+
+	return (u64)(load32(octets) + seed->words[2 * word]) *
+	       (load32(octets + 4) + seed->words[2 * word + 1]);
+}
+
+/* The NH universal hash, then a mix. Senders who lack the seed cannot aim collisions. */
+INLINE u64 key_words_hash(const struct flow_key *key, const volatile struct hash_seed *seed,
+			  bool with_last)
+{
+	u64 sum = with_last ? hash_term(key, seed, KEY_WORDS - 1) : 0;
 
 #pragma GCC unroll 8
-	for (size_t i = 0; i < 2 * KEY_WORDS; i += 2)
-		sum += (u64)(load32(octets + 4 * i) + seed->words[i]) *
-		       (load32(octets + 4 * i + 4) + seed->words[i + 1]);
+	for (size_t word = 0; word < KEY_WORDS - 1; word++)
+		sum += hash_term(key, seed, word);
 	sum = (sum ^ sum >> 32) * 0x9e3779b97f4a7c15ULL;
 	return sum ^ sum >> 32;
 }
 
-INLINE bool flow_key_equal(const struct flow_key *a, const struct flow_key *b)
+INLINE u64 word_difference(const struct flow_key *a, const struct flow_key *b, size_t word)
 {
-	u64 difference = 0;
+	return load64((const u8 *)a + word * sizeof(u64)) ^
+	       load64((const u8 *)b + word * sizeof(u64));
+}
+
+INLINE bool key_words_equal(const struct flow_key *a, const struct flow_key *b, bool with_last)
+{
+	u64 difference = with_last ? word_difference(a, b, KEY_WORDS - 1) : 0;
 
 #pragma GCC unroll 8
-	for (size_t at = 0; at < sizeof(*a); at += sizeof(u64))
-		difference |= load64((const u8 *)a + at) ^ load64((const u8 *)b + at);
+	for (size_t word = 0; word < KEY_WORDS - 1; word++)
+		difference |= word_difference(a, b, word);
 	return difference == 0;
+}
+
+INLINE u64 flow_key_hash(const struct flow_key *key, const volatile struct hash_seed *seed)
+{
+	return key_words_hash(key, seed, true);
+}
+
+INLINE bool flow_key_equal(const struct flow_key *a, const struct flow_key *b)
+{
+	return key_words_equal(a, b, true);
 }
 
 INLINE bool flow_key_is_icmp(const struct flow_key *key)

@@ -6,21 +6,13 @@
 #define FRAGMENT_TABLE_SIZE 65536
 #define FRAGMENT_LIFETIME_NS (60 * NS_PER_SECOND)
 
-/* Without the interface: the fragments of one datagram may take different links. */
-struct fragment_key {
-	u8 addresses[32];
-	u32 id;
-	u8 ipv4_protocol;
-	u8 ipv6;
-	u16 padding;
-} __attribute__((aligned(8)));
-
 struct first_fragment {
 	u64 seen_ns;
 	__be16 source_port;
 	__be16 destination_port;
 	u8 protocol;
-	u8 padding[3];
+	u8 of_tunnel; /* it counted as the whole packet inside it */
+	u8 padding[2];
 };
 
 INLINE struct fragment_key fragment_key_of(const struct observation *seen)
@@ -46,14 +38,23 @@ INLINE struct first_fragment first_fragment_of(const struct observation *seen, u
 	};
 }
 
-/* `first` is what the table holds for this later fragment, or NULL. */
-INLINE void fragment_join(struct observation *seen, const struct first_fragment *first, u64 now_ns)
+INLINE struct first_fragment first_fragment_of_tunnel(u64 now_ns)
+{
+	return (struct first_fragment){ .seen_ns = now_ns, .of_tunnel = true };
+}
+
+/* `first` is what the table holds for this later fragment, or NULL. Returns the fragment's fate. */
+INLINE enum counter fragment_join(struct observation *seen, const struct first_fragment *first,
+				  u64 now_ns)
 {
 	if (!first || (s64)(now_ns - first->seen_ns) > (s64)FRAGMENT_LIFETIME_NS) {
 		seen->remark = COUNTER_FRAGMENT_UNMATCHED;
-		return;
+		return COUNTER_METERED;
 	}
+	if (first->of_tunnel)
+		return COUNTER_TUNNEL_FRAGMENT;
 	seen->key.source_port = first->source_port;
 	seen->key.destination_port = first->destination_port;
 	seen->key.protocol = first->protocol;
+	return COUNTER_METERED;
 }

@@ -26,7 +26,7 @@
  *		u32 first_index[slots / 2], second_index[slots], in buckets of FRONT_WAYS
  *	under PREEMPT_RT, SPARE_LANES times the same with no slots
  */
-#define LANE_STATE_SIZE 2048UL
+#define LANE_STATE_SIZE 6144UL
 #define FRONT_HEAD_SIZE 1024UL
 #define FRONT_WAYS 4
 #define SPARE_LANES 16
@@ -35,7 +35,7 @@
 struct front_slot {
 	struct flow flow;
 	u64 chain_memo; /* the programs' note of the last chain stored */
-};
+} __attribute__((aligned(64)));
 
 struct front {
 	u32 slots_used;
@@ -59,7 +59,8 @@ struct detail_key {
 /* What one running program works in. */
 struct lane {
 	u32 generation; /* the daemon writes this; the programs read the first lane's */
-	u32 number; /* zero for that one */
+	u16 number; /* zero for that one */
+	u16 counts_drops; /* tells the next daemon what these tables are for */
 	u64 random; /* the daemon seeds this */
 	/* The rest is the programs' scratch space, and no part of the layout. */
 	u64 jiffies;
@@ -79,6 +80,14 @@ struct fill {
 /* The entry after this many wakes the daemon. */
 #define WAKEUP_LEVEL(capacity) ((capacity) / 4)
 
+struct drop_settings {
+	u32 namespace_inode;
+	u32 bad_header_reason; /* what the kernel also gives for a hop limit that has run out */
+	u32 has_socket_argument; /* the tracepoint does from Linux 6.11 on */
+};
+
+#define MAX_DROP_INTERFACES 65536
+
 /* Read-only data, set before a program is loaded, so that the verifier prunes what is off. */
 #define SETTINGS_SECTION ".rodata.settings"
 
@@ -91,6 +100,7 @@ struct program_settings {
 	u32 egress;
 	u32 ethernet;
 	struct hash_seed seed;
+	struct drop_settings drops;
 	struct parser_settings parser;
 };
 

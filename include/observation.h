@@ -6,11 +6,50 @@
 
 #define KNOWN_EXIDS_MAX 64 /* of each size */
 
+#define MAX_TUNNEL_PORTS 16
+#define MAX_TUNNEL_DEPTH 4
+
+enum tunnel {
+	TUNNEL_NONE,
+	TUNNEL_VXLAN,
+	TUNNEL_GENEVE,
+	TUNNEL_GRE,
+	TUNNEL_ERSPAN,
+	TUNNEL_GTP,
+	TUNNEL_IPIP,
+	TUNNEL_MPLS,
+	TUNNEL_TZSP,
+};
+
+struct tunnel_settings {
+	u32 kinds; /* a bit for each enum tunnel that is on in any way */
+	u32 in_ip; /* and for each that is on without UDP */
+	u64 port_bits; /* a bit for each port modulo 64, to turn most datagrams away at once */
+	struct tunnel_port {
+		u16 port;
+		u16 kind; /* TUNNEL_NONE ends the list */
+	} ports[MAX_TUNNEL_PORTS];
+};
+
+/* The further fields that the parser provides. */
+enum parsed_field { PARSE_TTL = 0x1, PARSE_MPLS = 0x2, PARSE_SRV6 = 0x4 };
+
 struct parser_settings {
 	u32 max_eh;
+	u32 fields; /* enum parsed_field */
+	struct tunnel_settings tunnels;
 	u32 known_exid_count[EXID_LISTS];
 	u32 known_exids[EXID_LISTS][KNOWN_EXIDS_MAX];
 };
+
+/* Without the interface: the fragments of one datagram may take different links. */
+struct fragment_key {
+	u8 addresses[32];
+	u32 id;
+	u8 ipv4_protocol;
+	u8 ipv6;
+	u16 padding;
+} __attribute__((aligned(8)));
 
 enum fragment { FRAGMENT_NONE, FRAGMENT_FIRST, FRAGMENT_LATER };
 
@@ -29,7 +68,9 @@ struct observation {
 	struct flow_key key;
 	u64 kinds[KIND_WORDS];
 	u32 marks;
-	u32 exids_dropped;
+	u16 exids_dropped;
+	u8 label_count;
+	u8 tunnel_fragment_count;
 	u8 exid_count[EXID_LISTS];
 	u8 remark; /* enum counter */
 	u8 fragment; /* enum fragment */
@@ -39,8 +80,15 @@ struct observation {
 	u32 fragment_id;
 	u8 macs[12];
 	u8 class_of_service;
+	u8 ttl; /* this and the flow label are set if marks has MARK_TTL */
+	u32 flow_label;
+	__be32 labels[MAX_LABELS + 1];
 	struct eh_trail eh; /* set if marks has MARK_EH_BITS */
 	u32 exids[EXID_LISTS][FLOW_MAX_EXIDS];
+	struct fragment_key
+		tunnel_fragments[MAX_TUNNEL_DEPTH]; /* first fragments around the packet */
+	struct srh srh; /* set if marks has MARK_SRH */
+	u8 srh_slack[256]; /* takes a last whole copy, or piece */
 };
 
 #define PARSER_WINDOW 256
@@ -58,7 +106,16 @@ struct parser {
 	bool transport_hidden;
 	bool udp_frag_seen;
 	u32 next_header; /* the type of the extension header at the cursor */
+	u32 srh_at;
 	u32 udp_length;
+	u32 datagram_count; /* of a GSO packet that is a train of tunnel datagrams */
+	struct tunnel_found {
+		u32 end; /* of its payload */
+		u32 id;
+		u32 id_type; /* enum key_flag */
+		u32 has_ethernet;
+		u8 macs[12];
+	} tunnel;
 	u32 window_at;
 	u32 window_size;
 	u64 checksum;
@@ -112,5 +169,13 @@ INLINE void flow_counts_start(struct flow_counts *counts, const struct observati
 	if (seen->marks & MARK_ETHERNET) {
 		store64(counts->macs, load64(seen->macs));
 		store32(counts->macs + 8, load32(seen->macs + 8));
+	}
+	if (UNLIKELY(seen->marks & MARK_TTL)) {
+		counts->min_ttl = counts->max_ttl = seen->ttl;
+		counts->flow_label = seen->flow_label;
+	}
+	if (UNLIKELY(seen->label_count)) {
+		counts->label_count = seen->label_count;
+		__builtin_memcpy(counts->labels, seen->labels, sizeof(counts->labels));
 	}
 }

@@ -1,15 +1,21 @@
 /* What a link header says follows it. */
 #pragma once
 
+#define PPP_ADDRESS_AND_CONTROL 0xff03 /* may come before the protocol field */
+
 enum ethertype {
 	ETHERTYPE_MAX_LENGTH = 1500, /* up to here the field is an 802.3 length */
 	ETHERTYPE_IPV4 = 0x0800,
+	ETHERTYPE_ERSPAN_3 = 0x22eb,
+	ETHERTYPE_BRIDGED = 0x6558,
 	ETHERTYPE_VLAN = 0x8100,
 	ETHERTYPE_IPV6 = 0x86dd,
+	ETHERTYPE_GRE_PPP = 0x880b,
 	ETHERTYPE_MPLS = 0x8847,
 	ETHERTYPE_MPLS_MULTICAST = 0x8848,
 	ETHERTYPE_PPPOE = 0x8864,
 	ETHERTYPE_QINQ = 0x88a8,
+	ETHERTYPE_ERSPAN = 0x88be, /* types I and II */
 	ETHERTYPE_PBB = 0x88e7, /* 802.1ah */
 	ETHERTYPE_FABRICPATH = 0x8903,
 	ETHERTYPE_CISCO_METADATA = 0x8909,

@@ -11,6 +11,7 @@
 #define CISCO_METADATA_SIZE 6
 #define VN_TAG_SIZE 4
 #define PPPOE_SIZE 6
+#define MPLS_BOTTOM 0x100
 #define NSH_MIN_SIZE 8
 #define MAX_ENCAPSULATIONS 32
 
@@ -61,12 +62,28 @@ INLINE bool skip_to_ethertype(frame_t *frame, struct parser *parser, u32 size)
 	return type && link_advance(parser, size + 2, load_be16(type));
 }
 
+/* Notes the top entries of the first stack. */
+INLINE void note_label(struct observation *seen, const u8 *entry)
+{
+	u32 count = seen->label_count;
+	u32 last = seen->labels[bounded(count - 1, ARRAY_SIZE(seen->labels))];
+
+	if (count == MAX_LABELS || (count && BE32(last) & MPLS_BOTTOM))
+		return;
+	seen->labels[bounded(count, ARRAY_SIZE(seen->labels))] = load32(entry);
+	seen->label_count = count + 1;
+}
+
 INLINE bool skip_mpls(frame_t *frame, struct parser *parser)
 {
-	const u8 *label = frame_at(frame, parser->at, 5, parser->window);
+	const u8 *entry = frame_at(frame, parser->at, 5, parser->window);
 
-	return label &&
-	       link_advance(parser, 4, label[2] & 1 ? ETHERTYPE_BEHIND_MPLS : ETHERTYPE_MPLS);
+	if (!entry)
+		return false;
+	if (frame_settings(frame)->fields & PARSE_MPLS)
+		note_label(&parser->seen, entry);
+	return link_advance(
+		parser, 4, load_be32(entry) & MPLS_BOTTOM ? ETHERTYPE_BEHIND_MPLS : ETHERTYPE_MPLS);
 }
 
 INLINE u32 ethertype_of_ppp(u16 protocol)

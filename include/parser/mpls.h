@@ -16,14 +16,17 @@
 struct link_place {
 	u32 at;
 	u16 vlan[KEY_VLANS];
-	u8 vlan_count;
+	u8 vlan_count, label_count;
 };
 
 INLINE struct link_place link_place_of(const struct parser *parser)
 {
 	const struct flow_key *key = &parser->seen.key;
 
-	return (struct link_place){ parser->at, { key->vlan[0], key->vlan[1] }, key->vlan_count };
+	return (struct link_place){ parser->at,
+				    { key->vlan[0], key->vlan[1] },
+				    key->vlan_count,
+				    parser->seen.label_count };
 }
 
 INLINE void link_return_to(struct parser *parser, const struct link_place *place)
@@ -34,6 +37,7 @@ INLINE void link_return_to(struct parser *parser, const struct link_place *place
 	key->vlan[0] = place->vlan[0];
 	key->vlan[1] = place->vlan[1];
 	key->vlan_count = place->vlan_count;
+	parser->seen.label_count = place->label_count;
 }
 
 /*
@@ -119,4 +123,14 @@ STAGE int find_ip_behind_mpls(frame_t *frame, struct parser *parser)
 	link_return_to(parser, &start);
 	parser->ethertype = ethertype_of_bare_ip(frame, parser, parser->at);
 	return parser->ethertype != ETHERTYPE_OTHER;
+}
+
+/* Moves the cursor to the IP header and returns COUNTER_METERED, or says why there is none. */
+INLINE enum counter find_ip_header(frame_t *frame, struct parser *parser)
+{
+	enum counter fate = link_walk(frame, parser);
+
+	if (fate != COUNTER_METERED || parser->ethertype != ETHERTYPE_BEHIND_MPLS)
+		return fate;
+	return find_ip_behind_mpls(frame, parser) ? COUNTER_METERED : COUNTER_NOT_IP;
 }

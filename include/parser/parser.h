@@ -83,38 +83,39 @@ INLINE void parse_transport(frame_t *frame, struct parser *parser)
 		parse_truncated_transport(frame, parser);
 }
 
+/* Returns false if the IP header is not sound. */
+INLINE bool parse_ip(frame_t *frame, struct parser *parser, u32 offset, u32 ethertype,
+		     bool in_tunnel)
+{
+	parser->ip_start = offset;
+	if (UNLIKELY(!(ethertype == ETHERTYPE_IPV4 ? parse_ipv4(frame, parser, offset, in_tunnel) :
+						     parse_ipv6(frame, parser, offset, in_tunnel))))
+		return false;
+	parser->transport_start = parser->at;
+	if (LIKELY(!parser->transport_hidden))
+		parse_transport(frame, parser);
+	return true;
+}
+
 /*
  * Parses what starts at `offset` and has the type `ethertype`. Returns COUNTER_METERED if there
  * is an observation, or else the counter that the packet belongs in.
  */
 INLINE enum counter parse_payload(frame_t *frame, struct parser *parser, u32 offset, u32 ethertype)
 {
-	bool sound;
-
 	if (UNLIKELY(ethertype != ETHERTYPE_IPV4 && ethertype != ETHERTYPE_IPV6)) {
 		enum counter fate;
 
 		parser->at = offset;
 		parser->ethertype = ethertype;
-		fate = link_walk(frame, parser);
+		fate = find_ip_header(frame, parser);
 		if (fate != COUNTER_METERED)
 			return fate;
-		if (parser->ethertype == ETHERTYPE_BEHIND_MPLS &&
-		    !find_ip_behind_mpls(frame, parser))
-			return COUNTER_NOT_IP;
 		offset = parser->at;
 		ethertype = parser->ethertype;
 	}
-
-	parser->ip_start = offset;
-	sound = ethertype == ETHERTYPE_IPV4 ? parse_ipv4(frame, parser, offset) :
-					      parse_ipv6(frame, parser, offset);
-	if (UNLIKELY(!sound))
-		return COUNTER_BAD_IP_HEADER;
-	parser->transport_start = parser->at;
-	if (LIKELY(!parser->transport_hidden))
-		parse_transport(frame, parser);
-	return COUNTER_METERED;
+	return parse_ip(frame, parser, offset, ethertype, false) ? COUNTER_METERED :
+								   COUNTER_BAD_IP_HEADER;
 }
 
 INLINE enum counter parse_ethernet(frame_t *frame, struct parser *parser)

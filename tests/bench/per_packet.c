@@ -10,9 +10,10 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "config/decap.h"
 #include "config/settings.h"
 #include "source/kernel/maps/programs.h"
-#include "support/packet.h"
+#include "support/tunnels.h"
 #include "util/clock.h"
 
 #define ROUNDS 7
@@ -32,6 +33,7 @@ struct work {
 	builder *build;
 	u32 size;
 	enum pattern pattern;
+	bool decap; /* then the baseline is the meter itself, without that */
 };
 
 static void tcp_ipv4(struct packet *packet, u32 host, u32 size UNUSED)
@@ -49,6 +51,17 @@ static void tcp_ipv6(struct packet *packet, u32 host, u32 headers)
 		packet_extension_header(packet, types[i % ARRAY_SIZE(types)], 8);
 	packet_tcp(packet, 0x10, TIMESTAMPS);
 	packet_end(packet);
+}
+
+static void udp_ipv4(struct packet *packet, u32 host, u32 size UNUSED)
+{
+	udp_packet(packet, host, NULL, 0);
+}
+
+static void tcp_in_vxlan(struct packet *packet, u32 host, u32 size)
+{
+	tcp_ipv4(packet, host, size);
+	packet_wrap(packet, (struct wrapper){ IN_VXLAN });
 }
 
 static void tcp_nops(struct packet *packet, u32 host, u32 size)
@@ -167,12 +180,16 @@ static const struct work works[] = {
 	{ "2,800 octets of UDP NOPs", udp_nops, 2800, ONE_FLOW },
 	{ "1,400 octets of UDP ExIDs", udp_exids, 1400, ONE_FLOW },
 	{ "2,800 octets of UDP ExIDs", udp_exids, 2800, ONE_FLOW },
+	{ "decap all: plain TCP", tcp_ipv4, 0, ONE_FLOW, .decap = true },
+	{ "decap all: plain UDP", udp_ipv4, 0, ONE_FLOW, .decap = true },
+	{ "decap all: TCP in VXLAN", tcp_in_vxlan, 0, ONE_FLOW, .decap = true },
 };
 
 /* The baseline knows only IPv4, so it gets the plainest packet whatever the meter gets. */
 static void race(const struct work *work, const int programs[RIVALS], double times[RIVALS])
 {
-	struct work plain = { work->name, tcp_ipv4, 0, work->pattern };
+	struct work plain = { work->name, work->build == udp_ipv4 ? udp_ipv4 : tcp_ipv4, 0,
+			      work->pattern };
 	u32 one_pass = MANY_FLOWS / FLOWS_PER_TURN;
 	u32 warm_up = work->pattern == KNOWN_FLOWS ? one_pass : 0;
 	u32 turns = work->pattern == NEW_FLOWS ? one_pass : TURNS;
@@ -187,7 +204,8 @@ static void race(const struct work *work, const int programs[RIVALS], double tim
 	}
 }
 
-static int load_meter(struct programs *programs, struct tables **tables, enum program_kind kind)
+static int load_meter(struct programs *programs, struct tables **tables, enum program_kind kind,
+		      bool decap)
 {
 	CLEANUP(settings_free) struct settings settings;
 	const struct program *program;
@@ -197,6 +215,8 @@ static int load_meter(struct programs *programs, struct tables **tables, enum pr
 	settings_init(&settings);
 	settings.max_eh = 255;
 	parser = settings_for_parser(&settings);
+	if (decap)
+		decap_add(&parser.tunnels, "all", &error);
 	if (tables_create(tables, table_sizes_for(settings.max_flows, libbpf_num_possible_cpus()),
 			  NULL, &error))
 		errx(1, "%s", error.text);
@@ -215,20 +235,24 @@ static void measure(const struct work *work, bool xdp, const char *baseline_path
 {
 	struct bpf_object *baseline = bpf_object__open(baseline_path);
 	double times[RIVALS] = { 0 };
-	struct programs programs;
-	struct tables *tables;
+	enum program_kind kind = xdp ? PROGRAM_XDP : PROGRAM_TC_INGRESS;
+	struct programs programs[2] = { 0 };
+	struct tables *tables[2] = { 0 };
 	int fds[RIVALS];
 
 	if (!baseline || bpf_object__load(baseline))
 		err(1, "%s", baseline_path);
 	fds[EMPTY] = program_named(baseline, xdp ? "empty_xdp" : "empty_tc");
-	fds[BASELINE] = program_named(baseline, xdp ? "baseline_xdp" : "baseline_tc");
-	fds[METER] = load_meter(&programs, &tables, xdp ? PROGRAM_XDP : PROGRAM_TC_INGRESS);
+	fds[BASELINE] = work->decap ? load_meter(&programs[1], &tables[1], kind, false) :
+				      program_named(baseline, xdp ? "baseline_xdp" : "baseline_tc");
+	fds[METER] = load_meter(programs, tables, kind, work->decap);
 	race(work, fds, times);
 	printf("%s\t%s\t%.1f\t%.1f\n", work->name, xdp ? "XDP" : "TC", times[METER] - times[EMPTY],
 	       times[BASELINE] - times[EMPTY]);
-	programs_close(&programs);
-	tables_free(tables);
+	for (size_t i = 0; i < ARRAY_SIZE(programs); i++) {
+		programs_close(&programs[i]);
+		tables_free(tables[i]);
+	}
 	bpf_object__close(baseline);
 }
 

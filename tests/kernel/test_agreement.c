@@ -30,14 +30,23 @@ TEST(at_the_highest_limit)
 	check_all_paths(255);
 }
 
+TEST(in_tunnels)
+{
+	struct rig_options options = { .max_flows = 512, .fields = PARSE_TTL | PARSE_MPLS };
+
+	FOR_ALL_PATHS(path)
+		rig_check_random_packets(path, (struct generator){ SEED, 32, .tunnels = true },
+					 options, PACKETS);
+}
+
 /* BPF_PROG_TEST_RUN makes multi-buffer frames for XDP only. The veth tests cover TC. */
 TEST(beyond_the_linear_area)
 {
-	struct generator generator = { SEED, 32, .jumbo = true };
+	struct generator generator = { SEED, 32, .tunnels = true, .jumbo = true };
 
 	rig_check_random_packets(PATH_NATIVE, generator, small, PACKETS);
 	rig_check_random_packets(PATH_XDP, generator, small, PACKETS);
 }
 
 TEST_MAIN(CASE(at_the_default_limit), CASE(at_the_lowest_limit), CASE(at_the_highest_limit),
-	  CASE(beyond_the_linear_area))
+	  CASE(in_tunnels), CASE(beyond_the_linear_area))

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "support/tunnels.h"
+
 struct draft {
 	struct generator *generator;
 	struct packet *packet;
@@ -336,6 +338,38 @@ static void add_udp(struct draft *draft)
 	}
 }
 
+static void add_tunnels(struct draft *draft)
+{
+	static const u8 id_types[WRAPPINGS] = {
+		[IN_VXLAN] = KEY_VNI,	 [IN_VXLAN_GPE] = KEY_VNI,
+		[IN_GENEVE] = KEY_VNI,	 [IN_NVGRE] = KEY_NVGRE_VSID,
+		[IN_GRE] = KEY_GRE_KEY,	 [IN_GRE_IN_UDP] = KEY_GRE_KEY,
+		[IN_PPTP] = KEY_GRE_KEY, [IN_GTP] = KEY_GTP_TEID,
+	};
+	struct flow_key *key = &draft->expected->key;
+	bool link_inside = false;
+
+	for (u32 depth = below(draft, 5); depth; depth--) {
+		struct wrapper wrapper = { below(draft, WRAPPINGS) };
+
+		wrapper.ipv6 = one_in(draft, 2);
+		wrapper.id = below(draft, 0x10000);
+		wrapper.extras = below(draft, 4);
+		wrapper.vlan = below(draft, 3);
+		packet_wrap(draft->packet, wrapper);
+		if (!(key->flags & KEY_TUNNEL_ID) && id_types[wrapper.wrapping]) {
+			key->flags |= id_types[wrapper.wrapping];
+			key->tunnel_id = wrapper.id;
+		}
+		link_inside |= carries_frame(wrapper.wrapping);
+		if (!link_inside) {
+			key->vlan[0] = wrapper.vlan;
+			key->vlan[1] = 0;
+			key->vlan_count = wrapper.vlan != 0;
+		}
+	}
+}
+
 void generate_packet(struct generator *generator, u32 host, struct packet *packet,
 		     struct expectation *expected)
 {
@@ -366,4 +400,6 @@ void generate_packet(struct generator *generator, u32 host, struct packet *packe
 	expected->octets = packet->size - packet->ip_at;
 	packet_add(packet, NULL,
 		   one_in(&draft, 4) ? below(&draft, expected->pseudowire ? 5 : 20) : 0);
+	if (generator->tunnels)
+		add_tunnels(&draft);
 }

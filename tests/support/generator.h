@@ -20,6 +20,7 @@ struct expectation {
 struct generator {
 	u64 random; /* the seed */
 	u32 max_eh;
+	bool tunnels; /* for a meter that enters all of them */
 	bool jumbo; /* else frames stay below 3000 octets */
 };
 

@@ -134,6 +134,17 @@ void packet_extension_header(struct packet *packet, u8 type, size_t size)
 	packet_add(packet, NULL, size)[1] = type == PROTOCOL_AH ? size / 4 - 2 : size / 8 - 1;
 }
 
+void packet_srh(struct packet *packet, u8 segments, u8 last_octet)
+{
+	u8 *header = packet->octets + packet->size;
+
+	packet_extension_header(packet, PROTOCOL_ROUTING, 8 + 16UL * segments);
+	memcpy(header + 2, OCTETS(4, segments - 1, segments - 1, 0x20, 0x12, 0x34));
+	for (size_t i = 0; i < segments; i++)
+		memcpy(header + 8 + 16 * i, OCTETS(0xfc, 0, i));
+	packet->octets[packet->size - 1] = last_octet;
+}
+
 void packet_fragment(struct packet *packet, u32 id, u16 offset, bool more)
 {
 	u8 *ip = packet->octets + packet->ip_at;
@@ -190,7 +201,7 @@ void packet_udp_options(struct packet *packet, const u8 *options, size_t size)
 
 void packet_end(struct packet *packet)
 {
-	size_t size = packet->size - packet->ip_at;
+	size_t size = packet->ip_size = packet->size - packet->ip_at;
 
 	put16(packet->octets + packet->ip_at + (packet->ipv6 ? 4 : 2),
 	      packet->ipv6 ? size - 40 : size);

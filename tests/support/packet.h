@@ -14,7 +14,7 @@ struct packet {
 	size_t size;
 	size_t type_at; /* the last type field */
 	enum { TYPE_IS_ETHERTYPE, TYPE_IS_PPP, TYPE_IS_NSH, TYPE_IS_IMPLIED } link_type;
-	size_t ip_at, transport_at, ocs_at;
+	size_t ip_at, ip_size, transport_at, ocs_at;
 	bool ipv6;
 	u8 octets[PACKET_ROOM];
 };
@@ -44,6 +44,9 @@ u32 host_of(const struct flow_key *key);
 /* Names what follows, without adding it. */
 void packet_next_header(struct packet *packet, u8 protocol);
 void packet_extension_header(struct packet *packet, u8 type, size_t size);
+
+/* With flags 0x20 and tag 0x1234. The very last octet of its list is given. */
+void packet_srh(struct packet *packet, u8 segments, u8 last_octet);
 
 /* Marks an IPv4 header, or adds an IPv6 Fragment header. */
 void packet_fragment(struct packet *packet, u32 id, u16 offset, bool more);

@@ -1,5 +1,6 @@
 #include "support/records.h"
 
+#include "flow/drop_reasons.h"
 #include "format/lines.h"
 #include "support/testing.h"
 
@@ -69,6 +70,37 @@ static void add_chains(u64 *state, struct flow_record *record)
 	}
 }
 
+static void add_further_fields(u64 *state, struct flow_record *record)
+{
+	static const char *const reasons[] = { "IP_INHDR", "NETFILTER_DROP",
+					       "A_NAME_OF_THIRTY_TWO_OCTETS_1234" };
+	struct flow_counts *counts = &record->flow.counts;
+	struct flow_key *key = &record->flow.key;
+	struct srh srh = { .segment_count = below(state, SRH_MAX_SEGMENTS + 1) >> below(state, 6) };
+
+	key->flags |= KEY_VNI * below(state, 5);
+	key->tunnel_id = key->flags & KEY_TUNNEL_ID ? below(state, 1 << 24) : 0;
+	if (below(state, 2)) {
+		key->drop_reason = drop_reason_number(reasons[below(state, ARRAY_SIZE(reasons))]);
+		key->flags |= KEY_LAST_HOP * below(state, 2);
+	}
+	if (below(state, 2)) {
+		counts->marks |= MARK_TTL;
+		counts->min_ttl = below(state, 64);
+		counts->max_ttl = 63 + below(state, 3);
+		counts->flow_label = key->flags & KEY_IPV6 ? below(state, 1 << 20) : 0;
+	}
+	counts->label_count = below(state, MAX_LABELS + 1);
+	fill(state, counts->labels, sizeof(counts->labels));
+	if (below(state, 2)) {
+		srh.segments_left = random_next(state);
+		srh.flags = random_next(state);
+		fill(state, (u8 *)&srh + offsetof(struct srh, tag),
+		     srh_size(&srh) - offsetof(struct srh, tag));
+		flow_details_set_srh(&record->details, &srh);
+	}
+}
+
 struct flow_record random_record(u64 *state)
 {
 	struct flow_record record = { .end_reason = END_IDLE + below(state, END_NO_ROOM) };
@@ -89,6 +121,8 @@ struct flow_record random_record(u64 *state)
 		add_options(state, &record);
 	if (key->flags & KEY_IPV6)
 		add_chains(state, &record);
+	if (!below(state, 3))
+		add_further_fields(state, &record);
 	return record;
 }
 

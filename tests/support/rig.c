@@ -4,6 +4,7 @@
 #include <bpf/libbpf.h>
 #include <linux/pkt_cls.h>
 
+#include "config/decap.h"
 #include "source/capture/fragments.h"
 #include "source/capture/packet.h"
 #include "support/testing.h"
@@ -19,7 +20,7 @@ static void keep_record(void *context, struct flow_record *record)
 	rig->records[rig->record_count++] = *record;
 }
 
-static void take_drained(void *cache, const struct drained_flow *flows, size_t count)
+static void take_drained(void *cache, struct drained_flow *flows, size_t count)
 {
 	intake_drained(cache, flows, count);
 }
@@ -51,6 +52,9 @@ void rig_open(struct rig *rig, enum path path, struct rig_options options)
 	};
 	flow_cache_set_timeouts(rig->intake.cache,
 				(struct flow_timeouts){ TIMEOUT_NS, TIMEOUT_NS, TIMEOUT_NS });
+	rig->parser_settings.fields = options.fields;
+	if (options.decap)
+		MUST(decap_add, &rig->parser_settings.tunnels, options.decap);
 	if (path == PATH_NATIVE)
 		return;
 	receiver.context = rig->intake.cache;
@@ -105,12 +109,12 @@ static void parse_natively(struct rig *rig, const struct packet *packet)
 					    .link_type = LINK_ETHERNET };
 	enum counter fate = parse_captured(&parser, &rig->parser_settings, &captured);
 
+	if (fate == COUNTER_METERED)
+		fate = fragment_table_track(rig->fragments, &parser.seen, 0);
 	rig->tally.counters[COUNTER_SEEN]++;
 	rig->tally.counters[fate]++;
 	if (fate != COUNTER_METERED)
 		return;
-	if (parser.seen.fragment)
-		fragment_table_track(rig->fragments, &parser.seen, 0);
 	rig->tally.counters[parser.seen.remark] += parser.seen.remark != COUNTER_NONE;
 	intake_packet(&rig->intake, &parser.seen, 0);
 }
@@ -224,6 +228,7 @@ void rig_check_random_packets(enum path path, struct generator generator,
 	struct rig rig;
 
 	options.max_eh = generator.max_eh;
+	options.decap = generator.tunnels ? "all" : NULL;
 	rig_open(&rig, path, options);
 	for (u32 sent = 0; sent < count; sent += round)
 		check_round(&rig, &generator, round);

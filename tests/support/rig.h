@@ -11,6 +11,8 @@
 
 enum path { PATH_NATIVE, PATH_XDP, PATH_TC };
 
+#define FOR_ALL_PATHS(path) for (enum path path = PATH_NATIVE; (path) <= PATH_TC; (path)++)
+
 struct rig {
 	enum path path;
 	struct parser_settings parser_settings;
@@ -29,6 +31,8 @@ struct rig_options {
 	u32 max_flows; /* sizes the kernel's tables only */
 	/* As under PREEMPT_RT, with this many programs less one preempted on every CPU. */
 	u32 programs_running;
+	const char *decap; /* one value */
+	u32 fields; /* enum parsed_field */
 	const struct program_objects *objects; /* in place of the built-in ones */
 };
 

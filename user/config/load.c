@@ -78,6 +78,18 @@ static bool spelt_in_full(const char *argument, const struct setting *setting)
 	       strcspn(argument + 2, "=") == strlen(setting->name);
 }
 
+static int assign_flag(const struct setting *setting, struct settings *settings, const char *value,
+		       struct error *error)
+{
+	AUTO_FREE char *copy = duplicate(value);
+	int result = 0;
+
+	for (char *rest = copy; rest && !result;)
+		result = setting_assign(setting, settings,
+					strsep(&rest, setting->commas ? "," : ""), error);
+	return result;
+}
+
 static int apply_flags(const struct invocation *invocation, struct settings *settings,
 		       struct error *error)
 {
@@ -110,7 +122,7 @@ static int apply_flags(const struct invocation *invocation, struct settings *set
 		if (setting->type == SETTING_LIST && !(given & BIT(setting - setting_table)))
 			string_list_clear(setting_list(setting, settings));
 		given |= BIT(setting - setting_table);
-		if (setting_assign(setting, settings, optarg ? optarg : "yes", error)) {
+		if (assign_flag(setting, settings, optarg ? optarg : "yes", error)) {
 			error_prefix(error, "--%s", setting->name);
 			return -EINVAL;
 		}

@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "config/decap.h"
+#include "config/fields.h"
 #include "util/suggest.h"
 
 #define SPOOL_VARIABLE "IPFIXMETER_SPOOL"
@@ -55,6 +57,23 @@ static int validate_exid(const char *value, struct error *error)
 	return 0;
 }
 
+static int validate_decap(const char *value, struct error *error)
+{
+	return decap_add(&(struct tunnel_settings){ 0 }, value, error);
+}
+
+static int read_decap(const struct settings *settings, struct tunnel_settings *tunnels,
+		      struct error *error)
+{
+	for (size_t i = 0; i < settings->decap.count; i++) {
+		if (decap_add(tunnels, settings->decap.items[i], error)) {
+			error_prefix(error, "decap");
+			return -EINVAL;
+		}
+	}
+	return 0;
+}
+
 static int validate_spool_path(const char *value, struct error *error)
 {
 	if (strlen(value) > MAX_SPOOL_PATH)
@@ -95,6 +114,16 @@ const struct setting setting_table[] = {
 	{ "tcp-exid", LIST(tcp_exids, "HEX", MAX_OWN_EXIDS), .commands = METERING, .words = true,
 	  .validate = validate_exid,
 	  .help = "Know this 16- or 32-bit TCP ExID, besides IANA's. Repeatable." },
+	{ "drops", SWITCH(drops, "no"), .commands = LIVE,
+	  .help = "Also report the packets that the kernel drops, with its reason." },
+	{ "decap", LIST(decap, "LIST", 2UL * MAX_TUNNEL_PORTS), .commands = METERING, .words = true,
+	  .commas = true, .validate = validate_decap,
+	  .help = "Meter the packets inside these tunnels: all, or some of vxlan, geneve, gre, "
+		  "erspan, gtp, ipip, mpls and tzsp. NAME:PORT takes that UDP port instead of "
+		  "the usual ones." },
+	{ "fields", LIST(fields, "LIST", 16), .commands = METERING, .words = true, .commas = true,
+	  .validate = validate_field_group,
+	  .help = "Add these groups of elements to the records: srv6, ttl, mpls." },
 	{ "active-timeout", DURATION(active_timeout_ns, 1, 365 * DAY_NS, "60s"),
 	  .commands = METERING, .help = "Export a flow that has lasted this long." },
 	{ "idle-timeout", DURATION(idle_timeout_ns, 1, 365 * DAY_NS, "15s"), .commands = METERING,
@@ -269,13 +298,15 @@ int settings_complete(struct settings *settings, struct error *error)
 	for (size_t i = 0; i < settings->targets.count; i++)
 		if (check_target(settings, i, error))
 			return -EINVAL;
-	return 0;
+	return read_decap(settings, &(struct tunnel_settings){ 0 }, error);
 }
 
 void settings_free(struct settings *settings)
 {
 	string_list_clear(&settings->interfaces);
 	string_list_clear(&settings->tcp_exids);
+	string_list_clear(&settings->decap);
+	string_list_clear(&settings->fields);
 	string_list_clear(&settings->targets);
 	string_list_clear(&settings->operands);
 }
@@ -291,6 +322,7 @@ struct parser_settings settings_for_parser(const struct settings *settings)
 {
 	struct parser_settings parser = {
 		.max_eh = settings->max_eh,
+		.fields = field_groups_named(&settings->fields) & PARSED_FIELDS,
 		.known_exid_count = { ARRAY_SIZE(iana_exids16), ARRAY_SIZE(iana_exids32) },
 	};
 
@@ -303,6 +335,7 @@ struct parser_settings settings_for_parser(const struct settings *settings)
 		parser.known_exids[list][parser.known_exid_count[list]++] =
 			strtoul(digits, NULL, 16);
 	}
+	read_decap(settings, &parser.tunnels, &(struct error){ 0 });
 	return parser;
 }
 

@@ -39,6 +39,9 @@ struct settings {
 	u32 promiscuous;
 	u32 max_eh;
 	struct string_list tcp_exids;
+	struct string_list decap;
+	struct string_list fields;
+	u32 drops;
 	u32 sample;
 	u32 max_flows;
 	u64 active_timeout_ns;

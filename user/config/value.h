@@ -31,6 +31,7 @@ struct setting {
 	char letter;
 	bool flag_only; /* not for the config file */
 	bool words; /* in the config file, one line can hold several values */
+	bool commas; /* so can one flag */
 };
 
 /* A table ends with an entry that has no name. */

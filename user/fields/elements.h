@@ -25,15 +25,24 @@ enum { BOOLEAN_TRUE = 1, BOOLEAN_FALSE = 2 };
 	X(EGRESS, 14, egressInterface, UNSIGNED32, identifier, 4, NONE)                            \
 	X(SOURCE_IPV6, 27, sourceIPv6Address, IPV6_ADDRESS, default, 16, NONE)                     \
 	X(DESTINATION_IPV6, 28, destinationIPv6Address, IPV6_ADDRESS, default, 16, NONE)           \
+	X(FLOW_LABEL, 31, flowLabelIPv6, UNSIGNED32, identifier, 4, NONE)                          \
 	X(ICMP_IPV4, 32, icmpTypeCodeIPv4, UNSIGNED16, identifier, 2, NONE)                        \
 	X(SAMPLING_INTERVAL, 34, samplingInterval, UNSIGNED32, quantity, 4, NONE)                  \
 	X(SAMPLING_ALGORITHM, 35, samplingAlgorithm, UNSIGNED8, identifier, 1, NONE)               \
+	X(MIN_TTL, 52, minimumTTL, UNSIGNED8, default, 1, NONE)                                    \
+	X(MAX_TTL, 53, maximumTTL, UNSIGNED8, default, 1, NONE)                                    \
 	X(SOURCE_MAC, 56, sourceMacAddress, MAC_ADDRESS, default, 6, NONE)                         \
 	X(VLAN, 58, vlanId, UNSIGNED16, identifier, 2, NONE)                                       \
 	X(DIRECTION, 61, flowDirection, UNSIGNED8, identifier, 1, NONE)                            \
+	X(MPLS_ENTRY_1, 70, mplsTopLabelStackSection, OCTET_ARRAY, default, 3, NONE)               \
+	X(MPLS_ENTRY_2, 71, mplsLabelStackSection2, OCTET_ARRAY, default, 3, NONE)                 \
+	X(MPLS_ENTRY_3, 72, mplsLabelStackSection3, OCTET_ARRAY, default, 3, NONE)                 \
 	X(DESTINATION_MAC, 80, destinationMacAddress, MAC_ADDRESS, default, 6, NONE)               \
 	X(INTERFACE_NAME, 82, interfaceName, STRING, default, 64, NONE)                            \
 	X(INTERFACE_DESCRIPTION, 83, interfaceDescription, STRING, default, 64, NONE)              \
+	X(FORWARDING_STATUS, 89, forwardingStatus, UNSIGNED32, identifier, 4, NONE)                \
+	X(DROPPED_OCTETS, 132, droppedOctetDeltaCount, UNSIGNED64, deltaCounter, 8, NONE)          \
+	X(DROPPED_PACKETS, 133, droppedPacketDeltaCount, UNSIGNED64, deltaCounter, 8, NONE)        \
 	X(END_REASON, 136, flowEndReason, UNSIGNED8, identifier, 1, NONE)                          \
 	X(ICMP_IPV6, 139, icmpTypeCodeIPv6, UNSIGNED16, identifier, 2, NONE)                       \
 	X(EXPORTING_PROCESS, 144, exportingProcessId, UNSIGNED32, identifier, 4, NONE)             \
@@ -47,8 +56,18 @@ enum { BOOLEAN_TRUE = 1, BOOLEAN_FALSE = 2 };
 	X(NOT_SENT_OCTETS, 168, notSentOctetTotalCount, UNSIGNED64, totalCounter, 8, NONE)         \
 	X(DOT1Q_VLAN, 243, dot1qVlanId, UNSIGNED16, identifier, 2, NONE)                           \
 	X(DOT1Q_CUSTOMER_VLAN, 245, dot1qCustomerVlanId, UNSIGNED16, identifier, 2, NONE)          \
+	X(GRE_KEY, 296, greKey, UNSIGNED32, identifier, 4, NONE)                                   \
 	X(OBSERVED_SECONDS, 322, observationTimeSeconds, SECONDS, default, 4, NONE)                \
 	X(OBSERVED_MILLISECONDS, 323, observationTimeMilliseconds, MILLISECONDS, default, 8, NONE) \
+	X(SELECTOR_NAME, 335, selectorName, STRING, default, 32, NONE)                             \
+	X(SEGMENT_ID, 351, layer2SegmentId, UNSIGNED64, identifier, 8, NONE)                       \
+	X(SRH_FLAGS, 492, srhFlagsIPv6, UNSIGNED8, flags, 1, NONE)                                 \
+	X(SRH_TAG, 493, srhTagIPv6, UNSIGNED16, identifier, 2, NONE)                               \
+	X(SRH_ACTIVE_SEGMENT, 495, srhActiveSegmentIPv6, IPV6_ADDRESS, default, 16, NONE)          \
+	X(SRH_SEGMENT_LIST, 497, srhSegmentIPv6ListSection, OCTET_ARRAY, default, VARIABLE_LENGTH, \
+	  NONE)                                                                                    \
+	X(SRH_SEGMENTS_LEFT, 498, srhSegmentsIPv6Left, UNSIGNED8, quantity, 1, NONE)               \
+	X(GTP_TEID, 507, gtpuTEid, UNSIGNED32, identifier, 4, NONE)                                \
 	X(EH_TYPE, 513, ipv6ExtensionHeaderType, UNSIGNED8, identifier, 1, NONE)                   \
 	X(EH_COUNT, 514, ipv6ExtensionHeaderCount, UNSIGNED8, totalCounter, 1, NONE)               \
 	X(EH_FULL, 515, ipv6ExtensionHeadersFull, UNSIGNED256, flags, 32, EH_BIT)                  \
@@ -76,7 +95,7 @@ enum element_id {
 	ELEMENT_TABLE(X)
 #undef X
 		ELEMENT_ID_LIMIT,
-	FIRST_NEW_ELEMENT = IE_EH_TYPE,
+	FIRST_NEW_ELEMENT = IE_SRH_FLAGS /* that collectors are unlikely to know */,
 };
 
 enum element_type {
@@ -90,6 +109,7 @@ enum element_type {
 	TYPE_IPV4_ADDRESS,
 	TYPE_IPV6_ADDRESS,
 	TYPE_STRING,
+	TYPE_OCTET_ARRAY,
 	TYPE_SECONDS,
 	TYPE_MILLISECONDS,
 	TYPE_BASIC_LIST,

@@ -1,7 +1,9 @@
 #include "fields/record.h"
 
 /* Those with lists come last, so that a collector that stumbles over one has read the rest. */
-#define FIELD_GROUPS(X) X(flow) X(link) X(transport) X(headers) X(exids) X(chains)
+#define FIELD_GROUPS(X) \
+	X(flow)         \
+	X(link) X(transport) X(headers) X(drop) X(tunnel) X(ttl) X(mpls) X(srv6) X(exids) X(chains)
 
 #define DECLARE(name) extern const struct field_group name##_group;
 FIELD_GROUPS(DECLARE)

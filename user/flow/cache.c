@@ -15,7 +15,7 @@
 #define WHEEL_SIZE 512
 #define HUGE_PAGE_SIZE (2UL << 20)
 
-/* Every flow may keep one chain. Further ones share a budget, which bounds the cache's memory. */
+/* Every flow may keep one chain. Further ones and SRHs share a budget, which bounds the memory. */
 #define SPARE_CHAINS_PER_FLOW 2
 #define MIN_SPARE_CHAINS 65536
 
@@ -239,7 +239,7 @@ static void release(struct flow_cache *cache, u32 number, enum end_reason reason
 	entry->details = NULL;
 	entry->next = cache->first_free;
 	cache->first_free = number;
-	cache->spare_chains += chains ? chains - 1 : 0;
+	cache->spare_chains += (chains ? chains - 1 : 0) + srh_weight(record_srh(&record));
 	cache->statistics.flows--;
 	cache->statistics.ended[reason]++;
 	cache->ended(cache->context, &record);
@@ -315,16 +315,30 @@ static enum end_reason reason_to_split(const struct flow_cache *cache,
 	return 0;
 }
 
+static void merge_ttls(struct flow_counts *flow, const struct flow_counts *part)
+{
+	bool first = !(flow->marks & MARK_TTL); /* a reload has just switched them on */
+
+	flow->min_ttl = first ? part->min_ttl : MIN(flow->min_ttl, part->min_ttl);
+	flow->max_ttl = MAX(flow->max_ttl, part->max_ttl);
+	if (first || part->first_ns < flow->first_ns)
+		flow->flow_label = part->flow_label;
+}
+
 static void merge(struct flow_counts *flow, const struct flow_counts *part)
 {
 	flow->packets += part->packets;
 	flow->octets += part->octets;
 	flow->low_kinds |= part->low_kinds;
+	if (UNLIKELY(part->marks & MARK_TTL))
+		merge_ttls(flow, part);
 	flow->marks |= part->marks;
 	flow->last_ns = MAX(flow->last_ns, part->last_ns);
 	if (part->first_ns < flow->first_ns) {
 		flow->first_ns = part->first_ns;
 		flow->class_of_service = part->class_of_service;
+		flow->label_count = part->label_count;
+		memcpy(flow->labels, part->labels, sizeof(flow->labels));
 		if (part->marks & MARK_ETHERNET)
 			memcpy(flow->macs, part->macs, sizeof(flow->macs));
 	}
@@ -373,6 +387,18 @@ void flow_cache_add_exid(struct flow_cache *cache, struct cached_flow *flow, uns
 {
 	if (!flow_details_add_exid(&flow->details, list, exid))
 		cache->tally->counters[COUNTER_EXIDS_DROPPED]++;
+}
+
+void flow_cache_add_srh(struct flow_cache *cache, struct cached_flow *flow, const struct srh *srh)
+{
+	if (flow->details && flow->details->srh)
+		return;
+	if (srh_weight(srh) > cache->spare_chains) {
+		cache->tally->counters[COUNTER_SRHS_DROPPED]++;
+		return;
+	}
+	cache->spare_chains -= srh_weight(srh);
+	flow_details_set_srh(&flow->details, srh);
 }
 
 void flow_cache_add_kinds(struct cached_flow *flow, unsigned int word, u64 kinds)

@@ -1,5 +1,27 @@
 #include "flow/intake.h"
 
+#include <string.h>
+
+/* The pieces come in order. If one found no room in the kernel, that is counted already. */
+static void add_srh(struct flow_cache *cache, struct cached_flow *flow,
+		    const struct drained_flow *part)
+{
+	union {
+		struct srh srh;
+		u8 pieces[SRH_MAX_PIECES][SRH_PIECE_SIZE];
+	} whole;
+	u32 count = 0;
+
+	for (size_t i = 0; i < part->detail_count && count < SRH_MAX_PIECES; i++) {
+		const struct detail *detail = &part->details[i].detail;
+
+		if (detail->type == DETAIL_SRH && detail->index == count)
+			memcpy(whole.pieces[count++], detail->srh_piece, SRH_PIECE_SIZE);
+	}
+	if (count && count * SRH_PIECE_SIZE >= srh_size(&whole.srh))
+		flow_cache_add_srh(cache, flow, &whole.srh);
+}
+
 static void add_details(struct flow_cache *cache, struct cached_flow *flow,
 			const struct drained_flow *part)
 {
@@ -10,9 +32,11 @@ static void add_details(struct flow_cache *cache, struct cached_flow *flow,
 			flow_cache_add_chain(cache, flow, &detail->chain);
 		else if (detail->type == DETAIL_EXID)
 			flow_cache_add_exid(cache, flow, detail->index, detail->exid);
-		else
+		else if (detail->type == DETAIL_KINDS)
 			flow_cache_add_kinds(flow, detail->index, part->details[i].kinds);
 	}
+	if (UNLIKELY(part->flow.counts.marks & MARK_SRH))
+		add_srh(cache, flow, part);
 }
 
 void intake_drained(struct flow_cache *cache, const struct drained_flow *flows, size_t count)
@@ -49,6 +73,8 @@ static void add_with_details(struct flow_cache *cache, const struct flow *part,
 		chain_from_trail(&chain, &seen->eh);
 		flow_cache_add_chain(cache, flow, &chain);
 	}
+	if (seen->marks & MARK_SRH)
+		flow_cache_add_srh(cache, flow, &seen->srh);
 	for (unsigned int word = 1; word < KIND_WORDS; word++)
 		if (seen->kinds[word])
 			flow_cache_add_kinds(flow, word, seen->kinds[word]);

@@ -7,8 +7,10 @@
 
 void flow_details_free(struct flow_details *details)
 {
-	if (details)
-		free(details->exids);
+	if (!details)
+		return;
+	free(details->exids);
+	free(details->srh);
 	free(details);
 }
 
@@ -45,6 +47,13 @@ void flow_details_add_chain(struct flow_details **details, const struct chain *c
 
 	*details = reallocate(*details, 1, sizeof(**details) + (count + 1) * sizeof(*chain));
 	(*details)->chains[count] = *chain;
+}
+
+void flow_details_set_srh(struct flow_details **details, const struct srh *srh)
+{
+	struct srh **kept = &made(details)->srh;
+
+	*kept = memcpy(reallocate(*kept, 1, srh_size(srh)), srh, srh_size(srh));
 }
 
 bool flow_details_has_chain(const struct flow_details *details, const struct chain *chain)

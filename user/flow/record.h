@@ -15,6 +15,7 @@ struct exid_lists {
 struct flow_details {
 	u64 high_kinds[KIND_WORDS - 1];
 	struct exid_lists *exids;
+	struct srh *srh; /* only as long as srh_size() says */
 	u32 chain_count;
 	struct chain chains[];
 };
@@ -31,6 +32,7 @@ void flow_details_free(struct flow_details *details);
 void flow_details_add_kinds(struct flow_details **details, unsigned int word, u64 kinds);
 bool flow_details_add_exid(struct flow_details **details, unsigned int list, u32 exid);
 void flow_details_add_chain(struct flow_details **details, const struct chain *chain);
+void flow_details_set_srh(struct flow_details **details, const struct srh *srh);
 bool flow_details_has_chain(const struct flow_details *details, const struct chain *chain);
 
 INLINE u32 flow_details_chain_count(const struct flow_details *details)
@@ -43,6 +45,18 @@ INLINE u32 record_exid_count(const struct flow_record *record, unsigned int list
 	const struct flow_details *details = record->details;
 
 	return details && details->exids ? details->exids->count[list] : 0;
+}
+
+/* NULL if it has none. */
+INLINE const struct srh *record_srh(const struct flow_record *record)
+{
+	return record->details ? record->details->srh : NULL;
+}
+
+/* The memory of an SRH, as so many chains. */
+INLINE u32 srh_weight(const struct srh *srh)
+{
+	return srh ? srh_size(srh) / sizeof(struct chain) : 0;
 }
 
 INLINE u16 record_eh_bits(const struct flow_record *record)

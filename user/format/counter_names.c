@@ -11,6 +11,7 @@ const struct counter_name counter_names[COUNTER_COUNT] = {
 	[COUNTER_BAD_IP_HEADER] = { "bad_ip_header", "bad IP header" },
 	[COUNTER_RETURNED] = { "returned", "back from an IFB device" },
 	[COUNTER_PREEMPTED] = { "preempted", "too many programs preempted" },
+	[COUNTER_TUNNEL_FRAGMENT] = { "tunnel_fragment", "later fragments of tunnels" },
 	[COUNTER_CHAIN_CUT_SHORT] = { "chain_cut_short", "header chain cut short" },
 	[COUNTER_TRANSPORT_TRUNCATED] = { "transport_truncated", "TCP or UDP header truncated" },
 	[COUNTER_BAD_TCP_OPTION] = { "bad_tcp_option", "bad TCP option length" },
@@ -22,5 +23,6 @@ const struct counter_name counter_names[COUNTER_COUNT] = {
 	[COUNTER_GSO_OCTETS_LOW] = { "gso_octets_low", "GSO in ESP: octets too low" },
 	[COUNTER_CHAINS_DROPPED] = { "chains", "chains not listed" },
 	[COUNTER_EXIDS_DROPPED] = { "exids", "ExIDs not listed" },
+	[COUNTER_SRHS_DROPPED] = { "segment_lists", "segment lists not noted" },
 	[COUNTER_KINDS_DROPPED] = { "option_kinds", "high option kinds not noted" },
 };

@@ -48,6 +48,10 @@ static void add_scalar(struct text *out, const struct value *value)
 
 		text_add_octets(&string, octets, value->size);
 		text_add_quoted(out, string.data);
+	} else if (element->type == TYPE_OCTET_ARRAY) {
+		add_hex(out, value->size ? "\"0x" : "\"\"", octets, value->size, "");
+	} else if (value->id == IE_SEGMENT_ID) {
+		add_hex(out, "\"0x", octets, value->size, ""); /* its top octet is never zero */
 	} else if (element->bit_names && element_size(value->id) > sizeof(u32)) {
 		add_wide_bits(out, octets, value->size); /* many JSON readers round such numbers */
 	} else {

@@ -10,7 +10,15 @@ static const char *const type_names[] = {
 	[TYPE_IPV6_ADDRESS] = "ipv6Address", [TYPE_STRING] = "string",
 	[TYPE_SECONDS] = "dateTimeSeconds",  [TYPE_MILLISECONDS] = "dateTimeMilliseconds",
 	[TYPE_BASIC_LIST] = "basicList",     [TYPE_SUB_TEMPLATE_LIST] = "subTemplateList",
+	[TYPE_OCTET_ARRAY] = "octetArray",
 };
+
+static unsigned int next_element(unsigned int id)
+{
+	while (++id < ELEMENT_ID_LIMIT && !elements[id].name)
+		continue;
+	return id;
+}
 
 static void print_table(struct text *out)
 {
@@ -27,7 +35,7 @@ static void print_xml(struct text *out)
 		      "<!-- libfixbuf has no unsigned256, so that is declared as octetArray. -->\n"
 		      "<registry xmlns=\"http://www.iana.org/assignments\" id=\"ipfix\">\n"
 		      "  <registry id=\"ipfix-information-elements\">\n");
-	for (unsigned int id = FIRST_NEW_ELEMENT; id < ELEMENT_ID_LIMIT; id++) {
+	for (unsigned int id = FIRST_NEW_ELEMENT; id < ELEMENT_ID_LIMIT; id = next_element(id)) {
 		const struct element *element = &elements[id];
 		bool octets = element->type == TYPE_UNSIGNED256;
 
@@ -55,7 +63,7 @@ static void print_pmacct(struct text *out)
 {
 	text_add(out,
 		 "! For aggregate_primitives. Values that vary in size are given as raw octets.\n");
-	for (unsigned int id = FIRST_NEW_ELEMENT; id < ELEMENT_ID_LIMIT; id++) {
+	for (unsigned int id = FIRST_NEW_ELEMENT; id < ELEMENT_ID_LIMIT; id = next_element(id)) {
 		if (is_only_in_lists(id)) /* pmacct does not look there */
 			continue;
 		text_printf(out, "name=%s field_type=%u ", elements[id].name, id);
@@ -69,8 +77,9 @@ static void print_pmacct(struct text *out)
 /* python-ipfix has neither unsigned256 nor lists, and takes no comments. */
 static void print_iespec(struct text *out)
 {
-	for (unsigned int id = FIRST_NEW_ELEMENT; id < ELEMENT_ID_LIMIT; id++) {
-		bool octets = element_size(id) > sizeof(u32);
+	for (unsigned int id = FIRST_NEW_ELEMENT; id < ELEMENT_ID_LIMIT; id = next_element(id)) {
+		bool octets =
+			element_size(id) > sizeof(u32) && elements[id].type != TYPE_IPV6_ADDRESS;
 
 		text_printf(out, "%s(%u)<%s>[%u]\n", elements[id].name, id,
 			    octets ? "octetArray" : type_names[elements[id].type],

@@ -83,12 +83,12 @@ void replay_packet(struct replay *replay, const struct captured_packet *packet)
 		poll_cache(replay);
 	if (sample == 1 || random_one_in(&replay->random, sample))
 		fate = parse_captured(&replay->parser, &replay->parser_settings, packet);
+	if (LIKELY(fate == COUNTER_METERED))
+		fate = fragment_table_track(replay->fragments, seen, packet->time_ns);
 	counters[COUNTER_SEEN]++;
 	counters[fate]++;
 	if (UNLIKELY(fate != COUNTER_METERED))
 		return;
-	if (UNLIKELY(seen->fragment))
-		fragment_table_track(replay->fragments, seen, packet->time_ns);
 	if (UNLIKELY(seen->remark))
 		counters[seen->remark]++;
 	counters[COUNTER_EXIDS_DROPPED] += seen->exids_dropped;

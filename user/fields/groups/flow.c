@@ -18,8 +18,9 @@ static void encode(struct encoded_record *out, const struct record_view *view)
 	put_unsigned(out, IE_SOURCE_PORT, BE16(key->source_port));
 	put_unsigned(out, IE_DESTINATION_PORT,
 		     flow_key_is_icmp(key) ? 0 : BE16(key->destination_port));
-	put_unsigned(out, IE_PACKETS, counts->packets);
-	put_unsigned(out, IE_OCTETS, counts->octets);
+	/* Collectors add these to the traffic, whatever forwardingStatus says. */
+	put_unsigned(out, IE_PACKETS, key->drop_reason ? 0 : counts->packets);
+	put_unsigned(out, IE_OCTETS, key->drop_reason ? 0 : counts->octets);
 	put_unsigned(out, IE_START, counts->first_ns / NS_PER_MS);
 	put_unsigned(out, IE_END, counts->last_ns / NS_PER_MS);
 	put_unsigned(out, IE_END_REASON, view->record->end_reason);

@@ -53,21 +53,33 @@ static u64 age_of(const struct fragment_table *table, const struct remembered *e
 	return (table->newest - (u64)(entry - table->ring)) % FRAGMENT_TABLE_SIZE;
 }
 
-void fragment_table_track(struct fragment_table *table, struct observation *seen, u64 now_ns)
+static void remember(struct fragment_table *table, const struct fragment_key *key,
+		     struct first_fragment first)
 {
-	struct fragment_key key = fragment_key_of(seen);
-	u64 *bucket = bucket_of(table, &key);
-	struct remembered *entry = find(table, *bucket, &key);
+	u64 *bucket = bucket_of(table, key);
+	struct remembered *entry = find(table, *bucket, key);
 
-	if (seen->fragment == FRAGMENT_LATER) {
-		fragment_join(seen, entry ? &entry->first : NULL, now_ns);
-		return;
-	}
 	/* A reused key keeps its place while that is young, so repeats cannot lengthen a bucket. */
 	if (!entry || age_of(table, entry) > FRAGMENT_TABLE_SIZE / 2) {
 		entry = &table->ring[++table->newest % FRAGMENT_TABLE_SIZE];
-		*entry = (struct remembered){ .key = key, .older = *bucket };
+		*entry = (struct remembered){ .key = *key, .older = *bucket };
 		*bucket = table->newest;
 	}
-	entry->first = first_fragment_of(seen, now_ns);
+	entry->first = first;
+}
+
+enum counter fragment_table_update(struct fragment_table *table, struct observation *seen,
+				   u64 now_ns)
+{
+	struct fragment_key key = fragment_key_of(seen);
+	const struct remembered *entry;
+
+	for (u32 i = 0; i < seen->tunnel_fragment_count; i++)
+		remember(table, &seen->tunnel_fragments[i], first_fragment_of_tunnel(now_ns));
+	if (seen->fragment == FRAGMENT_FIRST)
+		remember(table, &key, first_fragment_of(seen, now_ns));
+	if (seen->fragment != FRAGMENT_LATER)
+		return COUNTER_METERED;
+	entry = find(table, *bucket_of(table, &key), &key);
+	return fragment_join(seen, entry ? &entry->first : NULL, now_ns);
 }

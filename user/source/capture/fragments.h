@@ -7,5 +7,14 @@ struct fragment_table;
 
 struct fragment_table *fragment_table_new(void);
 
-/* Remembers a first fragment, or moves a later one into its flow. */
-void fragment_table_track(struct fragment_table *table, struct observation *seen, u64 now_ns);
+enum counter fragment_table_update(struct fragment_table *table, struct observation *seen,
+				   u64 now_ns);
+
+/* Remembers first fragments, and moves a later one into its flow. Returns the packet's fate. */
+INLINE enum counter fragment_table_track(struct fragment_table *table, struct observation *seen,
+					 u64 now_ns)
+{
+	if (LIKELY(!seen->fragment && !seen->tunnel_fragment_count))
+		return COUNTER_METERED;
+	return fragment_table_update(table, seen, now_ns);
+}

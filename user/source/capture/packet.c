@@ -48,7 +48,7 @@ INLINE const struct parser_settings *frame_settings(frame_t *frame)
 			continue;                                                            \
 	}
 
-#include "parser/parser.h"
+#include "parser/tunnel.h"
 
 static enum counter parse_other_link(frame_t *frame, struct parser *parser,
 				     const struct captured_packet *packet)
@@ -76,9 +76,12 @@ enum counter parse_captured(struct parser *parser, const struct parser_settings 
 	u32 wire_size = MIN(packet->wire_size, MAX_WIRE_SIZE);
 	frame_t frame = { packet->octets, packet->captured_size,
 			  MAX(wire_size, packet->captured_size), settings };
+	enum counter fate;
 
 	parser_begin(parser, packet->ifindex, packet->egress);
-	if (packet->link_type == LINK_ETHERNET)
-		return parse_ethernet(&frame, parser);
-	return parse_other_link(&frame, parser, packet);
+	fate = packet->link_type == LINK_ETHERNET ? parse_ethernet(&frame, parser) :
+						    parse_other_link(&frame, parser, packet);
+	if (LIKELY(fate == COUNTER_METERED))
+		parse_tunnels(&frame, parser);
+	return fate;
 }

@@ -12,6 +12,7 @@ struct drainer {
 	struct drain_receiver receiver;
 	int barrier_map, barrier_value;
 	const struct layout *layout; /* of the tables being drained */
+	struct tally *tally; /* for them */
 	struct drained_detail *details; /* of one generation, sorted by flow */
 	size_t detail_count;
 	struct drained_flow flows[CHUNK];
@@ -87,7 +88,7 @@ static void read_flow(struct drainer *drainer, struct drained_flow *part, const 
 	drainer->layout->read_counts(&part->flow, counts);
 	if (part->flow.counts.marks & MARK_DETAILS)
 		find_details(drainer, &stored_key, part);
-	drainer->receiver.tally->counters[COUNTER_METERED] += part->flow.counts.packets;
+	drainer->tally->counters[COUNTER_METERED] += part->flow.counts.packets;
 }
 
 static void take_flows(struct drainer *drainer, u32 count)
@@ -138,7 +139,7 @@ static int drain_map(struct drainer *drainer, int fd, u32 *entries,
 
 static void take_tally(struct drainer *drainer, struct tally *kernel)
 {
-	struct tally *total = drainer->receiver.tally, taken = *kernel;
+	struct tally *total = drainer->tally, taken = *kernel;
 
 	memset(taken.counters, 0, sizeof(taken.counters));
 	for (size_t place = 0; place < COUNTER_ROOM; place++)
@@ -158,18 +159,18 @@ static void take_tally(struct drainer *drainer, struct tally *kernel)
 
 static void drain_front(struct drainer *drainer, struct front *front, u32 slot_count)
 {
-	const struct front_slot *slots = (struct front_slot *)((u8 *)front + FRONT_HEAD_SIZE);
+	size_t slot_size = drainer->layout->slot_size;
+	u8 *slots = (u8 *)front + FRONT_HEAD_SIZE;
 
 	take_tally(drainer, &front->tally);
 	if (front->slots_used)
-		memset((u8 *)front + FRONT_INDEX_OFFSET(slot_count), 0,
-		       FRONT_INDEX_SIZE(slot_count));
+		memset(slots + slot_count * slot_size, 0, FRONT_INDEX_SIZE(slot_count));
 	while (front->slots_used) {
 		size_t count = MIN(front->slots_used, CHUNK);
 
 		front->slots_used -= count;
 		for (size_t i = 0; i < count; i++) {
-			const u8 *slot = (const u8 *)&slots[front->slots_used + i];
+			const u8 *slot = slots + (front->slots_used + i) * slot_size;
 
 			read_flow(drainer, &drainer->flows[i], slot,
 				  slot + drainer->layout->key_size);
@@ -190,6 +191,8 @@ static int drain_generation(struct drainer *drainer, struct tables *tables, u32 
 	int result;
 
 	drainer->layout = tables->layout;
+	drainer->tally =
+		tables->sizes.of_drops ? drainer->receiver.drop_tally : drainer->receiver.tally;
 	result = drain_map(drainer, tables->fds[MAP_DETAILS0 + generation], &fill->details,
 			   take_details, error);
 	if (drainer->detail_count)

@@ -8,9 +8,10 @@
 #include "source/kernel/maps/tables.h"
 
 struct drain_receiver {
-	void (*take)(void *context, const struct drained_flow *flows, size_t count);
+	/* The flows are all of traffic, or all of drops. */
+	void (*take)(void *context, struct drained_flow *flows, size_t count);
 	void *context;
-	struct tally *tally; /* the kernel's counters are added to it */
+	struct tally *tally, *drop_tally; /* the kernel's counters are added to them */
 };
 
 struct drainer;

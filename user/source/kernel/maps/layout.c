@@ -78,7 +78,14 @@ static enum counter counter_at_1(size_t place)
 }
 
 static const struct layout layout_1 = {
-	1, sizeof(struct key_1), sizeof(struct counts_1), read_key_1, read_counts_1, counter_at_1,
+	.version = 1,
+	.lane_state_size = 2048,
+	.slot_size = 128,
+	.key_size = sizeof(struct key_1),
+	.counts_size = sizeof(struct counts_1),
+	.read_key = read_key_1,
+	.read_counts = read_counts_1,
+	.counter_at = counter_at_1,
 };
 
 static void read_key(struct flow_key *key, const void *stored)
@@ -98,6 +105,8 @@ static enum counter counter_at(size_t place)
 
 const struct layout current_layout = {
 	.version = MAPS_LAYOUT_VERSION,
+	.lane_state_size = LANE_STATE_SIZE,
+	.slot_size = sizeof(struct front_slot),
 	.key_size = sizeof(struct flow_key),
 	.counts_size = sizeof(struct flow_counts),
 	.read_key = read_key,

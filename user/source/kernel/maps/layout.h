@@ -3,10 +3,10 @@
 
 #include "maps.h"
 
-/* All layouts have the same maps, fronts and slot size, and put counts or a detail behind a key. */
+/* All layouts have the same maps and fronts, and put counts or a detail behind a key. */
 struct layout {
 	u32 version;
-	size_t key_size, counts_size;
+	size_t lane_state_size, slot_size, key_size, counts_size;
 	void (*read_key)(struct flow_key *key, const void *stored);
 	/* Also sets the members of the key that this layout keeps with the counts. */
 	void (*read_counts)(struct flow *flow, const void *stored);

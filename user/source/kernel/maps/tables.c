@@ -49,14 +49,39 @@ struct table_sizes table_sizes_for(u32 max_flows, u32 cpus)
 	return sizes;
 }
 
-static size_t cpu_value_size(const struct table_sizes *sizes)
+/* Drops are few beside traffic, and what they lack room for is counted. */
+struct table_sizes table_sizes_for_drops(u32 max_flows, u32 cpus)
 {
-	return SPARE_LANE_OFFSET(sizes->front_slots, sizes->spare_lanes);
+	struct table_sizes sizes = table_sizes_for(max_flows, cpus);
+
+	sizes.front_slots = MIN(sizes.front_slots, FRONT_SLOTS_FEWEST);
+	sizes.flows = MAX(sizes.flows / DROP_SHARE, 1);
+	sizes.details = MAX(sizes.flows / 2, MIN_DETAILS);
+	sizes.spare_lanes = 0;
+	sizes.of_drops = true;
+	return sizes;
 }
 
-static size_t cpu_values_size(const struct table_sizes *sizes)
+/* These follow the macros of maps.h, in any layout. */
+static size_t front_size(const struct layout *layout, u32 slots)
 {
-	return sizes->cpus * cpu_value_size(sizes);
+	return FRONT_HEAD_SIZE + layout->slot_size * slots + FRONT_INDEX_SIZE(slots);
+}
+
+static size_t spare_lane_offset(const struct layout *layout, u32 slots, u32 spare)
+{
+	return (1 + spare) * layout->lane_state_size +
+	       GENERATIONS * (front_size(layout, slots) + spare * front_size(layout, 0));
+}
+
+static size_t cpu_value_size(const struct layout *layout, const struct table_sizes *sizes)
+{
+	return spare_lane_offset(layout, sizes->front_slots, sizes->spare_lanes);
+}
+
+static size_t cpu_values_size(const struct layout *layout, const struct table_sizes *sizes)
+{
+	return sizes->cpus * cpu_value_size(layout, sizes);
 }
 
 u64 table_sizes_memory(const struct table_sizes *sizes)
@@ -66,7 +91,8 @@ u64 table_sizes_memory(const struct table_sizes *sizes)
 	u64 fragment =
 		HASH_ENTRY_OVERHEAD + sizeof(struct fragment_key) + sizeof(struct first_fragment);
 
-	return cpu_values_size(sizes) + fragment * FRAGMENT_TABLE_SIZE +
+	return cpu_values_size(&current_layout, sizes) +
+	       (sizes->of_drops ? 0 : fragment * FRAGMENT_TABLE_SIZE) +
 	       GENERATIONS * (flow * sizes->flows + detail * sizes->details);
 }
 
@@ -77,8 +103,9 @@ static int create_map(enum map_index index, const struct table_sizes *sizes)
 
 	switch (index) {
 	case MAP_CPUS:
-		return bpf_map_create(BPF_MAP_TYPE_ARRAY, name, sizeof(u32), cpu_value_size(sizes),
-				      sizes->cpus, &mappable);
+		return bpf_map_create(BPF_MAP_TYPE_ARRAY, name, sizeof(u32),
+				      cpu_value_size(&current_layout, sizes), sizes->cpus,
+				      &mappable);
 	case MAP_FILL:
 		return bpf_map_create(BPF_MAP_TYPE_ARRAY, name, sizeof(u32), sizeof(struct fill),
 				      GENERATIONS, &mappable);
@@ -123,6 +150,7 @@ int tables_create(struct tables **result, struct table_sizes sizes, const struct
 		struct lane *lane = tables_lane(*result, number);
 
 		lane->number = number % (1 + sizes.spare_lanes);
+		lane->counts_drops = (*result)->sizes.of_drops = sizes.of_drops;
 		randomize(&lane->random, sizeof(lane->random));
 		lane->random |= 1;
 	}
@@ -151,7 +179,7 @@ static bool read_sizes(struct tables *tables)
 	for (; sizes->front_slots <= FRONT_MAX_SLOTS; sizes->front_slots *= 2)
 		for (sizes->spare_lanes = 0; sizes->spare_lanes <= SPARE_LANES;
 		     sizes->spare_lanes += SPARE_LANES)
-			if (cpu_value_size(sizes) == info[MAP_CPUS].value_size)
+			if (cpu_value_size(tables->layout, sizes) == info[MAP_CPUS].value_size)
 				return true;
 	errno = EINVAL;
 	return false;
@@ -166,10 +194,12 @@ int tables_adopt(struct tables **result, const int fds[MAP_COUNT], const struct 
 	memcpy(tables->fds, fds, sizeof(tables->fds));
 	tables->layout = layout;
 	if (read_sizes(tables)) {
-		tables->cpu_values = map_memory(fds[MAP_CPUS], cpu_values_size(&tables->sizes));
+		tables->cpu_values =
+			map_memory(fds[MAP_CPUS], cpu_values_size(tables->layout, &tables->sizes));
 		tables->fill = map_memory(fds[MAP_FILL], GENERATIONS * sizeof(struct fill));
 	}
 	if (tables->cpu_values && tables->fill) {
+		tables->sizes.of_drops = tables_lane(tables, 0)->counts_drops;
 		*result = tables;
 		return 0;
 	}
@@ -183,7 +213,7 @@ void tables_free(struct tables *tables)
 	if (!tables)
 		return;
 	if (tables->cpu_values)
-		munmap(tables->cpu_values, cpu_values_size(&tables->sizes));
+		munmap(tables->cpu_values, cpu_values_size(tables->layout, &tables->sizes));
 	if (tables->fill)
 		munmap(tables->fill, GENERATIONS * sizeof(struct fill));
 	for (int index = 0; index < MAP_COUNT; index++)
@@ -201,8 +231,10 @@ struct lane *tables_lane(const struct tables *tables, u32 lane)
 	const struct table_sizes *sizes = &tables->sizes;
 	u32 cpu = lane / (1 + sizes->spare_lanes), number = lane % (1 + sizes->spare_lanes);
 
-	return (struct lane *)(tables->cpu_values + cpu * cpu_value_size(sizes) +
-			       (number ? SPARE_LANE_OFFSET(sizes->front_slots, number - 1) : 0));
+	return (struct lane *)(tables->cpu_values + cpu * cpu_value_size(tables->layout, sizes) +
+			       (number ? spare_lane_offset(tables->layout, sizes->front_slots,
+							   number - 1) :
+					 0));
 }
 
 struct front *tables_front(const struct tables *tables, u32 lane, u32 generation)
@@ -210,5 +242,6 @@ struct front *tables_front(const struct tables *tables, u32 lane, u32 generation
 	struct lane *state = tables_lane(tables, lane);
 	u32 slots = state->number ? 0 : tables->sizes.front_slots;
 
-	return (struct front *)((u8 *)state + LANE_STATE_SIZE + generation * FRONT_SIZE(slots));
+	return (struct front *)((u8 *)state + tables->layout->lane_state_size +
+				generation * front_size(tables->layout, slots));
 }

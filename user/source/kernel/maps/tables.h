@@ -24,6 +24,7 @@ struct table_sizes {
 	u32 front_slots; /* for each CPU and generation */
 	u32 flows, details; /* for each generation */
 	u32 spare_lanes; /* for each CPU */
+	u32 of_drops;
 };
 
 struct tables {
@@ -37,6 +38,7 @@ struct tables {
 };
 
 struct table_sizes table_sizes_for(u32 max_flows, u32 cpus);
+struct table_sizes table_sizes_for_drops(u32 max_flows, u32 cpus);
 
 /* What the kernel allocates for them, near enough, in octets. */
 u64 table_sizes_memory(const struct table_sizes *sizes);

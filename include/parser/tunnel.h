@@ -1,0 +1,239 @@
+/*
+ * Replaces the observation of a tunnel's packet by that of the packet inside. The outer one stands
+ * until a sound IP header has been found behind the tunnel's.
+ */
+#pragma once
+
+#include "fragment.h"
+#include "parser/gso.h"
+#include "parser/tunnel_headers.h"
+
+#define MAX_TRAIN 128 /* datagrams in one GSO packet; the kernel makes no longer ones */
+
+INLINE bool may_be_tunnel(frame_t *frame, const struct parser *parser)
+{
+	const struct flow_key *key = &parser->seen.key;
+
+	if (LIKELY(key->protocol == PROTOCOL_TCP))
+		return false;
+	if (key->protocol == PROTOCOL_UDP)
+		return frame_settings(frame)->tunnels.port_bits >>
+			       BE16(key->destination_port) % 64 &
+		       1;
+	return true;
+}
+
+STAGE int tunnel_on_port(frame_t *frame, u32 port)
+{
+	const volatile struct tunnel_port *ports = frame_settings(frame)->tunnels.ports;
+
+#pragma GCC unroll 16
+	for (u32 i = 0; i < MAX_TUNNEL_PORTS; i++)
+		if (ports[i].port == port)
+			return ports[i].kind;
+	return TUNNEL_NONE;
+}
+
+/*
+ * A GSO packet may be a train of datagrams, each with a tunnel header and a packet of its own.
+ * If so, narrows the observation to one of them. Returns false if the train is too long for that.
+ */
+STAGE int pick_datagram(frame_t *frame, struct parser *parser, u32 datagram)
+{
+	u32 start, size, count;
+
+	if (!parser || !parser->segment_size)
+		return true;
+	start = parser->at;
+	size = parser->segment_size;
+	if (gso_payload_start(frame, parser) != start) {
+		parser->at = start;
+		return true;
+	}
+	parser->at = start;
+	count = (parser->end - start + size - 1) / size;
+	if (count > MAX_TRAIN)
+		return false;
+	parser->datagram_count = count;
+	parser->segment_size = 0;
+	parser->at += datagram * size;
+	size = MIN(size, parser->end - parser->at);
+	parser->seen.octets += size - (parser->end - start);
+	parser->end = parser->tunnel.end = parser->at + size;
+	return true;
+}
+
+/* UDP Length ends the payload, unless the packet is too long for that field. */
+INLINE bool skip_udp_tunnel(frame_t *frame, struct parser *parser, u32 datagram)
+{
+	const u8 *header = packet_at(frame, parser, parser->transport_start, UDP_SIZE);
+	u32 kind, length;
+
+	if (!header)
+		return false;
+	length = load_be16(header + 4);
+	kind = tunnel_on_port(frame, load_be16(header + 2));
+	if (kind == TUNNEL_NONE)
+		return false;
+	if (length >= UDP_SIZE && parser->seen.octets <= 0xffff)
+		parser->tunnel.end = MIN(parser->transport_start + length, parser->end);
+	parser->at = parser->transport_start + UDP_SIZE;
+	if (UNLIKELY(parser->segment_size) && !pick_datagram(frame, parser, datagram))
+		return false;
+	switch (kind) {
+	case TUNNEL_VXLAN:
+		return skip_vxlan(frame, parser);
+	case TUNNEL_GENEVE:
+		return skip_geneve(frame, parser);
+	case TUNNEL_GTP:
+		return skip_gtp(frame, parser);
+	case TUNNEL_TZSP:
+		return skip_tzsp(frame, parser);
+	case TUNNEL_MPLS:
+		return link_advance(parser, 0, ETHERTYPE_MPLS);
+	case TUNNEL_IPIP:
+		return skip_to_bare_ip(frame, parser, 0);
+	default:
+		return skip_gre(frame, parser, frame_settings(frame)->tunnels.kinds);
+	}
+}
+
+STAGE int skip_ip_tunnel(frame_t *frame, struct parser *parser)
+{
+	u32 kinds = frame_settings(frame)->tunnels.in_ip;
+	u8 protocol;
+
+	if (!parser)
+		return false;
+	protocol = parser->seen.key.protocol;
+	if (protocol == PROTOCOL_GRE)
+		return skip_gre(frame, parser, kinds);
+	if (!(kinds & BIT(TUNNEL_IPIP)))
+		return false;
+	if (protocol == PROTOCOL_IPV4)
+		return link_advance(parser, 0, ETHERTYPE_IPV4);
+	if (protocol == PROTOCOL_IPV6)
+		return link_advance(parser, 0, ETHERTYPE_IPV6);
+	return protocol == PROTOCOL_ETHERNET && link_advance(parser, 0, ETHERTYPE_ETHERNET);
+}
+
+/* An inner frame brings its own MAC addresses and VLANs. */
+INLINE bool skip_inner_ethernet(frame_t *frame, struct parser *parser)
+{
+	const u8 *header = frame_at(frame, parser->at, ETHERNET_SIZE, parser->window);
+	struct flow_key *key = &parser->seen.key;
+
+	if (!header)
+		return false;
+	parser->tunnel.has_ethernet = true;
+	store64(parser->tunnel.macs, load64(header));
+	store32(parser->tunnel.macs + 8, load32(header + 8));
+	key->vlan[0] = key->vlan[1] = key->vlan_count = 0;
+	return link_advance(parser, ETHERNET_SIZE, load_be16(header + MACS_SIZE));
+}
+
+/* Would parse_ip() take the header at the cursor? */
+INLINE bool inner_header_is_sound(frame_t *frame, struct parser *parser)
+{
+	u32 room = parser->tunnel.end - MIN(parser->at, parser->tunnel.end), size, length;
+	const u8 *header;
+
+	if (parser->ethertype == ETHERTYPE_IPV6) {
+		header = frame_at(frame, parser->at, IPV6_SIZE, parser->window);
+		return header && header[0] >> 4 == 6 && room >= IPV6_SIZE;
+	}
+	header = frame_at(frame, parser->at, IPV4_SIZE, parser->window);
+	if (!header || header[0] >> 4 != 4)
+		return false;
+	size = (header[0] & 0xf) * 4;
+	length = load_be16(header + 2);
+	return size >= IPV4_SIZE && size <= room && (length == LENGTH_OF_FRAME || size <= length);
+}
+
+STAGE int find_inner_packet(frame_t *frame, struct parser *parser)
+{
+	if (!parser ||
+	    (parser->ethertype == ETHERTYPE_ETHERNET && !skip_inner_ethernet(frame, parser)))
+		return false;
+	if (UNLIKELY(parser->ethertype != ETHERTYPE_IPV4 && parser->ethertype != ETHERTYPE_IPV6) &&
+	    find_ip_header(frame, parser) != COUNTER_METERED)
+		return false;
+	return inner_header_is_sound(frame, parser);
+}
+
+/* Keeps of the outer packet what places the inner one: interfaces, link, identifier and SRH. */
+INLINE void leave_outer_packet(struct parser *parser)
+{
+	const struct tunnel_found *tunnel = &parser->tunnel;
+	struct observation *seen = &parser->seen;
+	struct flow_key *key = &seen->key;
+
+	if (UNLIKELY(seen->fragment))
+		seen->tunnel_fragments[bounded(seen->tunnel_fragment_count++, MAX_TUNNEL_DEPTH)] =
+			fragment_key_of(seen);
+	__builtin_memset(key, 0, offsetof(struct flow_key, ifindex));
+	__builtin_memset(seen->kinds, 0, sizeof(seen->kinds));
+	key->source_port = key->destination_port = 0;
+	key->flags &= ~KEY_IPV6;
+	seen->marks &= MARK_ETHERNET | MARK_SRH;
+	seen->exid_count[0] = seen->exid_count[1] = seen->exids_dropped = 0;
+	seen->remark = COUNTER_NONE;
+	seen->fragment = FRAGMENT_NONE;
+	if (tunnel->id_type) {
+		key->flags = (key->flags & ~KEY_TUNNEL_ID) | tunnel->id_type;
+		key->tunnel_id = tunnel->id;
+	}
+	if (tunnel->has_ethernet) {
+		seen->marks |= MARK_ETHERNET;
+		store64(seen->macs, load64(tunnel->macs));
+		store32(seen->macs + 8, load32(tunnel->macs + 8));
+	}
+}
+
+/* Moves the cursor to the packet inside, or else leaves everything as it was. */
+STAGE int enter_tunnel(frame_t *frame, struct parser *parser, u32 datagram)
+{
+	struct link_place outer;
+	bool skipped;
+
+	if (!parser || parser->transport_hidden)
+		return false;
+	outer = link_place_of(parser);
+	parser->tunnel.end = parser->end;
+	parser->tunnel.id_type = 0;
+	parser->tunnel.has_ethernet = false;
+	skipped = parser->seen.key.protocol == PROTOCOL_UDP ?
+			  skip_udp_tunnel(frame, parser, datagram) :
+			  skip_ip_tunnel(frame, parser);
+	if (!skipped || !find_inner_packet(frame, parser)) {
+		link_return_to(parser, &outer);
+		return false;
+	}
+	leave_outer_packet(parser);
+	return true;
+}
+
+/* Returns true if that may be a tunnel's packet too. */
+STAGE int parse_inner_packet(frame_t *frame, struct parser *parser)
+{
+	return parser && parse_ip(frame, parser, parser->at, parser->ethertype, true) &&
+	       may_be_tunnel(frame, parser);
+}
+
+/* Of a train, it takes this datagram. */
+INLINE void enter_tunnels(frame_t *frame, struct parser *parser, u32 datagram)
+{
+	for (u32 depth = 0; depth < MAX_TUNNEL_DEPTH; depth++)
+		if (!enter_tunnel(frame, parser, datagram) || !parse_inner_packet(frame, parser))
+			return;
+}
+
+/* Call it on an observation. Of a train it takes the first datagram, and sets datagram_count. */
+INLINE void parse_tunnels(frame_t *frame, struct parser *parser)
+{
+	if (LIKELY(!frame_settings(frame)->tunnels.kinds))
+		return;
+	parser->datagram_count = 0;
+	if (UNLIKELY(may_be_tunnel(frame, parser)))
+		enter_tunnels(frame, parser, 0);
+}

@@ -1,0 +1,44 @@
+#include "config/fields.h"
+
+#include <strings.h>
+
+#include "util/text.h"
+
+static const struct {
+	const char *name;
+	u32 bit;
+} groups[] = {
+	{ "srv6", PARSE_SRV6 },
+	{ "ttl", PARSE_TTL },
+	{ "mpls", PARSE_MPLS },
+};
+
+static u32 bit_of(const char *name)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(groups); i++)
+		if (strcasecmp(name, groups[i].name) == 0)
+			return groups[i].bit;
+	return 0;
+}
+
+int validate_field_group(const char *name, struct error *error)
+{
+	AUTO_TEXT(names);
+
+	if (bit_of(name))
+		return 0;
+	for (size_t i = 0; i < ARRAY_SIZE(groups); i++) {
+		text_separate(&names, 0, ", ");
+		text_add(&names, groups[i].name);
+	}
+	return FAIL(error, EINVAL, "'%s' is no group of fields; give some of %s", name, names.data);
+}
+
+u32 field_groups_named(const struct string_list *names)
+{
+	u32 bits = 0;
+
+	for (size_t i = 0; i < names->count; i++)
+		bits |= bit_of(names->items[i]);
+	return bits;
+}

@@ -1,0 +1,91 @@
+/* What the kernel dropped, and why. */
+#include "fields/group.h"
+#include "flow/drop_reasons.h"
+
+/* IANA's Forwarding Status. */
+enum {
+	DROPPED_UNKNOWN = 128,
+	DROPPED_BY_FILTER = 130,
+	DROPPED_UNROUTABLE = 131,
+	DROPPED_NO_NEIGHBOUR = 132,
+	DROPPED_TOO_BIG = 133,
+	DROPPED_BAD_CHECKSUM = 134,
+	DROPPED_BAD_LENGTH = 135,
+	DROPPED_LAST_HOP = 137,
+	DROPPED_REVERSE_PATH = 140,
+};
+
+static u8 forwarding_status(const struct flow_key *key)
+{
+	static const struct {
+		const char *start; /* of the reason's name */
+		u8 status;
+	} nearest[] = {
+		{ "NETFILTER_DROP", DROPPED_BY_FILTER },
+		{ "TC_INGRESS", DROPPED_BY_FILTER },
+		{ "TC_EGRESS", DROPPED_BY_FILTER },
+		{ "XDP", DROPPED_BY_FILTER },
+		{ "BPF_CGROUP_EGRESS", DROPPED_BY_FILTER },
+		{ "XFRM_POLICY", DROPPED_BY_FILTER },
+		{ "IP_INNOROUTES", DROPPED_UNROUTABLE },
+		{ "IP_OUTNOROUTES", DROPPED_UNROUTABLE },
+		{ "NEIGH_", DROPPED_NO_NEIGHBOUR },
+		{ "PKT_TOO_BIG", DROPPED_TOO_BIG },
+		{ "IP_CSUM", DROPPED_BAD_CHECKSUM },
+		{ "PKT_TOO_SMALL", DROPPED_BAD_LENGTH },
+		{ "IP_RPFILTER", DROPPED_REVERSE_PATH },
+	};
+	const char *name = drop_reason_name(key->drop_reason);
+
+	if (key->flags & KEY_LAST_HOP)
+		return DROPPED_LAST_HOP;
+	for (size_t i = 0; i < ARRAY_SIZE(nearest); i++)
+		if (strncmp(name, nearest[i].start, strlen(nearest[i].start)) == 0)
+			return nearest[i].status;
+	return DROPPED_UNKNOWN;
+}
+
+static bool applies(const struct record_view *view)
+{
+	return view->record->flow.key.drop_reason;
+}
+
+static void encode(struct encoded_record *out, const struct record_view *view)
+{
+	const struct flow *flow = &view->record->flow;
+	struct field name = field_of(IE_SELECTOR_NAME);
+
+	put_unsigned(out, IE_DROPPED_PACKETS, flow->counts.packets);
+	put_unsigned(out, IE_DROPPED_OCTETS, flow->counts.octets);
+	put_reduced(out, IE_FORWARDING_STATUS, forwarding_status(&flow->key), 1);
+	strncpy((char *)add_field(out, name, name.size), drop_reason_name(flow->key.drop_reason),
+		name.size);
+}
+
+static void decode(struct flow_record *record, const struct values *values)
+{
+	struct flow *flow = &record->flow;
+	char name[DROP_REASON_NAME_SIZE];
+
+	if (!value_of(values, IE_DROPPED_PACKETS) ||
+	    !get_string(values, IE_SELECTOR_NAME, name, sizeof(name)))
+		return;
+	flow->key.drop_reason = drop_reason_number(name);
+	flow->counts.packets = get_unsigned(values, IE_DROPPED_PACKETS);
+	flow->counts.octets = get_unsigned(values, IE_DROPPED_OCTETS);
+	if (get_unsigned(values, IE_FORWARDING_STATUS) == DROPPED_LAST_HOP)
+		flow->key.flags |= KEY_LAST_HOP;
+}
+
+static void show(struct text *out, const struct record_view *view,
+		 const struct interface_names *interfaces UNUSED)
+{
+	const struct flow_key *key = &view->record->flow.key;
+
+	text_add(out, " dropped=");
+	text_add_printable(out, drop_reason_name(key->drop_reason));
+	if (key->flags & KEY_LAST_HOP)
+		text_add(out, " last-hop");
+}
+
+const struct field_group drop_group = { applies, encode, decode, show, .plain_shapes = 2 };
