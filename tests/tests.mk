@@ -7,7 +7,7 @@ CLANGS := clang-14 clang-16 clang-19 clang-22
 RELEASED_COMMIT := 833eb8d
 
 PACKAGES_demo := iproute2 python3
-PACKAGES_test := $(PACKAGES_demo) bash-completion ethtool fastnetmon git libcmocka-dev \
+PACKAGES_test := $(PACKAGES_demo) bash-completion e2fsprogs mount ethtool fastnetmon git libcmocka-dev \
 	libfixbuf-tools man-db nfdump nftables openssl pmacct procps prometheus python3-ipfix \
 	python3-pytest systemd tmux tshark util-linux zstd lintian $(CLANGS) $(PACKAGES_deb)
 PACKAGES_fuzz := libclang-rt-dev python3
@@ -19,6 +19,7 @@ BIN := $(BUILD)/tests/bin
 LIBRARY_SOURCES := $(filter-out user/main.c,$(SOURCES))
 CMOCKA_SOURCES := $(wildcard tests/unit/*.c tests/kernel/*.c)
 CMOCKA_PROGRAMS := $(CMOCKA_SOURCES:tests/%.c=$(BIN)/%)
+BENCH_PROGRAMS := $(BIN)/per_packet $(BIN)/drop_cost
 FUZZERS := $(patsubst tests/%.c,$(BIN)/%,$(wildcard tests/fuzz/fuzz_*.c))
 
 .PHONY: demo test test-programs fuzz bench lint
@@ -48,9 +49,9 @@ $(FUZZERS): $(BIN)/%: $(BUILD)/fuzzed/tests/%.o $(LIBRARY_SOURCES:%.c=$(BUILD)/f
 	$(CLANG) $(SANITIZE) -fsanitize=fuzzer -o $@ $^ $(LDLIBS)
 
 $(BIN)/blast $(BIN)/bystander: $(BIN)/%: $(BUILD)/tests/tools/%.o
-$(BIN)/per_packet: $(patsubst %.c,$(BUILD)/%.o,tests/bench/per_packet.c tests/support/packet.c \
-	$(LIBRARY_SOURCES))
-$(BIN)/blast $(BIN)/bystander $(BIN)/per_packet:
+$(BENCH_PROGRAMS): $(BIN)/%: $(BUILD)/tests/bench/%.o \
+	$(patsubst %.c,$(BUILD)/%.o,tests/support/packet.c tests/support/tunnels.c $(LIBRARY_SOURCES))
+$(BIN)/blast $(BIN)/bystander $(BENCH_PROGRAMS):
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) -o $@ $^ $(LDLIBS)
 
@@ -88,7 +89,7 @@ fuzz:
 	$(RUN_PYTHON) tests/fuzz/run.py $(FUZZ_SECONDS) $(FUZZ_FLAGS)
 
 bench:
-	$(IN_PARALLEL) -s all $(addprefix $(BIN)/,blast per_packet baseline.bpf.o)
+	$(IN_PARALLEL) -s all $(BIN)/blast $(BIN)/baseline.bpf.o $(BENCH_PROGRAMS)
 	$(RUN_PYTHON) tests/bench/run.py $(BENCHMARKS)
 
 C_FILES = $(shell find bpf include tests user -name '*.[ch]')

@@ -18,15 +18,23 @@ from harness.packets import ethernet, host, ipv4, ipv6, tcp, udp
 from harness.programs import BIN, RELEASE, run, totals, wait_for
 
 
-def per_packet(lab):
+def print_times(program):
     times = collections.defaultdict(list)
-    for line in run(BIN / "per_packet", BIN / "baseline.bpf.o", timeout=None).stdout.splitlines():
+    for line in run(BIN / program, BIN / "baseline.bpf.o", timeout=None).stdout.splitlines():
         work, hook, meter, baseline = line.split("\t")
         times[work, hook].append((float(meter), float(baseline)))
     for (work, hook), rounds in times.items():
         meter, baseline = zip(*rounds)
         print(f"{work:28} {hook:3} {spread(meter):26} ns; baseline {spread(baseline):17} ns; "
               f"ratio {spread(ratios(meter, baseline), 2)}")
+
+
+def per_packet(lab):
+    print_times("per_packet")
+
+
+def drops(lab):
+    print_times("drop_cost")
 
 
 def small_packets(count, flows):
@@ -113,7 +121,7 @@ def interfaces(lab):
 
 
 BENCHMARKS = {each.__name__: each
-              for each in (per_packet, live, iperf3, read, many_flows, idle, interfaces)}
+              for each in (per_packet, drops, live, iperf3, read, many_flows, idle, interfaces)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(BENCHMARKS):

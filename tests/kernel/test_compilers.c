@@ -1,6 +1,7 @@
 /* The programs from each compiler load on this kernel with room to spare, and count rightly. */
 #include <unistd.h>
 
+#include "source/kernel/drops/program.h"
 #include "support/rig.h"
 #include "support/testing.h"
 #include "util/path.h"
@@ -32,14 +33,17 @@ static struct elf_image read_object(const char *compiler, const char *name)
 /* Returns the most instructions that any took, if that is more than `most`. */
 static u32 load_all(struct rig_options options, u32 most)
 {
+	CLEANUP(drop_interfaces_close) struct drop_interfaces interfaces = { .fd = -1 };
+	CLEANUP(tracepoint_free) struct tracepoint tracepoint = { 0 };
 	const struct program *program;
 	struct rig rig;
 
 	rig_open(&rig, PATH_TC, options);
 	for (enum program_kind kind = 0; kind < PROGRAM_KINDS; kind++) {
+		if (kind == PROGRAM_DROPS)
+			MUST(drop_program_load, &rig.programs, &tracepoint, &interfaces);
 		MUST(programs_get, &rig.programs, kind, &program);
 		assert_in_range(program->verified_instructions, 1, VERIFIER_LIMIT / 2);
-		assert_int_not_equal(program->stack_size, 0);
 		most = MAX(most, program->verified_instructions);
 	}
 	rig_close(&rig);
@@ -49,14 +53,18 @@ static u32 load_all(struct rig_options options, u32 most)
 static void check_compiler(const char *compiler)
 {
 	struct program_objects objects = { read_object(compiler, "xdp"),
-					   read_object(compiler, "tc") };
+					   read_object(compiler, "tc"),
+					   read_object(compiler, "drops") };
 	struct rig_options options = { .objects = &objects, .max_flows = 512 };
 	u32 most = 0;
 
 	for (enum path path = PATH_XDP; path <= PATH_TC; path++)
-		rig_check_random_packets(path, (struct generator){ 14, 32 }, options, PACKETS);
+		rig_check_random_packets(path, (struct generator){ 14, 32, .tunnels = true },
+					 options, PACKETS);
 	options.max_eh = 255;
 	options.sample = 2;
+	options.decap = "all";
+	options.fields = PARSE_TTL | PARSE_MPLS | PARSE_SRV6;
 	options.max_flows = 1 << 20;
 	for (options.programs_running = 0; options.programs_running <= 1;
 	     options.programs_running++)
@@ -64,6 +72,7 @@ static void check_compiler(const char *compiler)
 	print_message("%s: at most %u instructions verified\n", compiler, most);
 	free((void *)objects.xdp.octets);
 	free((void *)objects.tc.octets);
+	free((void *)objects.drops.octets);
 }
 
 #define COMPILER_TEST(version)                     \

@@ -4,6 +4,7 @@
  */
 #include <err.h>
 #include <errno.h>
+#include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <net/if.h>
 #include <sched.h>
@@ -45,6 +46,16 @@ static int open_socket(const char *interface)
 	return fd;
 }
 
+static void set_ipv4_checksum(u8 *header)
+{
+	u32 sum = 0;
+
+	store16(header + 10, 0);
+	for (int at = 0; at < (header[0] & 0xf) * 4; at += 2)
+		sum += load16(header + at);
+	store16(header + 10, 0xffff - sum % 0xffff);
+}
+
 static void set_flow(u8 *frame, u32 flow)
 {
 	u8 *host = frame + (frame[12] == 0x86 ? 14 + 21 : 14 + 13);
@@ -52,6 +63,8 @@ static void set_flow(u8 *frame, u32 flow)
 	host[0] = flow >> 16;
 	host[1] = flow >> 8;
 	host[2] = flow;
+	if (load_be16(frame + 12) == ETH_P_IP)
+		set_ipv4_checksum(frame + 14);
 }
 
 int main(int argc, char **argv)

@@ -5,23 +5,43 @@
 #include "command/commands.h"
 #include "config/value.h"
 #include "sink/exporter.h"
+#include "source/kernel/drops/hook.h"
+#include "source/kernel/drops/program.h"
 #include "source/kernel/interfaces/interface.h"
 #include "source/kernel/interfaces/selection.h"
 #include "util/log.h"
 
-static int describe_programs(struct programs *programs, struct text *out, struct error *error)
+static int describe_programs(struct programs *programs, enum program_kind first,
+			     enum program_kind last, struct text *out, struct error *error)
 {
-	for (int kind = 0; kind < PROGRAM_KINDS; kind++) {
+	for (enum program_kind kind = first; kind <= last; kind++) {
 		const struct program *program;
 		int result = programs_get(programs, kind, &program, error);
 
 		if (result)
 			return result;
-		text_printf(out, "# program %s: %u instructions verified, stack %u octets\n",
-			    program_names[kind], program->verified_instructions,
-			    program->stack_size);
+		text_printf(out, "# program %s: %u instructions verified\n", program_names[kind],
+			    program->verified_instructions);
 	}
 	return 0;
+}
+
+/* Any tables will do to verify the program. The hook gets none, and so counts nothing. */
+static int probe_drops(struct programs *programs, struct text *out, struct error *error)
+{
+	CLEANUP(drop_interfaces_close) struct drop_interfaces interfaces = { .fd = -1 };
+	CLEANUP(tracepoint_free) struct tracepoint tracepoint = { 0 };
+	int result = drop_program_load(programs, &tracepoint, &interfaces, error);
+
+	result = result ?: drop_hook_try(&tracepoint, error);
+	return result ?: describe_programs(programs, PROGRAM_DROPS, PROGRAM_DROPS, out, error);
+}
+
+static u64 maps_memory(const struct settings *settings, const struct table_sizes *sizes)
+{
+	struct table_sizes drops = table_sizes_for_drops(settings->max_flows, sizes->cpus);
+
+	return table_sizes_memory(sizes) + (settings->drops ? table_sizes_memory(&drops) : 0);
 }
 
 /* Returns false if nothing of it can be metered, with the cause in `error`. */
@@ -83,9 +103,11 @@ static int probe_kernel(const struct settings *settings, struct text *out, struc
 		return result;
 	uname(&system);
 	text_printf(out, "\n# Linux %s, %u CPUs; the maps take about %llu MiB\n", system.release,
-		    sizes.cpus, table_sizes_memory(&sizes) >> 20);
+		    sizes.cpus, maps_memory(settings, &sizes) >> 20);
 	programs_init(&programs, tables, settings->sample, &parser);
-	result = describe_programs(&programs, out, error);
+	result = describe_programs(&programs, 0, PROGRAM_DROPS - 1, out, error);
+	if (!result && settings->drops)
+		result = probe_drops(&programs, out, error);
 	result = result ?: describe_interfaces(settings, &programs, out, error);
 	programs_close(&programs);
 	tables_free(tables);

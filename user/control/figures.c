@@ -46,8 +46,8 @@ static struct family by_table(const char *key, const char *help, u64 cache, u64 
 void visit_agent_figures(const struct agent *agent, family_visitor *visit, void *context)
 {
 	const struct flow_cache_statistics *cache = flow_cache_statistics(agent->cache);
-	const struct table_sizes *sizes = &agent->kernel.tables->sizes;
-	const struct fill *fill = &agent->kernel.last_fill;
+	const struct table_sizes *sizes = &agent->kernel.traffic.tables->sizes;
+	const struct fill *fill = &agent->kernel.traffic.last_fill;
 	const struct tally *tally = &agent->tally;
 	struct spool_status spool = exporter_spool_status(agent->exporter);
 	const struct family families[] = {
@@ -72,6 +72,14 @@ void visit_agent_figures(const struct agent *agent, family_visitor *visit, void 
 				"details_dropped", "details_dropped_total", "detail",
 				.help = "Details that found no room. Their packets are counted." },
 			tally, COUNTER_CHAINS_DROPPED, COUNTER_KINDS_DROPPED),
+		with_counters(
+			(struct family){
+				"drops", "drops_total", "fate",
+				.help = "What became of the packets that the kernel dropped." },
+			&agent->drop_tally, COUNTER_METERED, COUNTER_LAST_FATE),
+		single("drops_missed", "drops_missed_total",
+		       "Drops in any namespace that came while the program was running on their CPU.",
+		       drop_hook_misses(&agent->kernel.drop_hook)),
 		by_table("table_entries", "Entries in use at the last poll.", cache->flows,
 			 fill->flows, fill->details),
 		by_table("table_capacity", "Entries that each table has room for.",

@@ -69,7 +69,7 @@ static void add_fill(struct text *out, const char *table, u64 used, u64 capacity
 static void add_tables(struct text *out, const struct agent *agent)
 {
 	const struct flow_cache_statistics *cache = flow_cache_statistics(agent->cache);
-	const struct kernel_meter *kernel = &agent->kernel;
+	const struct counting *kernel = &agent->kernel.traffic;
 
 	text_add(out, "\nTables\n");
 	add_fill(out, "flow cache", cache->flows, agent->settings->max_flows);

@@ -9,14 +9,13 @@
 #include "util/clock.h"
 #include "util/log.h"
 
-#define RECENT_PERIOD_NS (5 * NS_PER_SECOND)
-
-static void take_drained(void *context, const struct drained_flow *flows, size_t count)
+static void take_drained(void *context, struct drained_flow *flows, size_t count)
 {
 	struct agent *agent = context;
 
-	if (agent->cache)
-		intake_drained(agent->cache, flows, count);
+	if (agent->cache && count)
+		intake_drained(flows->flow.key.drop_reason ? agent->drop_cache : agent->cache,
+			       flows, count);
 }
 
 /* Both times move by one offset, so no step of the wall clock can put the end before the start. */
@@ -24,8 +23,8 @@ static void export_flow(void *context, struct flow_record *record)
 {
 	struct agent *agent = context;
 
-	for (size_t i = 0; i < RECENT_CENSUSES && agent->recent[i]; i++)
-		census_add(agent->recent[i], record);
+	if (!record->flow.key.drop_reason)
+		survey_add_ended(&agent->survey, record);
 	record->flow.counts.first_ns += agent->wall_offset_ns;
 	record->flow.counts.last_ns += agent->wall_offset_ns;
 	exporter_add(agent->exporter, record);
@@ -77,17 +76,33 @@ static void publish_ignored(struct agent *agent)
 			});
 }
 
-static void forget_recent(struct agent *agent)
+/* With drops off, the last agent's may still pass through. */
+static u32 max_drop_flows(const struct settings *settings)
 {
-	for (size_t i = 0; i < RECENT_CENSUSES; i++) {
-		free(agent->recent[i]);
-		agent->recent[i] = NULL;
-	}
+	return settings->drops ? MAX(settings->max_flows / DROP_SHARE, 1) : 1;
+}
+
+static void set_timeouts(struct agent *agent, const struct settings *settings)
+{
+	flow_cache_set_timeouts(agent->cache, timeouts_of(settings, KERNEL_CLOCK_ERROR_NS));
+	flow_cache_set_timeouts(agent->drop_cache, timeouts_of(settings, KERNEL_CLOCK_ERROR_NS));
+}
+
+static void expire_flows(struct agent *agent, u64 now_ns)
+{
+	flow_cache_expire(agent->cache, now_ns);
+	flow_cache_expire(agent->drop_cache, now_ns);
+}
+
+static void flush_flows(struct agent *agent)
+{
+	flow_cache_flush(agent->cache);
+	flow_cache_flush(agent->drop_cache);
 }
 
 int agent_open(struct agent *agent, struct settings *settings, struct error *error)
 {
-	struct drain_receiver receiver = { take_drained, agent, &agent->tally };
+	struct drain_receiver receiver = { take_drained, agent, &agent->tally, &agent->drop_tally };
 
 	*agent = (struct agent){
 		.settings = settings,
@@ -103,8 +118,10 @@ static void start_export(struct agent *agent)
 
 	agent->exporter = exporter_start(settings, true);
 	agent->cache = flow_cache_new(settings->max_flows, &agent->tally, export_flow, agent);
-	flow_cache_set_timeouts(agent->cache, timeouts_of(settings, KERNEL_CLOCK_ERROR_NS));
-	flow_cache_expire(agent->cache, read_clocks(agent));
+	agent->drop_cache =
+		flow_cache_new(max_drop_flows(settings), &agent->drop_tally, export_flow, agent);
+	set_timeouts(agent, settings);
+	expire_flows(agent, read_clocks(agent));
 	note_interface_names(agent);
 }
 
@@ -128,9 +145,8 @@ int agent_poll(struct agent *agent, struct error *error)
 	bool ignored_before = agent->tally.counters[COUNTER_IGNORED];
 	int result = kernel_meter_poll(&agent->kernel, error);
 
-	if (now_ns > agent->watched_until_ns)
-		forget_recent(agent);
-	flow_cache_expire(agent->cache, now_ns);
+	survey_expire(&agent->survey, now_ns);
+	expire_flows(agent, now_ns);
 	publish_ignored(agent);
 	exporter_flush(agent->exporter);
 	agent->polls++;
@@ -157,9 +173,11 @@ static void adopt_settings(struct agent *agent, struct settings *settings)
 
 	if (settings->max_flows != old.max_flows)
 		flow_cache_resize(agent->cache, settings->max_flows);
-	else if (settings->sample != old.sample) /* a record must not mix two rates */
-		flow_cache_flush(agent->cache);
-	flow_cache_set_timeouts(agent->cache, timeouts_of(settings, KERNEL_CLOCK_ERROR_NS));
+	if (max_drop_flows(settings) != max_drop_flows(&old))
+		flow_cache_resize(agent->drop_cache, max_drop_flows(settings));
+	if (settings->sample != old.sample) /* a record must not mix two rates */
+		flush_flows(agent);
+	set_timeouts(agent, settings);
 	exporter_reconfigure(agent->exporter, settings);
 	*agent->settings = *settings;
 	*settings = old;
@@ -182,24 +200,9 @@ int agent_reconfigure(struct agent *agent, struct settings *settings, struct err
 	return result;
 }
 
-static void count_flow(void *census, const struct flow_record *record)
-{
-	census_add(census, record);
-}
-
 void agent_census(struct agent *agent, struct census *census)
 {
-	u64 now_ns = kernel_now_ns(agent);
-
-	agent->watched_until_ns = now_ns + RECENT_PERIOD_NS;
-	if (!agent->recent[0] || now_ns >= agent->recent_turn_ns) {
-		free(agent->recent[0]);
-		agent->recent[0] = agent->recent[1] ?: allocate(1, sizeof(*census));
-		agent->recent[1] = allocate(1, sizeof(*census));
-		agent->recent_turn_ns = now_ns + RECENT_PERIOD_NS;
-	}
-	*census = *agent->recent[0];
-	flow_cache_visit(agent->cache, count_flow, census);
+	survey_take(&agent->survey, agent->cache, kernel_now_ns(agent), census);
 }
 
 int agent_stop(struct agent *agent, bool hand_over, struct error *error)
@@ -217,7 +220,7 @@ int agent_stop(struct agent *agent, bool hand_over, struct error *error)
 	}
 	/* The targets get the records first: detaching from many interfaces takes long. */
 	if (agent->exporter) {
-		flow_cache_flush(agent->cache);
+		flush_flows(agent);
 		publish_ignored(agent);
 		exporter_flush(agent->exporter);
 	}
@@ -225,7 +228,8 @@ int agent_stop(struct agent *agent, bool hand_over, struct error *error)
 	if (agent->exporter)
 		exporter_finish(agent->exporter);
 	flow_cache_free(agent->cache);
+	flow_cache_free(agent->drop_cache);
 	interface_names_free(&agent->interfaces);
-	forget_recent(agent);
+	survey_free(&agent->survey);
 	return result;
 }

@@ -2,29 +2,24 @@
 #pragma once
 
 #include "config/load.h"
-#include "flow/cache.h"
-#include "flow/census.h"
+#include "meter/survey.h"
 #include "sink/exporter.h"
 #include "source/kernel/kernel.h"
-
-#define RECENT_CENSUSES 2
 
 struct agent {
 	struct settings *settings;
 	struct kernel_meter kernel;
-	struct flow_cache *cache;
+	struct flow_cache *cache,
+		*drop_cache; /* apart, so that no drop takes the room of traffic */
 	struct exporter *exporter;
 	struct interface_names interfaces;
-	struct tally tally;
+	struct tally tally, drop_tally;
 	u64 wall_offset_ns; /* added to a flow's times, modulo 2^64 */
 	u64 boot_offset_ns; /* from our CLOCK_BOOTTIME to the programs' */
 	u64 started_ns; /* on our own CLOCK_BOOTTIME */
 	u64 polls, early_polls;
 	u64 clients_dropped; /* by the control and metrics servers */
-
-	/* Flows that ended lately, the longer period first. Kept only while `top` is asking. */
-	struct census *recent[RECENT_CENSUSES];
-	u64 recent_turn_ns, watched_until_ns;
+	struct survey survey;
 };
 
 /* Takes over what an earlier agent left. Call agent_stop() after a failure too. */

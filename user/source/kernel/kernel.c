@@ -12,46 +12,45 @@
 /* Attaching takes milliseconds, and hundreds of new interfaces must not hold up a poll. */
 #define FOLLOW_SLICE_NS (100 * NS_PER_MS)
 
-/* A set of tables with what depends on it, while the meter does not use it. */
-struct counting {
-	struct tables *tables;
-	struct programs programs;
-	struct ring_buffer *wakeups;
-};
-
-static void exchange(struct kernel_meter *meter, struct counting *other)
+static void keep_for_drain(struct kernel_meter *meter, struct tables *tables)
 {
-	struct counting own = { meter->tables, meter->programs, meter->wakeups };
-
-	meter->tables = other->tables;
-	meter->programs = other->programs;
-	meter->wakeups = other->wakeups;
-	*other = own;
+	if (!tables)
+		return;
+	meter->retired =
+		reallocate(meter->retired, meter->retired_count + 1, sizeof(struct tables *));
+	meter->retired[meter->retired_count++] = tables;
 }
 
 static void retire(struct kernel_meter *meter, struct counting *counting)
 {
-	ring_buffer__free(counting->wakeups);
-	programs_close(&counting->programs);
-	if (!counting->tables)
-		return;
-	meter->retired =
-		reallocate(meter->retired, meter->retired_count + 1, sizeof(struct tables *));
-	meter->retired[meter->retired_count++] = counting->tables;
+	keep_for_drain(meter, counting_close(counting));
 }
 
-static void retire_current(struct kernel_meter *meter)
+/* Retires `counting` in favour of `fresh`, if that has tables. */
+static void succeed(struct kernel_meter *meter, struct counting *counting, struct counting *fresh)
 {
-	struct counting current = { 0 };
+	if (!fresh->tables)
+		return;
+	retire(meter, counting);
+	*counting = *fresh;
+	*fresh = (struct counting){ 0 };
+}
 
-	exchange(meter, &current);
-	retire(meter, &current);
+/* The last agent may have counted drops although this one does not. */
+static void take_drops(struct kernel_meter *meter, struct drained_flow *flows, size_t count)
+{
+	tracepoint_read(&meter->tracepoint, &(struct error){ 0 });
+	for (size_t i = 0; i < count; i++) {
+		u32 *reason = &flows[i].flow.key.drop_reason;
+
+		*reason = tracepoint_reason_number(&meter->tracepoint, *reason);
+	}
+	meter->receiver.take(meter->receiver.context, flows, count);
 }
 
 /* Hands on all but the flows that came back from an IFB device. */
-static void take_drained(void *context, const struct drained_flow *flows, size_t count)
+static void take_traffic(struct kernel_meter *meter, struct drained_flow *flows, size_t count)
 {
-	struct kernel_meter *meter = context;
 	const struct drain_receiver *receiver = &meter->receiver;
 	size_t start = 0;
 
@@ -69,18 +68,27 @@ static void take_drained(void *context, const struct drained_flow *flows, size_t
 	receiver->take(receiver->context, flows + start, count - start);
 }
 
+static void take_drained(void *meter, struct drained_flow *flows, size_t count)
+{
+	if (count)
+		(flows->flow.key.drop_reason ? take_drops : take_traffic)(meter, flows, count);
+}
+
 int kernel_meter_open(struct kernel_meter *meter, const struct drain_receiver *receiver,
 		      struct error *error)
 {
-	struct drain_receiver own = { take_drained, meter, receiver->tally };
+	struct drain_receiver own = { take_drained, meter, receiver->tally, receiver->drop_tally };
 	struct inheritance inheritance;
 	int result;
 
-	*meter = (struct kernel_meter){ .receiver = *receiver, .wakeup_fd = -1 };
+	*meter = (struct kernel_meter){ .receiver = *receiver,
+					.drop_interfaces.fd = -1,
+					.wakeup_fd = -1 };
 	handover_receive(&inheritance, &meter->stored_links);
 	meter->inherited = inheritance.any;
+	meter->drop_hook = inheritance.drop_hook;
 	for (size_t i = 0; i < inheritance.table_count; i++)
-		retire(meter, &(struct counting){ inheritance.tables[i] });
+		keep_for_drain(meter, inheritance.tables[i]);
 	result = interface_set_init(&meter->interfaces, &inheritance.hooks, error);
 	free(inheritance.hooks.links);
 	result = result ?: programs_check_privileges(error);
@@ -94,61 +102,81 @@ int kernel_meter_open(struct kernel_meter *meter, const struct drain_receiver *r
 	return meter->wakeup_fd < 0 ? FAIL(error, errno, "cannot make an epoll instance: %m") : 0;
 }
 
-static int ignore_wakeup(void *context UNUSED, void *data UNUSED, size_t size UNUSED)
-{
-	return 0;
-}
-
-static bool tables_suit(const struct kernel_meter *meter, const struct table_sizes *sizes,
-			u32 sample, const struct parser_settings *parser)
-{
-	return meter->tables && memcmp(&meter->tables->sizes, sizes, sizeof(*sizes)) == 0 &&
-	       meter->programs.settings.sample == sample &&
-	       memcmp(&meter->programs.settings.parser, parser, sizeof(*parser)) == 0;
-}
-
 /* New programs get new tables: they hash with another seed, and may need other sizes. */
-static int prepare_counting(const struct kernel_meter *meter, const struct settings *settings,
-			    struct counting *fresh, struct error *error)
+static int prepare_counting(const struct kernel_meter *meter, const struct counting_plan *plan,
+			    const struct tables *previous, struct counting *fresh,
+			    struct error *error)
 {
-	struct table_sizes sizes = table_sizes_for(settings->max_flows, libbpf_num_possible_cpus());
-	struct parser_settings parser = settings_for_parser(settings);
-	const struct tables *previous = meter->retired_count ? meter->retired[0] : meter->tables;
-	struct tables *tables;
-	int result;
+	int result = counting_open(fresh, plan, previous, meter->wakeup_fd, error);
 
-	if (tables_suit(meter, &sizes, settings->sample, &parser))
-		return 0;
-	result = tables_create(&tables, sizes, previous, error);
-	if (result)
+	if (fresh->tables)
+		handover_keep_tables(fresh->tables, !previous);
+	return result;
+}
+
+/* Does all that can fail, but for the interfaces. What suits the settings as it is stays empty. */
+static int prepare(struct kernel_meter *meter, const struct settings *settings,
+		   struct counting *traffic, struct counting *drops, struct error *error)
+{
+	const struct tables *previous =
+		meter->retired_count ? meter->retired[0] : meter->traffic.tables;
+	u32 cpus = libbpf_num_possible_cpus();
+	struct counting_plan plan = { table_sizes_for(settings->max_flows, cpus), settings->sample,
+				      settings_for_parser(settings) };
+	int result = 0;
+
+	if (!counting_suits(&meter->traffic, &plan))
+		result = prepare_counting(meter, &plan, previous, traffic, error);
+	plan.sizes = table_sizes_for_drops(settings->max_flows, cpus);
+	if (result || !settings->drops || counting_suits(&meter->drops, &plan))
 		return result;
-	fresh->tables = tables;
-	handover_keep_tables(tables, !previous);
-	programs_init(&fresh->programs, tables, settings->sample, &parser);
-	fresh->wakeups = ring_buffer__new(tables->fds[MAP_WAKEUPS], ignore_wakeup, NULL, NULL);
-	if (!fresh->wakeups ||
-	    epoll_ctl(meter->wakeup_fd, EPOLL_CTL_ADD, ring_buffer__epoll_fd(fresh->wakeups),
-		      &(struct epoll_event){ .events = EPOLLIN }))
-		return FAIL(error, errno, "cannot watch the BPF ring buffer: %m");
-	return 0;
+	result = prepare_counting(meter, &plan, previous ?: traffic->tables, drops, error);
+	result = result ?:
+			  drop_program_load(&drops->programs, &meter->tracepoint,
+					    &meter->drop_interfaces, error);
+	return result ?: drop_hook_attach(&meter->drop_hook, &meter->tracepoint, error);
+}
+
+static void stop_drops(struct kernel_meter *meter)
+{
+	drop_hook_close(&meter->drop_hook, false);
+	drop_interfaces_close(&meter->drop_interfaces);
+	retire(meter, &meter->drops);
+}
+
+static void switch_drops(struct kernel_meter *meter, struct counting *fresh)
+{
+	struct error error;
+
+	drop_interfaces_follow(&meter->drop_interfaces, &meter->interfaces.links);
+	if (fresh->tables &&
+	    drop_hook_set(&meter->drop_hook, fresh->programs.loaded[PROGRAM_DROPS].fd, &error))
+		log_warning("%s", error.text);
+	else
+		succeed(meter, &meter->drops, fresh);
 }
 
 int kernel_meter_configure(struct kernel_meter *meter, const struct settings *settings,
 			   struct error *error)
 {
 	/* An interface that is away during a restart is no misspelling. */
-	bool wait = settings->wait_for_interfaces || (meter->inherited && !meter->tables);
-	struct counting other = { 0 };
-	int result = prepare_counting(meter, settings, &other, error);
+	bool wait = settings->wait_for_interfaces || (meter->inherited && !meter->traffic.tables);
+	struct counting traffic = { 0 }, drops = { 0 };
+	int result = prepare(meter, settings, &traffic, &drops, error);
 
 	kernel_meter_read_events(meter);
 	if (!result)
-		result = interface_set_configure(&meter->interfaces, settings, wait,
-						 other.tables ? &other.programs : &meter->programs,
-						 error);
-	if (!result && other.tables)
-		exchange(meter, &other);
-	retire(meter, &other);
+		result = interface_set_configure(
+			&meter->interfaces, settings, wait,
+			traffic.tables ? &traffic.programs : &meter->traffic.programs, error);
+	if (!result) {
+		succeed(meter, &meter->traffic, &traffic);
+		switch_drops(meter, &drops);
+	}
+	if (!meter->drops.tables || (!result && !settings->drops))
+		stop_drops(meter);
+	retire(meter, &traffic);
+	retire(meter, &drops);
 	meter->events.changed |= result != 0; /* a pass forgets the interfaces that were tried */
 	return result;
 }
@@ -167,13 +195,21 @@ int kernel_meter_drain_retired(struct kernel_meter *meter, struct error *error)
 	return result;
 }
 
+static int poll_counting(struct kernel_meter *meter, struct counting *counting, struct error *error)
+{
+	if (!counting->tables)
+		return 0;
+	counting->last_fill = counting->tables->fill[counting->tables->generation];
+	return drain_live(meter->drainer, counting->tables, error);
+}
+
 int kernel_meter_poll(struct kernel_meter *meter, struct error *error)
 {
 	u64 start_ns = monotonic_ns();
 	int result;
 
-	meter->last_fill = meter->tables->fill[meter->tables->generation];
-	result = drain_live(meter->drainer, meter->tables, error);
+	result = poll_counting(meter, &meter->traffic, error) ?:
+			 poll_counting(meter, &meter->drops, error);
 	detours_update(&meter->detours); /* an idle meter must not let the events overflow */
 	detours_expire(&meter->detours, start_ns);
 	return result;
@@ -181,12 +217,9 @@ int kernel_meter_poll(struct kernel_meter *meter, struct error *error)
 
 bool kernel_meter_wants_poll(struct kernel_meter *meter)
 {
-	const struct tables *tables = meter->tables;
-	const struct fill *fill = &tables->fill[tables->generation];
+	bool for_drops = counting_wants_poll(&meter->drops);
 
-	ring_buffer__consume(meter->wakeups);
-	return fill->flows > WAKEUP_LEVEL(tables->sizes.flows) ||
-	       fill->details > WAKEUP_LEVEL(tables->sizes.details);
+	return counting_wants_poll(&meter->traffic) || for_drops;
 }
 
 static void forget_interface(void *set, u32 ifindex)
@@ -209,9 +242,10 @@ bool kernel_meter_follow_links(struct kernel_meter *meter)
 		if (interface_set_begin_pass(set, meter->events.doubtful, &error))
 			log_warning("%s", error.text);
 		meter->events = (struct link_events){ 0 };
+		drop_interfaces_follow(&meter->drop_interfaces, &set->links);
 	}
 	if (interface_set_in_pass(set))
-		interface_set_continue_pass(set, &meter->programs,
+		interface_set_continue_pass(set, &meter->traffic.programs,
 					    monotonic_ns() + FOLLOW_SLICE_NS);
 	link_store_update(&meter->stored_links, set);
 	return interface_set_in_pass(set);
@@ -220,7 +254,8 @@ bool kernel_meter_follow_links(struct kernel_meter *meter)
 void kernel_meter_silence(struct kernel_meter *meter)
 {
 	interface_set_silence(&meter->interfaces);
-	retire_current(meter);
+	retire(meter, &meter->traffic);
+	stop_drops(meter);
 }
 
 void kernel_meter_close(struct kernel_meter *meter, bool keep_attached)
@@ -229,7 +264,10 @@ void kernel_meter_close(struct kernel_meter *meter, bool keep_attached)
 		link_store_update(&meter->stored_links, &meter->interfaces);
 	link_store_close(&meter->stored_links, keep_attached);
 	interface_set_close(&meter->interfaces, keep_attached);
-	retire_current(meter);
+	drop_hook_close(&meter->drop_hook, keep_attached);
+	retire(meter, &meter->traffic);
+	stop_drops(meter);
+	tracepoint_free(&meter->tracepoint);
 	while (meter->retired_count)
 		tables_free(meter->retired[--meter->retired_count]);
 	free(meter->retired);

@@ -1,15 +1,17 @@
 /* Metering in the kernel, as the daemon sees it: configure, poll, close. */
 #pragma once
 
+#include "source/kernel/drops/hook.h"
+#include "source/kernel/drops/program.h"
 #include "source/kernel/handover/link_store.h"
 #include "source/kernel/interfaces/detours.h"
+#include "source/kernel/maps/counting.h"
 #include "source/kernel/maps/drain.h"
 
 struct kernel_meter {
 	struct drain_receiver receiver;
 	struct drainer *drainer;
-	struct tables *tables;
-	struct programs programs;
+	struct counting traffic, drops;
 	/* Tables that the programs of an earlier agent or of earlier settings counted into. */
 	struct tables **retired;
 	size_t retired_count;
@@ -21,10 +23,12 @@ struct kernel_meter {
 	struct link_events events; /* since the last pass began */
 	struct detours detours;
 
-	/* Readable when a table is filling up. It outlives the ring, which goes with the tables. */
+	struct tracepoint tracepoint;
+	struct drop_hook drop_hook;
+	struct drop_interfaces drop_interfaces;
+
+	/* Readable when a table is filling up. It outlives the rings, which go with the tables. */
 	int wakeup_fd;
-	struct ring_buffer *wakeups;
-	struct fill last_fill;
 };
 
 /* Takes over what an earlier agent left. Close the meter after a failure too. */

@@ -156,9 +156,11 @@ void handover_receive(struct inheritance *inheritance, struct link_store *links)
 	*inheritance = (struct inheritance){
 		.any = count > 0,
 		.hooks = { .clsact_claim = -1, .promiscuous_socket = -1 },
+		.drop_hook = NO_DROP_HOOK,
 	};
 	for (int fd = SD_LISTEN_FDS_START; fd < SD_LISTEN_FDS_START + count; fd++) {
-		if (link_store_inherit(links, fd, hooks) || take_map(fd, &stored) ||
+		if (drop_hook_inherit(&inheritance->drop_hook, fd) ||
+		    link_store_inherit(links, fd, hooks) || take_map(fd, &stored) ||
 		    take_socket(fd, AF_UNIX, &hooks->clsact_claim) ||
 		    take_socket(fd, AF_PACKET, &hooks->promiscuous_socket))
 			continue;

@@ -10,9 +10,11 @@
 
 EMBED(xdp);
 EMBED(tc);
+EMBED(drops);
+
+#define IMAGE(name) ((struct elf_image){ name##_object, name##_object_end - name##_object })
 
 struct program_objects built_in_objects(void)
 {
-	return (struct program_objects){ { xdp_object, xdp_object_end - xdp_object },
-					 { tc_object, tc_object_end - tc_object } };
+	return (struct program_objects){ IMAGE(xdp), IMAGE(tc), IMAGE(drops) };
 }

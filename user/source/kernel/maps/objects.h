@@ -9,7 +9,7 @@ struct elf_image {
 };
 
 struct program_objects {
-	struct elf_image xdp, tc;
+	struct elf_image xdp, tc, drops;
 };
 
 struct program_objects built_in_objects(void);

@@ -15,9 +15,9 @@
 
 #define OLDEST_KERNEL "6.1"
 
-enum { LOG_TRACE = 1, LOG_STATISTICS = 4 };
-#define STATISTICS_SIZE (64UL << 10)
-#define TRACE_SIZE ((16UL << 20) - 1)
+/* With no level, libbpf repeats a load that fails, to take a trace. */
+enum { LOG_ON_FAILURE = 0, LOG_VERDICT = 4 };
+#define LOG_SIZE ((16UL << 20) - 1)
 
 const char *const program_names[PROGRAM_KINDS] = {
 	"XDP",
@@ -25,6 +25,7 @@ const char *const program_names[PROGRAM_KINDS] = {
 	"TC egress",
 	"TC ingress without Ethernet",
 	"TC egress without Ethernet",
+	"drops",
 };
 
 /* libbpf's first warning since this was cleared. Its print function takes no context. */
@@ -118,12 +119,6 @@ void programs_close(struct programs *programs)
 	memset(programs->loaded, 0, sizeof(programs->loaded));
 }
 
-struct verifier_log {
-	char *text;
-	size_t size;
-	u32 level;
-};
-
 static void close_object(struct bpf_object **object)
 {
 	bpf_object__close(*object);
@@ -142,14 +137,24 @@ static int prepare(struct bpf_object *object, const struct programs *programs,
 	for (int index = 0; index < MAP_COUNT && !result; index++)
 		result = bpf_map__reuse_fd(bpf_object__find_map_by_name(object, map_names[index]),
 					   programs->tables->fds[index]);
+	if (!result && kind == PROGRAM_DROPS)
+		result = bpf_map__reuse_fd(bpf_object__find_map_by_name(object, "metered"),
+					   programs->metered_fd);
 	return result;
 }
 
-/* Returns the program's descriptor, or -errno. */
-static int try_load(const struct programs *programs, enum program_kind kind,
-		    struct verifier_log log)
+static struct elf_image image_of(const struct program_objects *objects, enum program_kind kind)
 {
-	struct elf_image image = kind == PROGRAM_XDP ? programs->objects.xdp : programs->objects.tc;
+	if (kind == PROGRAM_DROPS)
+		return objects->drops;
+	return kind == PROGRAM_XDP ? objects->xdp : objects->tc;
+}
+
+/* Returns the program's descriptor, or -errno. */
+static int try_load(const struct programs *programs, enum program_kind kind, char *log,
+		    u32 log_level)
+{
+	struct elf_image image = image_of(&programs->objects, kind);
 	LIBBPF_OPTS(bpf_object_open_opts, options, .object_name = "ipfixmeter");
 	CLEANUP(close_object)
 	struct bpf_object *object = bpf_object__open_mem(image.octets, image.size, &options);
@@ -159,8 +164,8 @@ static int try_load(const struct programs *programs, enum program_kind kind,
 	if (!object)
 		return -errno;
 	program = bpf_object__next_program(object, NULL);
-	bpf_program__set_log_buf(program, log.text, log.size);
-	bpf_program__set_log_level(program, log.level);
+	bpf_program__set_log_buf(program, log, LOG_SIZE);
+	bpf_program__set_log_level(program, log_level);
 	result = prepare(object, programs, kind) ?: bpf_object__load(object);
 	if (result)
 		return result;
@@ -168,44 +173,34 @@ static int try_load(const struct programs *programs, enum program_kind kind,
 	return result < 0 ? -errno : result;
 }
 
-/* A trace is slow, so it is taken only of a load that has failed. */
-static int refused(const struct programs *programs, enum program_kind kind, int cause,
-		   const char *verdict, struct error *error)
+static int refused(enum program_kind kind, int cause, const char *log, struct error *error)
 {
-	AUTO_FREE char *trace = allocate(TRACE_SIZE, 1);
-	AUTO_CLOSE int again =
-		try_load(programs, kind, (struct verifier_log){ trace, TRACE_SIZE, LOG_TRACE });
 	AUTO_TEXT(explanation);
 
 	if (getenv(LOG_VARIABLE))
-		fputs(trace, stderr);
-	/* Before Linux 6.4, a trace that is too long loses its end. */
-	if (again != -ENOSPC)
-		verdict = *trace ? trace : libbpf_warning;
-	verifier_explain_refusal(&explanation, cause, verdict);
+		fputs(log, stderr);
+	verifier_explain_refusal(&explanation, cause, *log ? log : libbpf_warning);
 	return FAIL(error, cause, "the kernel refused the %s program: %s", program_names[kind],
 		    explanation.data);
 }
 
 static int load(struct programs *programs, enum program_kind kind, struct error *error)
 {
-	AUTO_FREE char *verdict = allocate(STATISTICS_SIZE, 1);
+	AUTO_FREE char *log = allocate(LOG_SIZE, 1);
 	struct bpf_prog_info info = { 0 };
 	int fd;
 
 	libbpf_warning[0] = '\0';
-	fd = try_load(programs, kind,
-		      (struct verifier_log){ verdict, STATISTICS_SIZE, LOG_STATISTICS });
+	fd = try_load(programs, kind, log, LOG_ON_FAILURE);
+	if (fd == -ENOSPC) /* the trace was too long, and hides the cause */
+		fd = try_load(programs, kind, log, LOG_VERDICT);
 	if (fd < 0)
-		return refused(programs, kind, -fd, verdict, error);
+		return refused(kind, -fd, log, error);
 	if (bpf_obj_get_info_by_fd(fd, &info, &(u32){ sizeof(info) })) {
 		close_fd(&fd);
 		return FAIL(error, errno, "cannot look at the %s program: %m", program_names[kind]);
 	}
-	if (getenv(LOG_VARIABLE))
-		fputs(verdict, stderr);
-	programs->loaded[kind] =
-		(struct program){ fd, info.id, info.verified_insns, verifier_stack_size(verdict) };
+	programs->loaded[kind] = (struct program){ fd, info.id, info.verified_insns };
 	return 0;
 }
 

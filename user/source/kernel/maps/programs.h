@@ -10,6 +10,7 @@ enum program_kind {
 	PROGRAM_TC_EGRESS,
 	PROGRAM_TC_INGRESS_BARE, /* for links without Ethernet */
 	PROGRAM_TC_EGRESS_BARE,
+	PROGRAM_DROPS, /* drop_program_load() prepares it */
 	PROGRAM_KINDS,
 };
 
@@ -19,13 +20,13 @@ struct program {
 	int fd;
 	u32 id; /* zero until it is loaded */
 	u32 verified_instructions;
-	u32 stack_size; /* of all its functions together, which no chain of calls exceeds */
 };
 
 struct programs {
 	const struct tables *tables;
 	struct program_objects objects;
 	struct program_settings settings;
+	int metered_fd; /* the set of interfaces whose drops count; not owned */
 	struct program loaded[PROGRAM_KINDS];
 };
 

@@ -1,6 +1,5 @@
 #include "source/kernel/maps/verifier_log.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #define LINES_QUOTED 3
@@ -60,18 +59,4 @@ void verifier_explain_refusal(struct text *out, int cause, const char *log)
 	quote_last_lines(out, log);
 	text_add(out,
 		 "; build with another clang, or report it with the log from " LOG_VARIABLE "=1");
-}
-
-/* Older kernels write "stack depth 8+0+40". Newer ones end a line for each function in "stack 8". */
-u32 verifier_stack_size(const char *log)
-{
-	const char *terms = strstr(log, "stack depth ");
-	char *rest = terms ? (char *)terms + strlen("stack depth") : "";
-	u32 sum = 0;
-
-	while (*rest == ' ' || *rest == '+')
-		sum += strtoul(rest + 1, &rest, 10);
-	for (const char *at = strstr(log, "\nsubprog "); at && (at = strstr(at, " stack "));)
-		sum += strtoul(at += strlen(" stack "), NULL, 10);
-	return sum;
 }

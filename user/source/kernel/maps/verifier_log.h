@@ -7,6 +7,3 @@
 
 /* Why the program was refused, in the user's terms. `log` may also be libbpf's, or empty. */
 void verifier_explain_refusal(struct text *out, int cause, const char *log);
-
-/* The stack of all the program's functions together. */
-u32 verifier_stack_size(const char *log);

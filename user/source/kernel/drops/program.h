@@ -1,0 +1,20 @@
+/* The drops program, and the set of interfaces whose drops it counts. */
+#pragma once
+
+#include "source/kernel/drops/tracepoint.h"
+#include "source/kernel/interfaces/links.h"
+#include "source/kernel/maps/programs.h"
+
+struct drop_interfaces {
+	int fd; /* -1 until a program needs it */
+	u32 *ifindexes; /* those in the map, in order */
+	size_t count;
+};
+
+/* Loads the program of `programs`, whose tables are of drops, for this namespace. */
+int drop_program_load(struct programs *programs, struct tracepoint *tracepoint,
+		      struct drop_interfaces *interfaces, struct error *error);
+
+/* Makes the set that of the selected links. */
+void drop_interfaces_follow(struct drop_interfaces *interfaces, const struct link_list *links);
+void drop_interfaces_close(struct drop_interfaces *interfaces);
