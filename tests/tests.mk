@@ -6,10 +6,11 @@ FUZZ_SECONDS ?= 600
 CLANGS := clang-14 clang-16 clang-19 clang-22
 RELEASED_COMMIT := 833eb8d
 
-PACKAGES_demo := iproute2 python3
-PACKAGES_test := $(PACKAGES_demo) bash-completion e2fsprogs mount ethtool fastnetmon git libcmocka-dev \
-	libfixbuf-tools man-db nfdump nftables openssl pmacct procps prometheus python3-ipfix \
-	python3-pytest systemd tmux tshark util-linux zstd lintian $(CLANGS) $(PACKAGES_deb)
+PACKAGES_demo := iproute2 nftables python3
+PACKAGES_test := $(PACKAGES_demo) bash-completion conntrack e2fsprogs ethtool fastnetmon git \
+	libcmocka-dev libfixbuf-tools lintian man-db mount nfdump openssl pmacct procps prometheus \
+	python3-ipfix python3-pytest systemd tcpdump tmux tshark util-linux zstd \
+	$(CLANGS) $(PACKAGES_deb)
 PACKAGES_fuzz := libclang-rt-dev python3
 PACKAGES_bench := $(PACKAGES_demo) iperf3 nfdump pmacct softflowd
 PACKAGES_lint := clang-format clang-tidy flake8 libcmocka-dev shellcheck

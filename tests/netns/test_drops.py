@@ -41,7 +41,8 @@ def test_sent_is_received_plus_dropped_for_each_flow(lab, version):
     firewall(router, "forward", "udp dport 1 drop")
     router.run("tc", "qdisc", "add", "dev", "far", "root", "tbf", "rate", "20mbit", "burst", 4000,
                "limit", 30000)
-    meter, receiver = router.agent("-i", "near", "-i", "far", "--drops"), right.agent("-i", "right0")
+    meter = router.agent("-i", "near", "-i", "far", "--drops")
+    receiver = right.agent("-i", "right0")
     send_trains(left, RIGHT[version], 1, 1000)
     send_trains(left, NOWHERE[version], 2, 1000)
     send_trains(left, RIGHT[version], 3, 1400)
