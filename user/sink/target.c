@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "sink/writer.h"
+#include "sink/upkeep.h"
 #include "util/clock.h"
 #include "util/log.h"
 #include "util/thread.h"
@@ -104,11 +104,12 @@ static int work(struct target *target, const struct batch_slice *waiting, bool l
 
 	writer_prepare(writer, waiting ? waiting->batch : NULL);
 	result = writer->open ? 0 : open_writer(target, &error);
-	result = result ?: writer_maintain(writer, &error);
+	result = result ?: writer_check(writer, &error);
+	result = result ?: upkeep_perform(writer, &error);
 	if (!result && waiting)
 		result = writer_send(writer, waiting, &error);
 	else if (!result && last)
-		result = writer_send_statistics(writer, &error);
+		result = upkeep_send_statistics(writer, &error);
 
 	if (result == -EAGAIN)
 		return result;

@@ -1,4 +1,4 @@
-/* Turns records into what one sink takes: IPFIX messages with their options records, or lines. */
+/* Turns records into what one sink takes: IPFIX messages, or lines. */
 #pragma once
 
 #include "sink/batch.h"
@@ -49,13 +49,16 @@ void writer_doubt(struct writer *writer);
 /* After a failure of one of these the writer is closed. -EAGAIN is none: it asks for a new call. */
 int writer_open(struct writer *writer, struct error *error);
 
-/* Rotates files, and sends the Templates and options records that are due. */
-int writer_maintain(struct writer *writer, struct error *error);
+/* Starts each round of writing: rotates files, and takes note of ICMP or a closed connection. */
+int writer_check(struct writer *writer, struct error *error);
 
 /* Sends one message, or some lines. Returns how many records that took, which can be none. */
 int writer_send(struct writer *writer, const struct batch_slice *slice, struct error *error);
 
-/* Sends the reliability records now. */
-int writer_send_statistics(struct writer *writer, struct error *error);
+/* Sends what has been added to the session, if anything, and begins the next message. */
+int writer_send_message(struct writer *writer, struct error *error);
+
+/* Makes the sampling rate and all names due again. */
+void writer_announce_again(struct writer *writer);
 
 void writer_close(struct writer *writer);
