@@ -6,6 +6,7 @@ from typing import NamedTuple
 HOP, RH, FRAG, ESP, AH, DST = 0, 43, 44, 50, 51, 60
 FIN, SYN, RST, ACK = 0x01, 0x02, 0x04, 0x10
 SYN_OPTIONS = bytes([2, 4, 5, 180, 4, 2, 8, 10, 0, 0, 0, 0, 0, 0, 0, 0, 1, 3, 3, 7])
+SKIPPED_OPTION = 0x1e  # an experimental IPv6 option that a host may pass over
 PORT = 4000
 MACS = bytes.fromhex("020000000002 020000000001")
 
@@ -42,6 +43,14 @@ def udp(port=PORT, payload=b"data", options=b""):
 def header(kind, inner, size=8):
     length = size // 4 - 2 if kind == AH else size // 8 - 1
     return Layer(kind, bytes([inner.type, length]) + bytes(size - 2) + inner.octets)
+
+
+def with_options(kind, types, inner):
+    """A Hop-by-Hop or Destination header with an empty option of each type."""
+    options = b"".join(bytes([option, 0]) for option in types)
+    if padding := -(2 + len(options)) % 8:
+        options += bytes([1, padding - 2]) + bytes(padding - 2)
+    return Layer(kind, bytes([inner.type, len(options) // 8]) + options + inner.octets)
 
 
 def chain(kinds, inner, size=8):

@@ -7,31 +7,12 @@ import pytest
 
 from harness.lab import IFF_TAP, IFF_VNET_HDR
 from harness.packets import MACS, PORT, ethernet, ipv4, ipv6, tcp
-from harness.programs import EMULATED, KERNEL, totals, wait_for
+from harness.programs import KERNEL, totals, wait_for
 from harness.traffic import family_of, tcp_transfer
+from harness.tunnels import SIZE, UDP_SEGMENT, Sniffer
 
-SIZE = 4_000_000 if EMULATED else 20_000_000
 ADDRESSES = ["192.0.2.2", "2001:db8::2"]
-UDP_SEGMENT, SO_RCVBUFFORCE = 103, 33
 IFLA_GSO_MAX_SIZE, IFLA_GSO_IPV4_MAX_SIZE = 41, 63
-
-
-class Sniffer:
-    """Shows that a test did bring out the large packets that it is about."""
-
-    def __init__(self, namespace, interface):
-        self.socket = namespace.socket(socket.AF_PACKET, socket.SOCK_RAW)
-        self.socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, SIZE)
-        self.socket.bind((interface, 3))
-        self.socket.setblocking(False)
-
-    def largest_frame(self):
-        largest = 0
-        try:
-            while True:
-                largest = max(largest, self.socket.recv_into(bytearray(1), 1, socket.MSG_TRUNC))
-        except BlockingIOError:
-            return largest
 
 
 def allow_big_tcp(namespace, interface):

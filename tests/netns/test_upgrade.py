@@ -86,6 +86,27 @@ def test_an_upgrade_under_traffic_loses_and_doubles_nothing(lab, hook):
     assert totals(records)[0] == 4 * rounds.count + 2 * whole
 
 
+def test_restarts_lose_and_double_no_drop(lab):
+    source, host = lab.pair()
+    container = Container(host)
+    container.install(*TODAY)
+    container.configure("interface = right0", "drops = yes")
+    container.systemctl("start")
+    send = frame_sender(source)
+    with Rounds(lambda number: send("left0", ethernet(ipv4(udp(number)))), pause=0.002) as rounds:
+        for _ in range(2):
+            container.systemctl("restart")
+    container.configure("interface = right0")
+    container.systemctl("restart")
+    send("left0", SMALL_FRAME)
+    assert stored(container) <= MOST_STORED
+    container.systemctl("stop")
+    assert "warning" not in container.log
+    dropped = select(container.records(), selectorName="OTHERHOST", droppedPacketDeltaCount=1)
+    assert sorted(record["destinationTransportPort"] for record in dropped) == list(
+        range(rounds.count))
+
+
 def test_kill_9_while_interfaces_come_and_go(lab):
     source, host = lab.pair()
     container = Container(host)

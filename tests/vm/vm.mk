@@ -4,8 +4,9 @@ VM ?= $(BUILD)/vm
 VM_KERNELS ?= 6.1 newest 6.18-rt 6.12
 
 LIVE_TRAFFIC := tests/netns/test_offloads.py,tests/netns/test_preemption.py
-VM_TESTS_6.1 := tests/kernel,tests/vm,$(LIVE_TRAFFIC)
-VM_TESTS_newest := tests/kernel,tests/vm,$(LIVE_TRAFFIC)
+DROPS := tests/netns/test_drops.py,tests/netns/test_drop_causes.py
+VM_TESTS_6.1 := tests/kernel,tests/vm,$(LIVE_TRAFFIC),$(DROPS)
+VM_TESTS_newest := $(VM_TESTS_6.1)
 VM_TESTS_6.18-rt := tests/kernel,$(LIVE_TRAFFIC)
 VM_TESTS_6.12 := tests/kernel,tests/vm/test_devices.py
 VM_TESTS_arm64 := tests/unit,tests/kernel/test_agreement.c,tests/netns/test_offloads.py

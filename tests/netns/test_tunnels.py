@@ -1,0 +1,72 @@
+"""`--decap` over the kernel's own VXLAN devices, with offloads on."""
+import socket
+import struct
+
+import pytest
+
+from harness.packets import MACS, PORT, ethernet, host, ipv4, tcp, udp
+from harness.programs import select, totals
+from harness.tunnels import UDP_SEGMENT, Sniffer, assert_inner_tcp_is_exact
+
+VXLAN_SEGMENT = "0x0100000000000007"
+
+
+def add_vxlan(left, right, outer, options=""):
+    for namespace, remote in ((left, 2), (right, 1)):
+        namespace.ip(f"link add tunnel type vxlan id 7 remote {outer}{remote} {options}")
+
+
+@pytest.mark.parametrize("outer", ["192.0.2.", "2001:db8::"])
+@pytest.mark.parametrize("inner", ["198.51.100.", "2001:db8:1::"])
+def test_vxlan_matches_the_senders_counters(lab, outer, inner):
+    left, right = lab.pair(addresses=True)
+    add_vxlan(left, right, outer, "dstport 4789")
+    assert_inner_tcp_is_exact(left, right, inner, layer2SegmentId=VXLAN_SEGMENT)
+
+
+def test_xdp_and_a_port_of_our_own(lab):
+    left, right = lab.pair(addresses=True)
+    add_vxlan(left, right, "192.0.2.", "dstport 9999")
+    assert_inner_tcp_is_exact(left, right, "198.51.100.", decap="gre,vxlan:9999", hook="xdp",
+                              layer2SegmentId=VXLAN_SEGMENT)
+
+
+def in_vxlan(packet):
+    return struct.pack("!II", 1 << 27, 7 << 8) + MACS + b"\x08\0" + packet.octets
+
+
+@pytest.mark.parametrize("feature", ["rx-gro-list", "rx-udp-gro-forwarding"])
+def test_a_gro_train_holds_packets_of_several_flows(lab, feature):
+    left, right = lab.pair(addresses=True)
+    left.run("ethtool", "-K", "left0", "tso", "off", "tx-udp-segmentation", "off")
+    right.run("ethtool", "-K", "right0", "gro", "on", feature, "on")
+    left.ip("route add 198.51.100.0/24 via 192.0.2.2")
+    agents = left.agent("-i", "left0", "--decap=all"), right.agent("-i", "right0", "--decap=all")
+    sniffer = Sniffer(right, "right0")
+    datagrams = [in_vxlan(ipv4(tcp(payload=bytes(40)), host(number))) for number in range(4)]
+    sender = left.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    sender.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, len(datagrams[0]))
+    for _ in range(25):
+        sender.sendto(b"".join(datagrams), ("198.51.100.2", 4789))
+    for agent in agents:
+        agent.wait_for_packets(100)
+        records = agent.stop()
+        assert [totals(records, sourceIPv4Address=host(number))
+                for number in range(4)] == 4 * [(25, 25 * 80)]
+    assert sniffer.largest_frame() >= 42 + 2 * len(datagrams[0])
+
+
+def test_a_reload_switches_decap_and_fields(lab):
+    left, right = lab.pair()
+    config = lab.folder / "config"
+    config.write_text("interface = right0\n")
+    agent = right.agent("-c", config, "-e", f"text:{lab.folder}/lines")
+    frame = ethernet(ipv4(udp(4789, in_vxlan(ipv4(udp())))))
+    left.send("left0", frame)
+    config.write_text("interface = right0\ndecap = gtp, vxlan\nfields = ttl mpls\n")
+    agent.ask("reload")
+    left.send("left0", frame, frame)
+    records = agent.stop()
+    assert totals(records, destinationTransportPort=4789, minimumTTL=None)[0] == 1
+    assert select(records, destinationTransportPort=PORT, packetDeltaCount=2, maximumTTL=64)
+    assert " vni=7 ttl=64 " in (lab.folder / "lines").read_text()
