@@ -12,7 +12,7 @@ PACKAGES_test := $(PACKAGES_demo) bash-completion conntrack e2fsprogs ethtool fa
 	python3-ipfix python3-pytest systemd tcpdump tmux tshark util-linux zstd \
 	$(CLANGS) $(PACKAGES_deb)
 PACKAGES_fuzz := libclang-rt-dev python3
-PACKAGES_bench := $(PACKAGES_demo) iperf3 nfdump pmacct softflowd
+PACKAGES_bench := $(PACKAGES_demo) clang-14 git iperf3 nfdump pmacct softflowd
 PACKAGES_lint := clang-format clang-tidy flake8 libcmocka-dev shellcheck
 
 SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
@@ -90,7 +90,7 @@ fuzz:
 	$(RUN_PYTHON) tests/fuzz/run.py $(FUZZ_SECONDS) $(FUZZ_FLAGS)
 
 bench:
-	$(IN_PARALLEL) -s all $(BIN)/blast $(BIN)/baseline.bpf.o $(BENCH_PROGRAMS)
+	$(IN_PARALLEL) -s all $(BUILD)/released/ipfixmeter $(BIN)/blast $(BIN)/baseline.bpf.o $(BENCH_PROGRAMS)
 	$(RUN_PYTHON) tests/bench/run.py $(BENCHMARKS)
 
 C_FILES = $(shell find bpf include tests user -name '*.[ch]')

@@ -9,6 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from export import encoding, spool
 from live import iperf3, live, start_agent
 from measure import QUIET, memory, process_seconds, ratios, spread
 
@@ -121,7 +122,8 @@ def interfaces(lab):
 
 
 BENCHMARKS = {each.__name__: each
-              for each in (per_packet, drops, live, iperf3, read, many_flows, idle, interfaces)}
+              for each in (per_packet, drops, live, iperf3, read, many_flows, idle, interfaces,
+                           encoding, spool)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(BENCHMARKS):
