@@ -65,6 +65,24 @@ INLINE enum counter parse_without_ethernet(struct __sk_buff *frame, struct parse
 	return parse_payload(frame, parser, offset, ethertype);
 }
 
+/*
+ * At the end of a segment list the kernel receives the inner packet anew, on the same device. The
+ * frame then looks as it did before, but its network header is the inner one.
+ */
+STAGE int is_received_again(frame_t *frame, u32 payload_start)
+{
+	struct header_start network = { 0 };
+
+	return !bpf_skb_load_bytes_relative(frame, 0, &network, sizeof(network),
+					    BPF_HDR_START_NET) &&
+	       header_starts_at(frame, &network, payload_start);
+}
+
+INLINE bool carries_packet(const struct flow_key *key)
+{
+	return key->protocol == PROTOCOL_IPV6 || key->protocol == PROTOCOL_IPV4;
+}
+
 INLINE u32 frame_segment_size(const frame_t *frame)
 {
 	return frame->gso_size;
@@ -77,14 +95,20 @@ INLINE u32 frame_segments(const frame_t *frame)
 
 INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
 {
+	enum counter fate;
+
 	parser_begin(parser, frame->ifindex, settings.egress);
 	if (settings.egress)
 		parser->seen.key.ingress_ifindex = frame->ingress_ifindex;
 	parser->segment_size = frame->gso_size;
 	if (frame->vlan_present)
 		note_vlan(&parser->seen.key, frame->vlan_tci);
-	return settings.ethernet ? parse_ethernet(frame, parser) :
+	fate = settings.ethernet ? parse_ethernet(frame, parser) :
 				   parse_without_ethernet(frame, parser);
+	if (!settings.egress && UNLIKELY(parser->seen.marks & BIT(EH_ROUTING + MARK_EH_SHIFT)) &&
+	    carries_packet(&parser->seen.key) && is_received_again(frame, parser->transport_start))
+		return COUNTER_RETURNED;
+	return fate;
 }
 
 #include "run.h"

@@ -23,7 +23,7 @@ INLINE bool may_be_tunnel(frame_t *frame, const struct parser *parser)
 	return true;
 }
 
-STAGE int tunnel_on_port(frame_t *frame, u32 port)
+INLINE u32 tunnel_on_port(frame_t *frame, u32 port)
 {
 	const volatile struct tunnel_port *ports = frame_settings(frame)->tunnels.ports;
 
@@ -80,9 +80,9 @@ INLINE bool skip_udp_tunnel(frame_t *frame, struct parser *parser, u32 datagram)
 	parser->at = parser->transport_start + UDP_SIZE;
 	if (UNLIKELY(parser->segment_size) && !pick_datagram(frame, parser, datagram))
 		return false;
-	switch (kind) {
-	case TUNNEL_VXLAN:
+	if (LIKELY(kind == TUNNEL_VXLAN))
 		return skip_vxlan(frame, parser);
+	switch (kind) {
 	case TUNNEL_GENEVE:
 		return skip_geneve(frame, parser);
 	case TUNNEL_GTP:
@@ -150,10 +150,9 @@ INLINE bool inner_header_is_sound(frame_t *frame, struct parser *parser)
 	return size >= IPV4_SIZE && size <= room && (length == LENGTH_OF_FRAME || size <= length);
 }
 
-STAGE int find_inner_packet(frame_t *frame, struct parser *parser)
+INLINE bool find_inner_packet(frame_t *frame, struct parser *parser)
 {
-	if (!parser ||
-	    (parser->ethertype == ETHERTYPE_ETHERNET && !skip_inner_ethernet(frame, parser)))
+	if (parser->ethertype == ETHERTYPE_ETHERNET && !skip_inner_ethernet(frame, parser))
 		return false;
 	if (UNLIKELY(parser->ethertype != ETHERTYPE_IPV4 && parser->ethertype != ETHERTYPE_IPV6) &&
 	    find_ip_header(frame, parser) != COUNTER_METERED)

@@ -4,6 +4,7 @@ import itertools
 import re
 import socket
 import struct
+from pathlib import Path
 from typing import Callable, NamedTuple
 
 import pytest
@@ -115,6 +116,10 @@ def test_every_row_has_a_test():
     assert len(list(rows())) == len(CAUSES)
 
 
+def kernel_knows(reason):
+    return f"SKB_DROP_REASON_{reason}\0".encode() in Path("/sys/kernel/btf/vmlinux").read_bytes()
+
+
 def listen(namespace):
     listener = namespace.socket(socket.AF_INET6, socket.SOCK_DGRAM)
     listener.bind(("::", PORT))
@@ -149,8 +154,11 @@ def test_cause_and_cure(lab, name):
     def dropped():
         return [record for record in select(agent.records(), sourceIPv6Address=SENDER)
                 if "selectorName" in record and record["protocolIdentifier"] not in (6, 58)]
-    record, = wait_for(dropped)
     reasons, = (reasons for words, reasons in rows() if words.startswith(name))
+    if name == "More than 12 headers" and not kernel_knows(reasons[0]):
+        wait_for(lambda: sum(map(waiting, listeners)))
+        return
+    record, = wait_for(dropped)
     assert record["selectorName"] == reasons[-1 if KERNEL < (6, 2) else 0]
     assert record["forwardingStatus"] == cause.status or len(reasons) > 1
 

@@ -4,7 +4,7 @@ import struct
 
 import pytest
 
-from harness.packets import MACS, PORT, ethernet, host, ipv4, tcp, udp
+from harness.packets import MACS, PORT, RH, Layer, address, ethernet, host, ipv4, ipv6, tcp, udp
 from harness.programs import select, totals
 from harness.tunnels import UDP_SEGMENT, Sniffer, assert_inner_tcp_is_exact
 
@@ -54,6 +54,20 @@ def test_a_gro_train_holds_packets_of_several_flows(lab, feature):
         assert [totals(records, sourceIPv4Address=host(number))
                 for number in range(4)] == 4 * [(25, 25 * 80)]
     assert sniffer.largest_frame() >= 42 + 2 * len(datagrams[0])
+
+
+@pytest.mark.parametrize("flags", [[], ["--decap", "all"]])
+def test_the_end_of_a_segment_list_counts_once(lab, flags):
+    left, right = lab.pair(addresses=True)
+    right.ip("link set right0 address 02:00:00:00:00:02")
+    for setting in ("all", "right0"):
+        right.sysctl(f"ipv6/conf/{setting}/seg6_enabled", 1)
+    agent = right.agent("-i", "right0", "--direction", "ingress", *flags)
+    inner = ipv6(udp(), "2001:db8:5::1").octets
+    srh = Layer(RH, bytes([41, 2, 4, 0, 0, 0, 0, 0]) + address("2001:db8::2") + inner)
+    left.send("left0", *5 * [ethernet(ipv6(srh, "2001:db8:5::1"))])
+    assert agent.status()["packets"]["returned"] == 5
+    assert totals(agent.stop(), sourceIPv6Address="2001:db8:5::1")[0] == 5
 
 
 def test_a_reload_switches_decap_and_fields(lab):
