@@ -1,0 +1,324 @@
+/*
+ * expression = term {("and" | "or") term}
+ * term       = "not" term | "(" expression ")" | qualifiers [value] | qualifiers term | value
+ * qualifiers = [protocol] [side] [keyword]
+ *
+ * A value alone takes the qualifiers before it, as in `port 80 or 443` and `port (80 or 443)`.
+ */
+#include <stdlib.h>
+#include <string.h>
+
+#include "filter/keywords.h"
+#include "filter/values.h"
+
+struct qualifiers {
+	struct test test; /* without a value */
+	const struct keyword *keyword; /* NULL if no value can follow */
+};
+
+struct compiler {
+	const struct word *next;
+	struct qualifiers last;
+	struct filter *filter;
+	u32 depth;
+	struct error *error;
+};
+
+static bool is_and(const struct word *word)
+{
+	return word_is(word, "and") || word_is(word, "&&");
+}
+
+static bool is_or(const struct word *word)
+{
+	return word_is(word, "or") || word_is(word, "||");
+}
+
+static bool is_not(const struct word *word)
+{
+	return word_is(word, "not") || word_is(word, "!");
+}
+
+static bool nests(const struct word *word)
+{
+	return is_not(word) || word_is(word, "(");
+}
+
+static bool ends_term(const struct word *word)
+{
+	return word_is_end(word) || is_and(word) || is_or(word) || word_is(word, ")");
+}
+
+static enum side side_of(const struct word *word)
+{
+	if (word_is(word, "src"))
+		return SIDE_SOURCE;
+	return word_is(word, "dst") ? SIDE_DESTINATION : SIDE_EITHER;
+}
+
+/* `src or dst`, `dst and src` and the like. */
+static bool names_both_sides(const struct word *word)
+{
+	return side_of(word) && (is_and(word + 1) || is_or(word + 1)) && side_of(word + 2) &&
+	       side_of(word + 2) != side_of(word);
+}
+
+static struct step *add_step(struct compiler *compiler, enum operation operation)
+{
+	struct filter *filter = compiler->filter;
+
+	filter->steps = reallocate(filter->steps, filter->count + 1, sizeof(struct step));
+	filter->steps[filter->count] = (struct step){ operation };
+	return &filter->steps[filter->count++];
+}
+
+static struct test *add_test(struct compiler *compiler)
+{
+	struct step *step = add_step(compiler, STEP_TEST);
+
+	step->test = compiler->last.test;
+	return &step->test;
+}
+
+static int refuse_unknown(const struct word *word, struct error *error)
+{
+	const char *nearest = keyword_nearest(word);
+
+	if (word_is_for_packets(word))
+		return word_refuse(word, error, "is about packets, but a filter sees IP flows");
+	if (nearest)
+		return word_refuse(word, error, "is unknown; did you mean '%s'?", nearest);
+	if (strchr("0123456789", word->text[0]) || strchr(word->text, ':'))
+		return word_refuse(word, error,
+				   "needs a word like 'host', 'net' or 'port' before it");
+	return word_refuse(word, error, "is unknown; ipfixmeter(8) lists the words of a filter");
+}
+
+/* Any word can be an interface or a reason. But a flow has only one, so `and WORD` is a slip. */
+static bool takes_any_word(const struct compiler *compiler)
+{
+	enum subject subject = compiler->last.test.subject;
+
+	return subject == SUBJECT_INTERFACE || subject == SUBJECT_DROPPED;
+}
+
+static int compile_value(struct compiler *compiler)
+{
+	const struct word *word = compiler->next++;
+	struct test *test = add_test(compiler);
+
+	if (test->subject != SUBJECT_NET || !word_is(word + 1, "mask"))
+		return test_read_value(test, word, compiler->error);
+	if (ends_term(word + 2))
+		return word_refuse(word + 1, compiler->error, "needs a value like 255.255.255.0");
+	compiler->next += 2;
+	return test_read_masked_net(test, word, word + 2, compiler->error);
+}
+
+static int compile_lone_value(struct compiler *compiler)
+{
+	const struct word *word = compiler->next;
+	const char *nearest = keyword_nearest(word);
+	size_t length;
+
+	if (!compiler->last.keyword || (takes_any_word(compiler) && is_and(word - 1)))
+		return refuse_unknown(word, compiler->error);
+	if (!compile_value(compiler))
+		return 0;
+	/* A misspelt keyword looks like a value. */
+	length = strlen(compiler->error->text);
+	if (word_is_for_packets(word) ||
+	    (nearest && (compiler->error->text[length - 1] != '?' || !ends_term(word + 1))))
+		return refuse_unknown(word, compiler->error);
+	return -EINVAL;
+}
+
+static int apply_keyword(struct compiler *compiler, const struct keyword *keyword)
+{
+	const struct word *word = compiler->next++;
+	struct test *test = &compiler->last.test;
+
+	if ((test->version && keyword->version && test->version != keyword->version) ||
+	    (test->protocol && keyword->protocol && test->protocol != keyword->protocol))
+		return word_refuse(word, compiler->error, "contradicts '%s'; put 'or' between them",
+				   word[-1].text);
+	test->version = test->version ?: keyword->version;
+	test->protocol = test->protocol ?: keyword->protocol;
+	test->subject = keyword->subject;
+	compiler->last.keyword = keyword->example ? keyword : NULL;
+	return 0;
+}
+
+/* `host` is what follows a side if nothing else does. */
+static int read_side(struct compiler *compiler)
+{
+	const struct word *word = compiler->next;
+	const struct keyword *keyword;
+
+	compiler->last.test.side = side_of(word);
+	if (names_both_sides(word))
+		compiler->last.test.side = is_and(word + 1) ? SIDE_BOTH : SIDE_EITHER;
+	compiler->next += names_both_sides(word) ? 3 : 1;
+	word = compiler->next;
+	keyword = keyword_find(word);
+	if (keyword && !keyword->sided)
+		return word_refuse(word, compiler->error, "cannot follow '%s'; put it in front",
+				   word[-1].text);
+	if (keyword)
+		return apply_keyword(compiler, keyword);
+	if (!ends_term(word) && !nests(word) && !strpbrk(word->text, ".:") && keyword_nearest(word))
+		return refuse_unknown(word, compiler->error);
+	compiler->last.keyword = keyword_find(&(struct word){ "host" });
+	compiler->last.test.subject = SUBJECT_HOST;
+	return 0;
+}
+
+static int read_qualifiers(struct compiler *compiler)
+{
+	const struct keyword *keyword;
+
+	compiler->last = (struct qualifiers){ 0 };
+	while (compiler->last.test.subject == SUBJECT_ANY) {
+		if (side_of(compiler->next))
+			return read_side(compiler);
+		keyword = keyword_find(compiler->next);
+		if (!keyword)
+			break;
+		if (apply_keyword(compiler, keyword))
+			return -EINVAL;
+	}
+	return 0;
+}
+
+static int compile_term(struct compiler *compiler);
+
+static int compile_qualified(struct compiler *compiler)
+{
+	const struct keyword *keyword;
+
+	if (read_qualifiers(compiler))
+		return -EINVAL;
+	keyword = compiler->last.keyword;
+	if (!keyword || (keyword->optional && ends_term(compiler->next))) {
+		add_test(compiler);
+		compiler->last.keyword = NULL;
+		return 0;
+	}
+	if (ends_term(compiler->next))
+		return word_refuse(compiler->next - 1, compiler->error, "needs a value like %s",
+				   keyword->example);
+	return nests(compiler->next) ? compile_term(compiler) : compile_value(compiler);
+}
+
+/* Some headers are keywords too, as in `eh HOP or DST`. */
+static bool is_further_header(const struct compiler *compiler)
+{
+	const struct word *word = compiler->next;
+
+	return compiler->last.keyword && compiler->last.test.subject == SUBJECT_EH &&
+	       (word_is(word, "dst") || word_is(word, "esp") || word_is(word, "ah")) &&
+	       ends_term(word + 1) && !names_both_sides(word);
+}
+
+static int compile_expression(struct compiler *compiler)
+{
+	int result = compile_term(compiler);
+
+	while (!result && (is_and(compiler->next) || is_or(compiler->next))) {
+		u32 jump = compiler->filter->count;
+
+		add_step(compiler,
+			 is_and(compiler->next++) ? STEP_JUMP_IF_FALSE : STEP_JUMP_IF_TRUE);
+		result = compile_term(compiler);
+		compiler->filter->steps[jump].target = compiler->filter->count;
+	}
+	if (result || ends_term(compiler->next))
+		return result;
+	if (keyword_find(compiler->next) || side_of(compiler->next) || nests(compiler->next) ||
+	    !(keyword_nearest(compiler->next) || word_is_for_packets(compiler->next)))
+		return word_refuse(compiler->next, compiler->error,
+				   "needs 'and' or 'or' before it");
+	return refuse_unknown(compiler->next, compiler->error);
+}
+
+/* As in tcpdump, the qualifiers inside parentheses end with them. */
+static int compile_nested(struct compiler *compiler)
+{
+	const struct word *opening = compiler->next++;
+	struct qualifiers outside = compiler->last;
+	int result;
+
+	if (is_not(opening)) {
+		result = compile_term(compiler);
+		add_step(compiler, STEP_NOT);
+		return result;
+	}
+	if (compile_expression(compiler))
+		return -EINVAL;
+	if (word_is_end(compiler->next))
+		return word_refuse(opening, compiler->error, "is not closed; add ')'");
+	compiler->next++;
+	compiler->last = outside;
+	return 0;
+}
+
+static int compile_term(struct compiler *compiler)
+{
+	const struct word *word = compiler->next;
+	int result;
+
+	if (word_is_end(word))
+		return word_refuse(word - 1, compiler->error, "needs something after it");
+	if (ends_term(word))
+		return word_refuse(word, compiler->error, "needs something before it");
+	if (!nests(word))
+		return (keyword_find(word) || side_of(word)) && !is_further_header(compiler) ?
+			       compile_qualified(compiler) :
+			       compile_lone_value(compiler);
+	if (++compiler->depth > FILTER_MAX_DEPTH)
+		return word_refuse(word, compiler->error, "is nested more than %d deep",
+				   FILTER_MAX_DEPTH);
+	result = compile_nested(compiler);
+	compiler->depth--;
+	return result;
+}
+
+int filter_compile(struct filter **filter, const char *expression, struct error *error)
+{
+	CLEANUP(words_free) struct words words = { 0 };
+	struct compiler compiler = { .error = error };
+	int result;
+
+	*filter = NULL;
+	if (strnlen(expression, FILTER_MAX_LENGTH + 1) > FILTER_MAX_LENGTH)
+		return FAIL(error, EINVAL, "a filter has at most %d octets", FILTER_MAX_LENGTH);
+	result = words_split(&words, expression, error);
+	if (result || word_is_end(words.items))
+		return result;
+	compiler.next = words.items;
+	compiler.filter = *filter = allocate(1, sizeof(**filter));
+	result = compile_expression(&compiler);
+	if (!result && !word_is_end(compiler.next))
+		result = word_refuse(compiler.next, error, "closes nothing; remove it");
+	if (result)
+		filter_free(filter);
+	return result;
+}
+
+int filter_validate(const char *expression, struct error *error)
+{
+	CLEANUP(filter_free) struct filter *filter = NULL;
+
+	return filter_compile(&filter, expression, error);
+}
+
+void filter_free(struct filter **filter)
+{
+	if (!*filter)
+		return;
+	for (u32 i = 0; i < (*filter)->count; i++)
+		free((*filter)->steps[i].test.pattern);
+	free((*filter)->steps);
+	free(*filter);
+	*filter = NULL;
+}

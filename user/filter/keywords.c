@@ -1,0 +1,96 @@
+#include "filter/keywords.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#include "util/suggest.h"
+
+enum { PROTOCOL_IGMP = 2, PROTOCOL_PIM = 103, PROTOCOL_VRRP = 112 };
+
+static const struct keyword keywords[] = {
+	{ "host", SUBJECT_HOST, .example = "192.0.2.1", .sided = true },
+	{ "net", SUBJECT_NET, .example = "192.0.2.0/24", .sided = true },
+	{ "port", SUBJECT_PORT, .example = "443", .sided = true },
+	{ "portrange", SUBJECT_PORT_RANGE, .example = "1024-65535", .sided = true },
+	{ "interface", SUBJECT_INTERFACE, .example = "eth0", .sided = true },
+	{ "proto", SUBJECT_PROTOCOL, .example = "47" },
+	{ "tcp", .protocol = PROTOCOL_TCP },
+	{ "udp", .protocol = PROTOCOL_UDP },
+	{ "sctp", .protocol = PROTOCOL_SCTP },
+	{ "ip", .version = 4 },
+	{ "ip6", .version = 6 },
+	{ "icmp", .version = 4, .protocol = PROTOCOL_ICMP },
+	{ "icmp6", .version = 6, .protocol = PROTOCOL_ICMPV6 },
+	{ "igmp", .version = 4, .protocol = PROTOCOL_IGMP },
+	{ "gre", .protocol = PROTOCOL_GRE },
+	{ "esp", .protocol = PROTOCOL_ESP },
+	{ "pim", .protocol = PROTOCOL_PIM },
+	{ "vrrp", .protocol = PROTOCOL_VRRP },
+	{ "ah", SUBJECT_AH },
+	{ "vlan", SUBJECT_VLAN, .example = "100", .optional = true },
+	{ "inbound", SUBJECT_INBOUND },
+	{ "outbound", SUBJECT_OUTBOUND },
+	{ "eh", SUBJECT_EH, .version = 6, .example = "HOP", .optional = true },
+	{ "tcp-option", SUBJECT_TCP_OPTION, .protocol = PROTOCOL_TCP, .example = "MPTCP",
+	  .optional = true },
+	{ "udp-option", SUBJECT_UDP_OPTION, .protocol = PROTOCOL_UDP, .example = "MDS",
+	  .optional = true },
+	{ "exid", SUBJECT_EXID, .example = "0x454e", .optional = true },
+	{ "cut-short", SUBJECT_CUT_SHORT },
+	{ "dropped", SUBJECT_DROPPED, .example = "NO_SOCKET", .optional = true },
+};
+
+const struct keyword *keyword_find(const struct word *word)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(keywords); i++)
+		if (word_is(word, keywords[i].name))
+			return &keywords[i];
+	return NULL;
+}
+
+/* Two letters swapped are two edits, which is too far for the shortest words. */
+static bool is_swapped(const char *word, const char *name)
+{
+	size_t same = 0;
+
+	while (word[same] && word[same] == name[same])
+		same++;
+	return word[same] && name[same] && word[same] == name[same + 1] &&
+	       word[same + 1] == name[same] && strcmp(word + same + 2, name + same + 2) == 0;
+}
+
+const char *keyword_nearest(const struct word *word)
+{
+	static const char *const others[] = { "src", "dst", "and", "or", "not", "&&", "||" };
+	struct suggestion suggestion = { .word = word->text };
+
+	if (word->literal || isdigit((u8)word->text[0]))
+		return NULL;
+	for (size_t i = 0; i < ARRAY_SIZE(keywords) + ARRAY_SIZE(others); i++) {
+		const char *name = i < ARRAY_SIZE(keywords) ? keywords[i].name :
+							      others[i - ARRAY_SIZE(keywords)];
+
+		if (is_swapped(word->text, name))
+			return name;
+		suggestion_consider(&suggestion, name);
+	}
+	return suggestion.best;
+}
+
+bool word_is_for_packets(const struct word *word)
+{
+	static const char *const names[] = {
+		"ether", "arp",	      "rarp",	   "stp",  "len",    "less",   "greater",
+		"mpls",	 "broadcast", "multicast", "wlan", "pppoes", "geneve", "gateway",
+	};
+	static const char *const indexed[] = { "ether[", "ip[",	  "ip6[",  "tcp[",
+					       "udp[",	 "icmp[", "icmp6[" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++)
+		if (word_is(word, names[i]))
+			return true;
+	for (size_t i = 0; i < ARRAY_SIZE(indexed); i++)
+		if (!word->literal && strncmp(word->text, indexed[i], strlen(indexed[i])) == 0)
+			return true;
+	return false;
+}

@@ -1,0 +1,171 @@
+#include <fnmatch.h>
+#include <stdio.h>
+
+#include "filter/program.h"
+#include "flow/drop_reasons.h"
+
+static bool in_range(const struct test *test, u32 number)
+{
+	return number >= test->low && number <= test->high;
+}
+
+static bool on_side(const struct test *test, bool source, bool destination)
+{
+	if (test->side == SIDE_BOTH)
+		return source && destination;
+	return (source && test->side != SIDE_DESTINATION) ||
+	       (destination && test->side != SIDE_SOURCE);
+}
+
+static bool in_net(const struct test *test, const u8 *address)
+{
+	return (load64(address) & load64(test->mask)) == load64(test->address) &&
+	       (load64(address + 8) & load64(test->mask + 8)) == load64(test->address + 8);
+}
+
+static bool has_port(const struct test *test, const struct flow_key *key)
+{
+	u8 protocol = key->protocol;
+
+	if (protocol != PROTOCOL_TCP && protocol != PROTOCOL_UDP && protocol != PROTOCOL_SCTP &&
+	    protocol != PROTOCOL_DCCP && protocol != PROTOCOL_UDP_LITE)
+		return false;
+	return on_side(test, in_range(test, BE16(key->source_port)),
+		       in_range(test, BE16(key->destination_port)));
+}
+
+/* One with no name goes by what text lines call it. */
+static bool is_interface(const struct test *test, const struct interface_names *interfaces,
+			 u32 ifindex)
+{
+	const char *name = interface_names_find(interfaces, ifindex);
+	char numbered[sizeof("if4294967295")];
+
+	if (in_range(test, ifindex))
+		return true;
+	if (!name && !ifindex)
+		return false;
+	if (!name)
+		snprintf(numbered, sizeof(numbered), "if%u", ifindex);
+	return fnmatch(test->pattern, name ?: numbered, 0) == 0;
+}
+
+static bool has_interface(const struct test *test, const struct flow_key *key,
+			  const struct interface_names *interfaces)
+{
+	bool egress = key->flags & KEY_EGRESS;
+
+	if (test->side == SIDE_EITHER)
+		return is_interface(test, interfaces, key->ifindex);
+	return on_side(test,
+		       is_interface(test, interfaces, egress ? key->ingress_ifindex : key->ifindex),
+		       is_interface(test, interfaces, egress ? key->ifindex : 0));
+}
+
+static bool has_vlan(const struct test *test, const struct flow_key *key)
+{
+	for (u32 i = 0; i < MIN(key->vlan_count, KEY_VLANS); i++)
+		if (!test->has_value || in_range(test, key->vlan[i]))
+			return true;
+	return false;
+}
+
+/* No Next Header and an unknown protocol have bits, but are no headers. */
+static bool has_header(const struct test *test, const struct flow_record *record)
+{
+	return record_eh_bits(record) &
+	       (test->has_value ? test->low : ~(BIT(EH_NO_NEXT) | BIT(EH_UNKNOWN)));
+}
+
+static bool has_option(const struct test *test, const struct flow_record *record)
+{
+	u64 kinds[KIND_WORDS];
+
+	record_kinds_seen(record, kinds);
+	if (test->has_value)
+		return kinds[test->low / 64] & BIT(test->low % 64);
+	return kinds[0] | kinds[1] | kinds[2] | kinds[3];
+}
+
+static bool has_exid(const struct test *test, const struct flow_record *record)
+{
+	for (unsigned int list = 0; list < EXID_LISTS; list++) {
+		bool is_long = record->flow.key.protocol == PROTOCOL_TCP && list == EXIDS_TCP32;
+
+		for (u32 i = 0; i < record_exid_count(record, list); i++)
+			if (!test->has_value ||
+			    (is_long == test->long_exid &&
+			     in_range(test, record->details->exids->values[list][i])))
+				return true;
+	}
+	return false;
+}
+
+static bool was_dropped(const struct test *test, const struct flow_key *key)
+{
+	return key->drop_reason &&
+	       (!test->has_value ||
+		fnmatch(test->pattern, drop_reason_name(key->drop_reason), FNM_CASEFOLD) == 0);
+}
+
+static bool passes(const struct test *test, const struct flow_record *record,
+		   const struct interface_names *interfaces)
+{
+	const struct flow_key *key = &record->flow.key;
+
+	if ((test->version && test->version != (key->flags & KEY_IPV6 ? 6 : 4)) ||
+	    (test->protocol && test->protocol != key->protocol))
+		return false;
+	switch (test->subject) {
+	case SUBJECT_ANY:
+		return true;
+	case SUBJECT_HOST:
+	case SUBJECT_NET:
+		return on_side(test, in_net(test, key->source), in_net(test, key->destination));
+	case SUBJECT_PORT:
+	case SUBJECT_PORT_RANGE:
+		return has_port(test, key);
+	case SUBJECT_INTERFACE:
+		return has_interface(test, key, interfaces);
+	case SUBJECT_PROTOCOL:
+		return in_range(test, key->protocol);
+	case SUBJECT_AH: /* the protocol of an IPv6 flow is what follows it */
+		return key->protocol == PROTOCOL_AH || record_eh_bits(record) & BIT(EH_AH);
+	case SUBJECT_VLAN:
+		return has_vlan(test, key);
+	case SUBJECT_INBOUND:
+		return !(key->flags & KEY_EGRESS);
+	case SUBJECT_OUTBOUND:
+		return key->flags & KEY_EGRESS;
+	case SUBJECT_EH:
+		return has_header(test, record);
+	case SUBJECT_TCP_OPTION:
+	case SUBJECT_UDP_OPTION:
+		return has_option(test, record);
+	case SUBJECT_EXID:
+		return has_exid(test, record);
+	case SUBJECT_CUT_SHORT:
+		return record->flow.counts.marks & MARK_CUT_SHORT;
+	case SUBJECT_DROPPED:
+		return was_dropped(test, key);
+	}
+	return false;
+}
+
+bool filter_matches(const struct filter *filter, const struct flow_record *record,
+		    const struct interface_names *interfaces)
+{
+	bool truth = true;
+
+	for (u32 next = 0; filter && next < filter->count;) {
+		const struct step *step = &filter->steps[next++];
+
+		if (step->operation == STEP_TEST)
+			truth = passes(&step->test, record, interfaces);
+		else if (step->operation == STEP_NOT)
+			truth = !truth;
+		else if (truth == (step->operation == STEP_JUMP_IF_TRUE))
+			next = step->target;
+	}
+	return truth;
+}

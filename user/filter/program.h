@@ -1,0 +1,52 @@
+/* A compiled filter: steps that work on one truth value, and only jump forward. */
+#pragma once
+
+#include "filter/filter.h"
+
+enum subject {
+	SUBJECT_ANY, /* the IP version and the protocol say it all */
+	SUBJECT_HOST,
+	SUBJECT_NET,
+	SUBJECT_PORT,
+	SUBJECT_PORT_RANGE,
+	SUBJECT_INTERFACE,
+	SUBJECT_PROTOCOL,
+	SUBJECT_AH,
+	SUBJECT_VLAN,
+	SUBJECT_INBOUND,
+	SUBJECT_OUTBOUND,
+	SUBJECT_EH,
+	SUBJECT_TCP_OPTION,
+	SUBJECT_UDP_OPTION,
+	SUBJECT_EXID,
+	SUBJECT_CUT_SHORT,
+	SUBJECT_DROPPED,
+};
+
+enum side { SIDE_EITHER, SIDE_SOURCE, SIDE_DESTINATION, SIDE_BOTH };
+
+/* One question about a flow, such as `tcp dst port 80`. */
+struct test {
+	enum subject subject;
+	enum side side;
+	u8 version; /* of IP; zero: any */
+	u8 protocol; /* zero: any */
+	bool has_value;
+	bool long_exid;
+	u32 low, high; /* a range; a single number is in both. Of `eh`: bits */
+	u8 address[16], mask[16];
+	char *pattern; /* owned; of `interface` and `dropped` */
+};
+
+enum operation { STEP_TEST, STEP_NOT, STEP_JUMP_IF_FALSE, STEP_JUMP_IF_TRUE };
+
+struct step {
+	enum operation operation;
+	u32 target; /* of a jump */
+	struct test test;
+};
+
+struct filter {
+	struct step *steps;
+	u32 count;
+};

@@ -1,0 +1,302 @@
+#include "filter/values.h"
+
+#include <arpa/inet.h>
+#include <ctype.h>
+#include <netdb.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "fields/names.h"
+#include "flow/drop_reasons.h"
+#include "util/string_list.h"
+#include "util/suggest.h"
+
+#define DIGITS "0123456789"
+#define REASON_PREFIX "SKB_DROP_REASON_"
+#define MAX_VLAN 4095
+
+/* As in C and tcpdump: decimal, 0x for hex, 0 for octal. */
+static bool read_number(const char *text, u32 max, u32 *number)
+{
+	char *end;
+	u64 value = strtoull(text, &end, 0);
+
+	*number = value;
+	return isdigit((u8)*text) && !*end && value <= max;
+}
+
+static bool read_single(struct test *test, const char *text, u32 max)
+{
+	bool valid = read_number(text, max, &test->low);
+
+	test->high = test->low;
+	return valid;
+}
+
+/* Returns the bits given, or zero. An IPv4 address may leave out its last parts, as in 192.168. */
+static u32 read_address(const char *text, u8 address[16], u8 *version)
+{
+	char whole[2 * INET_ADDRSTRLEN];
+	u32 parts = 1;
+
+	*version = strchr(text, ':') ? 6 : 4;
+	if (*version == 6)
+		return inet_pton(AF_INET6, text, address) == 1 ? 128 : 0;
+	for (const char *at = text; *at; at++)
+		parts += *at == '.';
+	if (parts > 4 || strlen(text) >= INET_ADDRSTRLEN)
+		return 0;
+	strcpy(stpcpy(whole, text), &".0.0.0"[2UL * (parts - 1)]);
+	return inet_pton(AF_INET, whole, address) == 1 ? 8 * parts : 0;
+}
+
+static int settle_net(struct test *test, const struct word *word, u8 version, struct error *error)
+{
+	bool stray_bits = false;
+	AUTO_TEXT(network);
+
+	if (test->version && test->version != version)
+		return word_refuse(word, error, "is an IPv%u address, but IPv%u is asked for",
+				   version, test->version);
+	test->version = version;
+	for (size_t i = 0; i < sizeof(test->address); i++) {
+		stray_bits |= test->address[i] & ~test->mask[i];
+		test->address[i] &= test->mask[i];
+	}
+	if (!stray_bits)
+		return 0;
+	add_address(&network, test->address, version == 6);
+	return word_refuse(word, error, "has bits set outside its mask; the network is %s",
+			   network.data);
+}
+
+static int read_net(struct test *test, const struct word *word, struct error *error)
+{
+	AUTO_FREE char *address = duplicate(word->text);
+	char *length = address;
+	u8 version;
+	u32 bits = read_address(strsep(&length, "/"), test->address, &version);
+	u32 all_bits = version == 6 ? 128 : 32;
+
+	if (test->subject == SUBJECT_HOST && bits && length)
+		return word_refuse(word, error, "is a prefix; write 'net' before it, not 'host'");
+	if (test->subject == SUBJECT_HOST && bits != all_bits)
+		return word_refuse(word, error, "is no IP address%s",
+				   isalpha((u8)*address) && version == 4 ?
+					   "; names are not looked up, so give the address" :
+					   "");
+	if (!bits)
+		return word_refuse(word, error, "is no prefix like 192.0.2.0/24 or 2001:db8::/32");
+	if (length && !read_number(length, all_bits, &bits))
+		return word_refuse(word, error, "needs a prefix length from 0 to %u", all_bits);
+	for (u32 bit = 0; bit < bits; bit++)
+		test->mask[bit / 8] |= 0x80 >> bit % 8;
+	return settle_net(test, word, version, error);
+}
+
+int test_read_masked_net(struct test *test, const struct word *address, const struct word *mask,
+			 struct error *error)
+{
+	u8 version;
+
+	if (!read_address(address->text, test->address, &version) || version != 4)
+		return word_refuse(address, error, "is no IPv4 address, which 'mask' needs");
+	if (!read_address(mask->text, test->mask, &version) || version != 4)
+		return word_refuse(mask, error, "is no mask like 255.255.255.0");
+	test->has_value = true;
+	return settle_net(test, address, version, error);
+}
+
+/* Zero if there is no such service. */
+static u16 service_port(const char *name, const char *protocol)
+{
+	struct servent entry, *found = NULL;
+	char buffer[1024];
+
+	getservbyname_r(name, protocol, &entry, buffer, sizeof(buffer), &found);
+	return found ? BE16(found->s_port) : 0;
+}
+
+/* As in tcpdump, a service of only one protocol implies that protocol. */
+static int read_service(struct test *test, const struct word *word, struct error *error)
+{
+	u16 tcp = service_port(word->text, "tcp"), udp = service_port(word->text, "udp");
+	u8 only = tcp == udp ? 0 : tcp ? PROTOCOL_TCP : PROTOCOL_UDP;
+
+	if (!tcp && !udp)
+		return word_refuse(word, error,
+				   "is neither a port from 0 to 65535 nor a name in /etc/services");
+	test->protocol = test->protocol ?: only;
+	test->low = test->high = test->protocol == PROTOCOL_UDP ? udp ?: tcp : tcp ?: udp;
+	return 0;
+}
+
+static int read_port(struct test *test, const struct word *word, struct error *error)
+{
+	if (read_single(test, word->text, 0xffff))
+		return 0;
+	if (isdigit((u8)word->text[0]) && word->text[strspn(word->text, DIGITS)] == '-')
+		return word_refuse(word, error, "is a range; write 'portrange' before it");
+	return read_service(test, word, error);
+}
+
+static int read_port_range(struct test *test, const struct word *word, struct error *error)
+{
+	AUTO_FREE char *first = duplicate(word->text);
+	char *last = first;
+	u32 one, other;
+
+	strsep(&last, "-");
+	if (!read_number(first, 0xffff, &one) || !read_number(last ?: first, 0xffff, &other))
+		return word_refuse(word, error, "is no range of ports like 1024-65535");
+	test->low = MIN(one, other);
+	test->high = MAX(one, other);
+	return 0;
+}
+
+/* A set's 256 names follow those in the list. What has none is listed by its number. */
+static void list_names(struct string_list *names, enum name_set set)
+{
+	for (unsigned int number = 0; number < 256; number++) {
+		AUTO_TEXT(name);
+
+		add_name(&name, set, number);
+		string_list_add(names, name.data);
+	}
+}
+
+/* Returns the word's number, its place among the names, or -errno. */
+static int find_name(const struct string_list *names, const struct word *word, const char *what,
+		     struct error *error)
+{
+	struct suggestion suggestion = { .word = word->text };
+	u32 number;
+
+	if (read_number(word->text, 255, &number))
+		return (int)number;
+	for (size_t i = 0; i < names->count; i++) {
+		if (strcasecmp(names->items[i], word->text) == 0)
+			return (int)i;
+		if (!isdigit((u8)names->items[i][0]) && !isdigit((u8)word->text[0]))
+			suggestion_consider(&suggestion, names->items[i]);
+	}
+	if (suggestion.best)
+		return word_refuse(word, error, "is no %s; did you mean '%s'?", what,
+				   suggestion.best);
+	return word_refuse(word, error, "is no %s; give its name, or a number from 0 to 255", what);
+}
+
+static int read_named(struct test *test, const struct word *word, enum name_set set,
+		      const char *what, struct error *error)
+{
+	CLEANUP(string_list_clear) struct string_list names = { 0 };
+	int number;
+
+	list_names(&names, set);
+	number = find_name(&names, word, what, error);
+	test->low = test->high = number;
+	return MIN(number, 0);
+}
+
+static int read_header(struct test *test, const struct word *word, struct error *error)
+{
+	static const u16 bits_of_type[256] = {
+		[PROTOCOL_HOP_BY_HOP] = BIT(EH_HOP),
+		[PROTOCOL_ROUTING] = BIT(EH_ROUTING),
+		[PROTOCOL_FRAGMENT] = BIT(EH_FIRST_FRAGMENT) | BIT(EH_LATER_FRAGMENT),
+		[PROTOCOL_ESP] = BIT(EH_ESP),
+		[PROTOCOL_AH] = BIT(EH_AH),
+		[PROTOCOL_NO_NEXT_HEADER] = BIT(EH_NO_NEXT),
+		[PROTOCOL_DESTINATION] = BIT(EH_DST),
+		[PROTOCOL_MOBILITY] = BIT(EH_MOBILITY),
+		[PROTOCOL_HIP] = BIT(EH_HIP),
+		[PROTOCOL_SHIM6] = BIT(EH_SHIM6),
+		[PROTOCOL_EXPERIMENT_1] = BIT(EH_EXPERIMENT_1),
+		[PROTOCOL_EXPERIMENT_2] = BIT(EH_EXPERIMENT_2),
+	};
+	CLEANUP(string_list_clear) struct string_list names = { 0 };
+	int place;
+
+	list_names(&names, NAMES_EH_TYPE);
+	list_names(&names, NAMES_EH_BIT);
+	place = find_name(&names, word, "extension header", error);
+	if (place < 0)
+		return place;
+	test->low = place < 256 ? bits_of_type[place] : BIT(place - 256);
+	if (!test->low)
+		return word_refuse(word, error,
+				   "is no extension header; for a protocol write 'proto'");
+	return 0;
+}
+
+static int read_exid(struct test *test, const struct word *word, struct error *error)
+{
+	const char *digits = word->text + (strncasecmp(word->text, "0x", 2) == 0 ? 2 : 0);
+	size_t length = strspn(digits, DIGITS "abcdefABCDEF");
+
+	if (digits[length] || (length != 4 && length != 8))
+		return word_refuse(word, error, "is no ExID; give 4 or 8 hex digits, as in 0x454e");
+	test->long_exid = length == 8;
+	test->low = test->high = strtoul(digits, NULL, 16);
+	return 0;
+}
+
+static void read_interface(struct test *test, const struct word *word)
+{
+	if (!read_single(test, word->text, 0xffffffff)) {
+		test->low = 1;
+		test->high = 0;
+	}
+	test->pattern = duplicate(word->text);
+}
+
+/* Records have the kernel's name without its prefix, and only as much of it as fits. */
+static int read_reason(struct test *test, const struct word *word, struct error *error)
+{
+	const char *name = word->text;
+
+	if (strncasecmp(name, REASON_PREFIX, strlen(REASON_PREFIX)) == 0)
+		name += strlen(REASON_PREFIX);
+	if (!name[strspn(name, DIGITS)])
+		return word_refuse(word, error,
+				   "is no name like NO_SOCKET; the numbers differ between kernels");
+	test->pattern = duplicate(name);
+	if (!strpbrk(name, "*?[") && strlen(name) >= DROP_REASON_NAME_SIZE)
+		test->pattern[DROP_REASON_NAME_SIZE - 1] = '\0';
+	return 0;
+}
+
+int test_read_value(struct test *test, const struct word *word, struct error *error)
+{
+	test->has_value = true;
+	switch (test->subject) {
+	case SUBJECT_HOST:
+	case SUBJECT_NET:
+		return read_net(test, word, error);
+	case SUBJECT_PORT:
+		return read_port(test, word, error);
+	case SUBJECT_PORT_RANGE:
+		return read_port_range(test, word, error);
+	case SUBJECT_INTERFACE:
+		read_interface(test, word);
+		return 0;
+	case SUBJECT_PROTOCOL:
+		return read_named(test, word, NAMES_PROTOCOL, "protocol", error);
+	case SUBJECT_VLAN:
+		if (!read_single(test, word->text, MAX_VLAN))
+			return word_refuse(word, error, "is no VLAN id from 0 to %d", MAX_VLAN);
+		return 0;
+	case SUBJECT_EH:
+		return read_header(test, word, error);
+	case SUBJECT_TCP_OPTION:
+		return read_named(test, word, NAMES_TCP_KIND, "TCP option", error);
+	case SUBJECT_UDP_OPTION:
+		return read_named(test, word, NAMES_UDP_KIND, "UDP option", error);
+	case SUBJECT_EXID:
+		return read_exid(test, word, error);
+	case SUBJECT_DROPPED:
+		return read_reason(test, word, error);
+	default:
+		return word_refuse(word, error, "is not expected");
+	}
+}
