@@ -11,6 +11,7 @@ void flow_details_free(struct flow_details *details)
 		return;
 	free(details->exids);
 	free(details->srh);
+	free(details->annotation);
 	free(details);
 }
 
@@ -56,12 +57,29 @@ void flow_details_set_srh(struct flow_details **details, const struct srh *srh)
 	*kept = memcpy(reallocate(*kept, 1, srh_size(srh)), srh, srh_size(srh));
 }
 
+struct annotation *flow_details_annotation(struct flow_details **details)
+{
+	if (!made(details)->annotation)
+		(*details)->annotation = allocate(1, sizeof(struct annotation));
+	return (*details)->annotation;
+}
+
 bool flow_details_has_chain(const struct flow_details *details, const struct chain *chain)
 {
 	for (u32 i = 0; i < flow_details_chain_count(details); i++)
 		if (memcmp(&details->chains[i], chain, sizeof(*chain)) == 0)
 			return true;
 	return false;
+}
+
+struct flow_key record_key_as_left(const struct flow_record *record)
+{
+	const struct annotation *annotation = record_annotation(record, ANNOTATION_TRANSLATED);
+	struct flow_key key = record->flow.key;
+
+	if (annotation)
+		key_translate(&key, &annotation->translation);
+	return key;
 }
 
 void record_kinds_seen(const struct flow_record *record, u64 kinds[KIND_WORDS])

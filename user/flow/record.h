@@ -1,7 +1,7 @@
 /* A flow as it leaves the cache. */
 #pragma once
 
-#include "flow.h"
+#include "flow/annotation.h"
 
 /* flowEndReason (136) */
 enum end_reason { END_IDLE = 1, END_ACTIVE, END_DETECTED, END_FORCED, END_NO_ROOM };
@@ -16,6 +16,7 @@ struct flow_details {
 	u64 high_kinds[KIND_WORDS - 1];
 	struct exid_lists *exids;
 	struct srh *srh; /* only as long as srh_size() says */
+	struct annotation *annotation;
 	u32 chain_count;
 	struct chain chains[];
 };
@@ -33,6 +34,7 @@ void flow_details_add_kinds(struct flow_details **details, unsigned int word, u6
 bool flow_details_add_exid(struct flow_details **details, unsigned int list, u32 exid);
 void flow_details_add_chain(struct flow_details **details, const struct chain *chain);
 void flow_details_set_srh(struct flow_details **details, const struct srh *srh);
+struct annotation *flow_details_annotation(struct flow_details **details);
 bool flow_details_has_chain(const struct flow_details *details, const struct chain *chain);
 
 INLINE u32 flow_details_chain_count(const struct flow_details *details)
@@ -52,6 +54,30 @@ INLINE const struct srh *record_srh(const struct flow_record *record)
 {
 	return record->details ? record->details->srh : NULL;
 }
+
+/* NULL unless it has one with this flag. */
+INLINE const struct annotation *record_annotation(const struct flow_record *record,
+						  enum annotation_flag flag)
+{
+	const struct annotation *annotation = record->details ? record->details->annotation : NULL;
+
+	return annotation && annotation->flags & flag ? annotation : NULL;
+}
+
+/*
+ * Turns the key that was metered into the one that is shown: with the addresses and ports from
+ * before NAT, and without the ICMP identifier, which only conntrack needs. Call it once.
+ */
+INLINE void record_key_as_entered(struct flow_record *record)
+{
+	if (UNLIKELY(record_annotation(record, ANNOTATION_METERED_AFTER_NAT)))
+		key_translate(&record->flow.key, &record->details->annotation->translation);
+	if (flow_key_is_icmp(&record->flow.key))
+		record->flow.key.source_port = 0;
+}
+
+/* The key with the addresses and ports from after NAT. The same, if the flow was not translated. */
+struct flow_key record_key_as_left(const struct flow_record *record);
 
 /* The memory of an SRH, as so many chains. */
 INLINE u32 srh_weight(const struct srh *srh)
