@@ -10,6 +10,7 @@ enum eh_view { EH_VIEW_FLAGS, EH_VIEW_CHAINS, EH_VIEW_LENGTHS };
 /* No setting gives the stored profile. It has all that a record holds, to be decoded again. */
 enum profile { PROFILE_FULL, PROFILE_CLASSIC, PROFILE_STORED };
 enum sequence_rule { SEQUENCE_ALL, SEQUENCE_FLOWS };
+enum drop_records { DROPS_SEPARATE, DROPS_AS_TRAFFIC, DROPS_NONE };
 
 /* Holds no pointers: each target's thread keeps a copy. */
 struct export_settings {
@@ -21,7 +22,8 @@ struct export_settings {
 	u32 udp_sequence;
 	u32 queue_size;
 	u32 tls_verify;
-	u64 own_source_address; /* true if the target names it, and does not inherit it */
+	u32 drop_records;
+	u32 own_source_address; /* true if the target names it, and does not inherit it */
 	u64 template_refresh_ns;
 	u64 reconnect_ns;
 	u64 dtls_lifetime_ns;
@@ -32,6 +34,7 @@ struct export_settings {
 	char tls_cert[PATH_MAX];
 	char tls_key[PATH_MAX];
 	char tls_server_name[PATH_MAX];
+	char filter[PATH_MAX]; /* a target's own comes on top of the global one */
 };
 
 struct target_spec {

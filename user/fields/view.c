@@ -22,6 +22,7 @@ void record_view_init(struct record_view *view, const struct flow_record *record
 	view->eh_view = eh_view;
 	view->profile = profile;
 	view->form = FORM_EXACT;
+	view->drops_as_traffic = false;
 	view->eh_complete = !(marks & MARK_CUT_SHORT);
 	view->chain_count = 0;
 	if (profile != PROFILE_FULL || eh_view == EH_VIEW_FLAGS)
@@ -33,6 +34,13 @@ void record_view_init(struct record_view *view, const struct flow_record *record
 		else
 			view->chains[view->chain_count++] = &record->details->chains[i];
 	}
+}
+
+void record_view_for_target(struct record_view *view, const struct flow_record *record,
+			    const struct export_settings *settings)
+{
+	record_view_init(view, record, settings->eh_view, settings->profile);
+	view->drops_as_traffic = settings->drop_records == DROPS_AS_TRAFFIC;
 }
 
 void record_view_limit_chains(struct record_view *view, u32 count)

@@ -16,6 +16,7 @@ struct record_view {
 	enum eh_view eh_view;
 	enum profile profile;
 	enum record_form form;
+	bool drops_as_traffic;
 	bool eh_complete; /* ipv6ExtensionHeadersLimit */
 	u32 chain_count;
 	const struct chain *chains[FLOW_MAX_CHAINS]; /* those that differ in this view */
@@ -24,10 +25,20 @@ struct record_view {
 void record_view_init(struct record_view *view, const struct flow_record *record,
 		      enum eh_view eh_view, enum profile profile);
 
+/* The view that a target with these settings gets. */
+void record_view_for_target(struct record_view *view, const struct flow_record *record,
+			    const struct export_settings *settings);
+
 /* Lists no more than `count` chains. */
 void record_view_limit_chains(struct record_view *view, u32 count);
 
 void record_view_set_form(struct record_view *view, enum record_form form);
+
+/* Collectors add packets and octets to the traffic, whatever forwardingStatus says. */
+INLINE bool record_view_is_traffic(const struct record_view *view)
+{
+	return !view->record->flow.key.drop_reason || view->drops_as_traffic;
+}
 
 /* Whether the view has the elements for TCP or UDP options. */
 INLINE bool record_view_has_options(const struct record_view *view)

@@ -35,17 +35,27 @@ static size_t next_match(const struct link_list *list, const char *pattern, size
 	return place;
 }
 
-void select_links(struct link_list *list, const struct string_list *patterns)
+static void mark_links(struct link_list *list, const struct string_list *patterns, bool selected)
 {
 	for (size_t i = 0; i < patterns->count; i++) {
 		const char *pattern = patterns->items[i];
 		struct link *named = link_named(list, pattern);
 
 		if (named)
-			named->selected = true;
+			named->selected = selected;
 		for (size_t at = 0; (at = next_match(list, pattern, at)) < list->count; at++)
-			list->links[at].selected = true;
+			list->links[at].selected = selected;
 	}
+}
+
+void select_links(struct link_list *list, const struct string_list *patterns)
+{
+	mark_links(list, patterns, true);
+}
+
+void exclude_links(struct link_list *list, const struct string_list *patterns)
+{
+	mark_links(list, patterns, false);
 }
 
 static int no_such_interface(const struct link_list *list, const char *name, struct error *error)
@@ -100,6 +110,19 @@ bool selection_is_closed(const struct link_list *list, const struct string_list 
 		if (is_glob(patterns->items[i]) || !link_named(list, patterns->items[i]))
 			return false;
 	return patterns->count;
+}
+
+int selection_check_exclusions(const struct link_list *list, const struct string_list *patterns,
+			       struct error *error)
+{
+	for (size_t i = 0; i < list->count; i++)
+		if (list->links[i].selected)
+			return 0;
+	if (!selection_is_closed(list, patterns))
+		return 0;
+	return FAIL(error, ENODEV,
+		    "exclude-interface takes out every interface that is named; "
+		    "exclude fewer, or name another");
 }
 
 /* Bridges, VRFs, Open vSwitch and the like forward beneath their own device. */

@@ -1,4 +1,4 @@
-/* Which links the `interface` setting means. */
+/* Which links the settings `interface` and `exclude-interface` mean. */
 #pragma once
 
 #include "config/settings.h"
@@ -10,6 +10,13 @@
  * udev gives most cards several others, so `en*` would take in an eth0.
  */
 void select_links(struct link_list *list, const struct string_list *patterns);
+
+/* Takes the marks off those that match, in the same way. */
+void exclude_links(struct link_list *list, const struct string_list *patterns);
+
+/* Fails if `patterns` only name links that are there, and all of those are excluded. */
+int selection_check_exclusions(const struct link_list *list, const struct string_list *patterns,
+			       struct error *error);
 
 /*
  * Fails for a name that no interface has, unless `tolerated` lists it. Warns of the other
