@@ -1,4 +1,5 @@
 """Reloading, status, top, metrics, and the control socket."""
+import re
 import signal
 import socket
 import stat
@@ -6,6 +7,7 @@ import stat
 from harness.packets import (DST, HOP, SMALL_FRAME, SYN_OPTIONS, chain, ethernet, ipv4, ipv6, tcp,
                              udp)
 from harness.programs import PROGRAM, json_lines, run, totals, wait_for
+from harness.router import NOWHERE, RIGHT, firewall, routed
 
 METRICS = ("127.0.0.1", 9739)
 AWKWARD_NAME = 'a"\\\x1b[2J'
@@ -62,6 +64,52 @@ def test_status_and_metrics_agree_and_keep_names_as_text(lab):
     run("promtool", "check", "metrics", input=metrics)
     assert "\x1b" not in text + metrics + agent.log + agent.ask("top").stdout
     assert len(agent.stop()) == 3
+
+
+def samples(metrics, name):
+    """The values above zero of a metric with one label."""
+    found = re.findall(rf'^ipfixmeter_{name}{{\w+="(.*)"}} ([1-9]\d*)$', metrics, re.MULTILINE)
+    return {label: int(value) for label, value in found}
+
+
+def test_drops_are_counted_by_reason_before_their_records_end(lab):
+    left, router, _ = routed(lab)
+    firewall(router, "forward", "drop")
+    agent = router.agent("-i", "near", "--drops", "--max-flows", 4000, "--metrics",
+                         "%s:%d" % METRICS, "--idle-timeout", 600, "--active-timeout", 600)
+    left.send("left0", *5 * [ethernet(ipv4(udp(), "192.0.2.1", RIGHT[4]))],
+              *2 * [ethernet(ipv4(udp(), "192.0.2.1", NOWHERE[4]))])
+    status, text, metrics = agent.status(), agent.ask("status").stdout, scrape(router)
+    reasons = status["dropped_packets"]
+    assert reasons == reasons | {"NETFILTER_DROP": 5, "IP_INNOROUTES": 2}
+    assert sum(reasons.values()) == status["drops"]["metered"]
+    assert samples(metrics, "dropped_packets_total").items() >= {("NETFILTER_DROP", 5)}
+    assert re.search(r"\n  NETFILTER_DROP +5\n", text) and " of 1000 (0%)" in text
+    assert status["table_capacity"]["drop_cache"] == 1000
+    assert status["table_entries"]["drop_cache"] >= 2 and not agent.records()
+    run("promtool", "check", "metrics", input=metrics)
+
+
+def test_metrics_count_by_header_and_option(lab):
+    left, router, _ = routed(lab)
+    firewall(router, "forward", "drop")
+    agent = router.agent("-i", "near", "--direction", "ingress", "--drops", "--idle-timeout",
+                         "100ms", "--metrics", "%s:%d" % METRICS)
+    assert 'ipfixmeter_header_packets_total{header="DST"} 0\n' in scrape(router)
+    packets = (3 * [ipv6(chain([DST], tcp(1, options=bytes([200, 2, 1, 1]))), destination=RIGHT[6])]
+               + 2 * [ipv6(chain([DST, DST], udp(2, options=bytes([4, 4, 5, 0]))),
+                           destination=RIGHT[6])])
+    with agent.paused():
+        left.send("left0", *map(ethernet, packets))
+    wait_for(lambda: agent.status()["header_drops"]["DST"] == 5 ==
+             agent.status()["header_packets"]["DST"])
+    metrics = scrape(router)
+    assert samples(metrics, "header_flows_total")["DST"] == 2
+    assert samples(metrics, "header_packets_total")["DST"] == 5
+    for unit, tcp_count, udp_count in (("flows", 1, 1), ("packets", 3, 2), ("drops", 3, 2)):
+        assert samples(metrics, f"tcp_option_{unit}_total") == {"NOP": tcp_count, "200": tcp_count}
+        assert samples(metrics, f"udp_option_{unit}_total") == {"MDS": udp_count}
+    assert 'tcp_option="201"' not in metrics
 
 
 def test_metrics_are_off_by_default(lab):

@@ -1,96 +1,113 @@
 #include "control/figures.h"
 
+#include <ctype.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
-#include "format/counter_names.h"
 #include "fields/names.h"
 #include "util/clock.h"
 
-static struct family single(const char *key, const char *metric, const char *help, u64 value)
+u64 subject_uptime_seconds(const struct subject *subject)
 {
-	return (struct family){ key, metric, NULL, help, 1, { { NULL, value } } };
+	return (clock_ns(CLOCK_BOOTTIME) - subject->started_ns) / NS_PER_SECOND;
 }
 
-static struct family with_counters(struct family family, const struct tally *tally,
-				   enum counter first, enum counter last)
+static int largest_first(const void *first, const void *second)
 {
-	for (enum counter counter = first; counter <= last; counter++)
-		family.figures[family.count++] =
-			(struct figure){ counter_names[counter].key, tally->counters[counter] };
-	return family;
+	const struct figure *a = first, *b = second;
+
+	if (a->value != b->value)
+		return a->value > b->value ? -1 : 1;
+	return strcmp(a->key, b->key);
 }
 
-static struct family records_by_reason(const struct flow_cache_statistics *statistics)
+size_t get_drop_figures(const struct totals *totals, struct figure figures[MAX_DROP_REASONS])
 {
-	struct family family = { "records", "records_total", "end_reason",
-				 .help = "Flow records made, by flowEndReason." };
+	size_t count = 0;
 
-	for (enum end_reason reason = END_IDLE; reason <= END_NO_ROOM; reason++)
-		family.figures[family.count++] =
-			(struct figure){ end_reason_name(reason), statistics->ended[reason] };
-	return family;
+	for (u32 reason = 1; reason < MAX_DROP_REASONS; reason++)
+		if (totals->drops[reason])
+			figures[count++] =
+				(struct figure){ drop_reason_name(reason), totals->drops[reason] };
+	qsort(figures, count, sizeof(*figures), largest_first);
+	return count;
 }
 
-static struct family by_table(const char *key, const char *help, u64 cache, u64 flows, u64 details)
+static void visit_drop_reasons(const struct totals *totals, family_visitor *visit, void *context)
 {
-	return (struct family){
-		key,
-		key,
-		"table",
-		help,
-		3,
-		{ { "cache", cache }, { "kernel_flows", flows }, { "kernel_details", details } },
+	struct figure figures[MAX_DROP_REASONS];
+
+	visit(context, &(struct family){ "dropped_packets", "dropped_packets_total", "reason",
+					 "Packets that the kernel dropped, by its reason.",
+					 get_drop_figures(totals, figures), figures });
+}
+
+struct trait_set {
+	const char *label, *words;
+	enum name_set names;
+	size_t first, count;
+};
+
+/* What has a name is there from the start, so that its first packets show as an increase. */
+static void visit_trait_set(const struct totals *totals, const struct trait_set *set,
+			    family_visitor *visit, void *context)
+{
+	const struct {
+		const char *unit, *words;
+		const u64 *values;
+	} measures[] = {
+		{ "flows", "Flow records", totals->flows },
+		{ "packets", "Packets in flow records", totals->packets },
+		{ "drops", "Packets in drop records", totals->dropped },
 	};
+	char names[OPTION_KINDS][16], key[32], metric[48], help[96];
+	struct figure figures[OPTION_KINDS];
+	AUTO_TEXT(name);
+
+	for (size_t number = 0; number < set->count; number++) {
+		text_clear(&name);
+		add_name(&name, set->names, number);
+		copy_string(names[number], sizeof(names[0]), name.data);
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(measures); i++) {
+		struct family family = { key, metric, set->label, help, 0, figures };
+
+		snprintf(key, sizeof(key), "%s_%s", set->label, measures[i].unit);
+		snprintf(metric, sizeof(metric), "%s_total", key);
+		snprintf(help, sizeof(help), "%s with each %s.", measures[i].words, set->words);
+		for (size_t number = 0; number < set->count; number++) {
+			u64 value = measures[i].values[set->first + number];
+
+			if (value || !isdigit(names[number][0]))
+				figures[family.count++] = (struct figure){ names[number], value };
+		}
+		visit(context, &family);
+	}
 }
 
-void visit_agent_figures(const struct agent *agent, family_visitor *visit, void *context)
+static void visit_traits(const struct totals *totals, family_visitor *visit, void *context)
 {
-	const struct flow_cache_statistics *cache = flow_cache_statistics(agent->cache);
-	const struct table_sizes *sizes = &agent->kernel.traffic.tables->sizes;
-	const struct fill *fill = &agent->kernel.traffic.last_fill;
-	const struct tally *tally = &agent->tally;
-	struct spool_status spool = exporter_spool_status(agent->exporter);
+	static const struct trait_set sets[] = {
+		{ "header", "IPv6 extension header", NAMES_EH_BIT, FIRST_HEADER_TRAIT,
+		  EH_BIT_COUNT },
+		{ "tcp_option", "TCP option", NAMES_TCP_KIND, FIRST_TCP_TRAIT, OPTION_KINDS },
+		{ "udp_option", "UDP option", NAMES_UDP_KIND, FIRST_UDP_TRAIT, OPTION_KINDS },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(sets); i++)
+		visit_trait_set(totals, &sets[i], visit, context);
+}
+
+void visit_figures(const struct subject *subject, family_visitor *visit, void *context)
+{
+	struct spool_status spool = exporter_spool_status(subject->exporter);
 	const struct family families[] = {
 		single("uptime_seconds", "uptime_seconds", "Time since the agent started.",
-		       (clock_ns(CLOCK_BOOTTIME) - agent->started_ns) / NS_PER_SECOND),
-		single("sample", "sampling_interval", "One packet in this many is metered.",
-		       agent->settings->sample),
-		single("packets_seen", "packets_seen_total", "Packets that the programs saw.",
-		       tally->counters[COUNTER_SEEN]),
-		with_counters((struct family){ "packets", "packets_total", "fate",
-					       .help = "What became of the packets seen." },
-			      tally, COUNTER_METERED, COUNTER_LAST_FATE),
-		single("ignored_octets", "ignored_octets_total",
-		       "IP octets of the packets that found no room.", tally->ignored_octets),
-		with_counters(
-			(struct family){
-				"irregular", "irregular_packets_total", "reason",
-				.help = "Packets with a sound IP header that could not be read to the end." },
-			tally, COUNTER_CHAIN_CUT_SHORT, COUNTER_LAST_REMARK),
-		with_counters(
-			(struct family){
-				"details_dropped", "details_dropped_total", "detail",
-				.help = "Details that found no room. Their packets are counted." },
-			tally, COUNTER_CHAINS_DROPPED, COUNTER_KINDS_DROPPED),
-		with_counters(
-			(struct family){
-				"drops", "drops_total", "fate",
-				.help = "What became of the packets that the kernel dropped." },
-			&agent->drop_tally, COUNTER_METERED, COUNTER_LAST_FATE),
-		single("drops_missed", "drops_missed_total",
-		       "Drops in any namespace that came while the program was running on their CPU.",
-		       drop_hook_misses(&agent->kernel.drop_hook)),
-		by_table("table_entries", "Entries in use at the last poll.", cache->flows,
-			 fill->flows, fill->details),
-		by_table("table_capacity", "Entries that each table has room for.",
-			 agent->settings->max_flows, sizes->flows, sizes->details),
-		records_by_reason(cache),
-		single("polls", "polls_total", "Polls of the kernel's tables.", agent->polls),
-		single("early_polls", "early_polls_total", "Polls made early, as a table filled.",
-		       agent->early_polls),
+		       subject_uptime_seconds(subject)),
 		single("clients_dropped", "clients_dropped_total",
 		       "Control and metrics clients that were refused, too slow or too many.",
-		       agent->clients_dropped),
+		       subject->clients_dropped),
 		single("spool_octets", "spool_octets", "Octets in the spool.", spool.octets),
 		single("spool_capacity", "spool_capacity", "Octets that the spool has room for.",
 		       spool.capacity),
@@ -103,8 +120,11 @@ void visit_agent_figures(const struct agent *agent, family_visitor *visit, void 
 		       "Files in the spool that are left alone.", spool.unreadable_files),
 	};
 
+	subject->report->visit_figures(subject->source, visit, context);
 	for (size_t i = 0; i < ARRAY_SIZE(families); i++)
 		visit(context, &families[i]);
+	visit_drop_reasons(subject->totals, visit, context);
+	visit_traits(subject->totals, visit, context);
 }
 
 #define TARGET_COUNTER(key, help, value) single(key, "target_" key "_total", help, value)

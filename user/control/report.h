@@ -1,14 +1,38 @@
-/* The agent's state, in the forms that people and programs read. */
+/* A daemon's state, in the forms that people and programs read. */
 #pragma once
 
+#include "control/figures.h"
 #include "meter/agent.h"
 
-void format_status_text(struct text *out, const struct agent *agent);
+void report_status_text(struct text *out, const struct subject *subject);
 
 /* For `systemctl status`. */
-void format_status_line(struct text *out, const struct agent *agent);
+void report_status_line(struct text *out, const struct subject *subject);
 
-void format_status_json(struct text *out, const struct agent *agent);
+void report_status_json(struct text *out, const struct subject *subject);
 
 /* The Prometheus text format. */
-void format_metrics(struct text *out, const struct agent *agent);
+void report_metrics(struct text *out, const struct subject *subject);
+
+/* The pieces of which a source makes its part. */
+#define STATUS_ROW "  %-30s %14llu"
+void status_add_note(struct text *out, const char *note);
+void status_add_fill(struct text *out, const char *table, u64 used, u64 capacity);
+void status_add_json_string(struct text *out, const char *key, const char *string);
+void metrics_add_heading(struct text *out, const char *metric, const char *help);
+void metrics_add_sample(struct text *out, const char *metric, const char *label,
+			const char *label_value, u64 value);
+#define METRIC_PREFIX "ipfixmeter_"
+
+/* Good until the agent next changes. */
+struct subject agent_subject(const struct agent *agent);
+
+#define AGENT_REPORT(form, out, agent)                         \
+	({                                                     \
+		struct subject subject = agent_subject(agent); \
+		form(out, &subject);                           \
+	})
+#define format_status_text(out, agent) AGENT_REPORT(report_status_text, out, agent)
+#define format_status_line(out, agent) AGENT_REPORT(report_status_line, out, agent)
+#define format_status_json(out, agent) AGENT_REPORT(report_status_json, out, agent)
+#define format_metrics(out, agent) AGENT_REPORT(report_metrics, out, agent)

@@ -6,10 +6,26 @@
 
 #define RECENT_PERIOD_NS (5 * NS_PER_SECOND)
 
+void survey_add_drained(struct survey *survey, const struct drained_flow *flows, size_t count)
+{
+	for (size_t i = 0; i < count && flows[i].flow.key.drop_reason; i++)
+		totals_add_drop(&survey->totals, &flows[i].flow);
+}
+
 void survey_add_ended(struct survey *survey, const struct flow_record *record)
 {
+	totals_add(&survey->totals, record);
+	if (record->flow.key.drop_reason)
+		return;
 	for (size_t i = 0; i < RECENT_CENSUSES && survey->recent[i]; i++)
 		census_add(survey->recent[i], record);
+}
+
+void survey_add_received(struct survey *survey, const struct flow_record *record)
+{
+	if (record->flow.key.drop_reason)
+		totals_add_drop(&survey->totals, &record->flow);
+	survey_add_ended(survey, record);
 }
 
 void survey_expire(struct survey *survey, u64 now_ns)
@@ -34,7 +50,8 @@ void survey_take(struct survey *survey, const struct flow_cache *cache, u64 now_
 		survey->turn_ns = now_ns + RECENT_PERIOD_NS;
 	}
 	*census = *survey->recent[0];
-	flow_cache_visit(cache, count_flow, census);
+	if (cache)
+		flow_cache_visit(cache, count_flow, census);
 }
 
 void survey_free(struct survey *survey)
