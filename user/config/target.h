@@ -34,6 +34,8 @@ struct export_settings {
 	char tls_cert[PATH_MAX];
 	char tls_key[PATH_MAX];
 	char tls_server_name[PATH_MAX];
+	char clickhouse_user[PATH_MAX];
+	char clickhouse_password_file[PATH_MAX];
 	char filter[PATH_MAX]; /* a target's own comes on top of the global one */
 };
 

@@ -9,6 +9,7 @@
 #define SYNC_NS (500 * NS_PER_MS)
 /* A poll ends its flows faster than a disk takes them, however small the queue-size. */
 #define SPOOLING_QUEUE_SIZE 262144
+#define POSITIONS_PER_SPOOL BIT(32) /* more than any lot has */
 
 struct backlog {
 	char *name;
@@ -29,6 +30,8 @@ struct backlog {
 	pthread_cond_t changed;
 	struct queue queue;
 	u64 spooled, damaged;
+	u64 position; /* of the oldest record */
+	u64 in_bulk; /* records on their way to a target that takes many batches at once */
 	struct error spool_problem;
 	u64 busy_since_ns;
 	struct spool_slot *next_slot;
@@ -46,7 +49,8 @@ static bool is_stalled(const struct backlog *backlog)
 /* While older records are spooled, newer ones wait just as long, so they join them. */
 static bool wants_spool(const struct backlog *backlog)
 {
-	return backlog->has_spool && (backlog->down || backlog->spooled || is_stalled(backlog));
+	return backlog->has_spool &&
+	       (backlog->down || backlog->spooled > backlog->in_bulk || is_stalled(backlog));
 }
 
 static bool is_spooling(const struct backlog *backlog)
@@ -63,6 +67,7 @@ static void note_journal(struct backlog *backlog, size_t count)
 	if (backlog->journal) {
 		backlog->spooled = backlog->journal->records;
 		backlog->damaged += backlog->journal->damaged;
+		backlog->position += backlog->journal->damaged;
 		backlog->journal->damaged = 0;
 	}
 	if (count && !backlog->closed)
@@ -258,6 +263,7 @@ static bool claim_journal(struct backlog *backlog)
 		backlog->next_slot = NULL;
 		backlog->has_spool = slot;
 		backlog->spooled = 0;
+		backlog->position += POSITIONS_PER_SPOOL;
 	}
 	pthread_mutex_unlock(&backlog->lock);
 	if (changes)
@@ -278,21 +284,23 @@ bool backlog_open(struct backlog *backlog)
 	return open;
 }
 
-bool backlog_peek(struct backlog *backlog, struct batch_slice *slice)
+bool backlog_peek(struct backlog *backlog, struct lot *lot)
 {
-	bool any;
-
 	pthread_mutex_lock(&backlog->moving);
-	any = (backlog->journal && journal_peek(backlog->journal, slice)) ||
-	      peek_queue(backlog, slice);
-	if (any)
-		batch_hold(slice->batch);
+	if (backlog->journal)
+		journal_fill(backlog->journal, lot);
 	note_journal(backlog, 0);
+	pthread_mutex_lock(&backlog->lock);
+	if (lot->records == backlog->spooled)
+		queue_peek(&backlog->queue, lot);
+	lot->position = backlog->position;
+	backlog->in_bulk = lot->room > 1 ? lot->records : 0;
+	pthread_mutex_unlock(&backlog->lock);
 	pthread_mutex_unlock(&backlog->moving);
-	return any;
+	return lot->count;
 }
 
-void backlog_consume(struct backlog *backlog, size_t count)
+void backlog_consume(struct backlog *backlog, const struct lot *lot, size_t count)
 {
 	size_t spooled;
 
@@ -301,6 +309,12 @@ void backlog_consume(struct backlog *backlog, size_t count)
 	if (spooled)
 		journal_consume(backlog->journal, spooled);
 	note_journal(backlog, count - spooled);
+	pthread_mutex_lock(&backlog->lock);
+	if (!backlog->closed)
+		queue_count_refused(&backlog->queue, lot);
+	backlog->position += count;
+	backlog->in_bulk = 0;
+	pthread_mutex_unlock(&backlog->lock);
 	pthread_mutex_unlock(&backlog->moving);
 }
 

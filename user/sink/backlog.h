@@ -39,11 +39,11 @@ struct error backlog_spool_problem(struct backlog *backlog);
 /* Comes before a peek. False while a target that is ending still has the spooled records. */
 bool backlog_open(struct backlog *backlog);
 
-/* The oldest records, if there are any. The caller releases their batch. */
-bool backlog_peek(struct backlog *backlog, struct batch_slice *slice);
+/* Fills an empty lot with the oldest records, if there are any. The caller releases it. */
+bool backlog_peek(struct backlog *backlog, struct lot *lot);
 
-/* Removes the first records of the last peek, wherever they are by now. */
-void backlog_consume(struct backlog *backlog, size_t count);
+/* Removes the first records of the last peek, wherever they are by now. Refused ones count too. */
+void backlog_consume(struct backlog *backlog, const struct lot *lot, size_t count);
 
 /* Records are spooled while the target is down, or has been busy with one step for too long. */
 void backlog_set_down(struct backlog *backlog, bool down);

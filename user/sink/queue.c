@@ -37,7 +37,24 @@ void queue_push(struct queue *queue, struct batch *batch, size_t limit)
 	queue->records += end;
 }
 
-void queue_consume(struct queue *queue, size_t count)
+void queue_peek(const struct queue *queue, struct lot *lot)
+{
+	for (const struct queued_batch *entry = queue->head; entry && lot->count < lot->room;
+	     entry = entry->next)
+		lot_add(lot, entry->slice);
+}
+
+void queue_count_refused(struct queue *queue, const struct lot *lot)
+{
+	const struct batch_slice *slice = lot->slices;
+
+	for (size_t left = lot->refused, part; left; left -= part, slice++) {
+		part = MIN(left, slice->end - slice->start);
+		count_loss(&queue->dropped, slice->batch, slice->start, slice->start + part);
+	}
+}
+
+static void consume_from_head(struct queue *queue, size_t count)
 {
 	struct queued_batch *head = queue->head;
 	struct batch_slice *slice = &head->slice;
@@ -49,6 +66,14 @@ void queue_consume(struct queue *queue, size_t count)
 		queue->head = head->next;
 		batch_release(slice->batch);
 		free(head);
+	}
+}
+
+void queue_consume(struct queue *queue, size_t count)
+{
+	for (size_t part; count; count -= part) {
+		part = MIN(count, queue->head->slice.end - queue->head->slice.start);
+		consume_from_head(queue, part);
 	}
 }
 

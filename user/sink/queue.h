@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ipfix/options.h"
-#include "sink/batch.h"
+#include "sink/lot.h"
 
 struct queued_batch {
 	struct queued_batch *next;
@@ -19,7 +19,13 @@ struct queue {
 /* Takes a batch's records while the weight is below `limit`. The rest count as dropped. */
 void queue_push(struct queue *queue, struct batch *batch, size_t limit);
 
-/* Removes records from the head batch. */
+/* Adds the oldest records to a lot, as far as it has room. */
+void queue_peek(const struct queue *queue, struct lot *lot);
+
+/* Counts a lot's refused records as dropped. */
+void queue_count_refused(struct queue *queue, const struct lot *lot);
+
+/* Removes the oldest records. */
 void queue_consume(struct queue *queue, size_t count);
 
 void queue_drop_all(struct queue *queue);

@@ -3,6 +3,7 @@
 
 #include "config/target.h"
 #include "ipfix/session.h"
+#include "sink/lot.h"
 
 enum sink_result {
 	SINK_OK,
@@ -23,6 +24,9 @@ struct sink_operations {
 	/* Called before writing, and once a second when there is nothing to write. */
 	int (*check)(struct sink *sink, struct error *error);
 	int (*write)(struct sink *sink, const void *octets, size_t size, struct error *error);
+	/* A database has this instead of `write`. Returns how many records it took, or -errno. */
+	int (*insert)(struct sink *sink, struct lot *lot, const struct interface_names *interfaces,
+		      struct error *error);
 	void (*close)(struct sink *sink);
 };
 

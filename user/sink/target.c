@@ -12,7 +12,7 @@
 #define RETRY_NS NS_PER_SECOND /* for files and UDP; connections have their own setting */
 #define IDLE_WAKEUP_NS NS_PER_SECOND
 #define SPOOL_WAIT_NS (50 * NS_PER_MS)
-#define WAITING_QUEUE_SIZE 16384 /* a producer that waits needs no more */
+#define WAITING_QUEUE_SIZE BULK_RECORDS /* a producer that waits needs no more */
 
 struct target {
 	char *name, *key;
@@ -94,15 +94,15 @@ static int open_writer(struct target *target, struct error *error)
 	return result;
 }
 
-/* One step of blocking work. `waiting` may be NULL. Returns the records sent, or -errno. */
-static int work(struct target *target, const struct batch_slice *waiting, bool last)
+/* One step of blocking work. `waiting` may be NULL. Returns the records taken, or -errno. */
+static int work(struct target *target, struct lot *waiting, bool last)
 {
 	struct writer *writer = &target->writer;
 	u64 messages_before = writer->messages;
 	struct error error;
 	int result;
 
-	writer_prepare(writer, waiting ? waiting->batch : NULL);
+	writer_prepare(writer, waiting ? waiting->slices[0].batch : NULL);
 	result = writer->open ? 0 : open_writer(target, &error);
 	result = result ?: writer_check(writer, &error);
 	result = result ?: upkeep_perform(writer, &error);
@@ -122,25 +122,30 @@ static int work(struct target *target, const struct batch_slice *waiting, bool l
 	return result;
 }
 
+static bool is_due(const struct writer *writer, const struct backlog_status *backlog)
+{
+	return backlog->spooled || (backlog->queued && !writer_gathers(writer, backlog->weight));
+}
+
 /* Sends from the backlog. Returns false if the target has ended. */
 static bool serve(struct target *target, bool finishing, size_t *sent)
 {
 	struct backlog_status backlog = backlog_status(target->backlog);
 	struct writer *writer = &target->writer;
-	struct batch_slice slice = { 0 };
+	CLEANUP(lot_release) struct lot lot = { .room = writer_room(writer) };
 	/* What is spooled can wait for the next agent, and so then must all that came later. */
 	bool leave_all = finishing && (backlog.spooled || writer_holds_back(writer));
-	bool any = !leave_all && backlog_peek(target->backlog, &slice);
+	bool due = finishing || is_due(writer, &backlog);
+	bool any = due && !leave_all && backlog_peek(target->backlog, &lot);
 	int result;
 
 	writer->not_sent = backlog.dropped;
 	writer->not_sent.flows += backlog.damaged;
 	backlog_set_busy(target->backlog, true);
-	result = work(target, any ? &slice : NULL, finishing);
+	result = work(target, any ? &lot : NULL, finishing);
 	backlog_set_busy(target->backlog, false);
-	*sent = MAX(result, 0);
-	backlog_consume(target->backlog, *sent);
-	batch_release(slice.batch);
+	*sent = MAX(result, 0) - lot.refused;
+	backlog_consume(target->backlog, &lot, MAX(result, 0));
 	if (result < 0)
 		return result == -EAGAIN || (target->live && !finishing);
 	return any || !finishing;
@@ -199,7 +204,7 @@ static bool has_work(const struct target *target)
 	struct backlog_status backlog = backlog_status(target->backlog);
 
 	return target->finishing || target->reconfigured ||
-	       (backlog.queued + backlog.spooled && !writer_holds_back(&target->writer));
+	       (is_due(&target->writer, &backlog) && !writer_holds_back(&target->writer));
 }
 
 /* Waits until the next step is due. Returns false if there will be none. */

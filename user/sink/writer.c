@@ -5,6 +5,7 @@
 
 #define LINES_PER_WRITE_SIZE 32768
 #define PAUSE_NS (100 * NS_PER_MS)
+#define GATHER_NS (900 * NS_PER_MS) /* so that each poll of a second gets its insert */
 #define QUIET_NS (2 * NS_PER_SECOND) /* without a refusal, before a UDP outage is over */
 #define QUIET_FOR_SPOOL_NS (5 * NS_PER_SECOND) /* ARP takes 3 s to give up on a host */
 #define OPEN_ATTEMPTS 2 /* the first can end by moving a damaged file aside */
@@ -65,6 +66,18 @@ static void tell_all_again(struct writer *writer)
 bool writer_holds_back(const struct writer *writer)
 {
 	return writer->has_spool && writer->reachability.verdict != REACHABLE;
+}
+
+size_t writer_room(const struct writer *writer)
+{
+	return writer->sink.operations->insert ? LOT_SLICES : 1;
+}
+
+bool writer_gathers(const struct writer *writer, size_t weight)
+{
+	return writer->sink.operations->insert && writer->open &&
+	       weight < MIN(BULK_RECORDS, writer->sink.settings.queue_size / 2) &&
+	       monotonic_ns() - writer->written_ns < GATHER_NS;
 }
 
 /* A handshake leaves no doubt. */
@@ -211,11 +224,26 @@ static int send_lines(struct writer *writer, const struct flow_record *records, 
 	return heed(writer, result, error) ?: (int)taken;
 }
 
-int writer_send(struct writer *writer, const struct batch_slice *slice, struct error *error)
+static int send_rows(struct writer *writer, struct lot *lot, struct error *error)
 {
+	struct sink *sink = &writer->sink;
+	int result = sink->operations->insert(sink, lot, &writer->current_interfaces, error);
+
+	writer->written_ns = monotonic_ns();
+	if (result < 0)
+		return heed(writer, result, error);
+	writer->messages++;
+	return result;
+}
+
+int writer_send(struct writer *writer, struct lot *lot, struct error *error)
+{
+	const struct batch_slice *slice = &lot->slices[0];
 	const struct flow_record *records = slice->batch->records + slice->start;
 	size_t count = slice->end - slice->start, taken = 0;
 
+	if (writer->sink.operations->insert)
+		return send_rows(writer, lot, error);
 	if (!writer->session)
 		return send_lines(writer, records, count, error);
 	if (writer_holds_back(writer))

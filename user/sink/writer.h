@@ -1,10 +1,12 @@
 /* Turns records into what one sink takes: IPFIX messages, or lines. */
 #pragma once
 
-#include "sink/batch.h"
 #include "sink/bulletin.h"
+#include "sink/lot.h"
 #include "sink/reachability.h"
 #include "sink/sink.h"
+
+#define BULK_RECORDS 16384 /* are worth an insert of their own */
 
 struct writer {
 	struct sink sink;
@@ -46,14 +48,20 @@ void writer_prepare(struct writer *writer, const struct batch *batch);
 bool writer_holds_back(const struct writer *writer);
 void writer_doubt(struct writer *writer);
 
+/* How many slices of a lot it can send in one step. */
+size_t writer_room(const struct writer *writer);
+
+/* Whether it would rather wait for more records than a queue of this weight has. */
+bool writer_gathers(const struct writer *writer, size_t weight);
+
 /* After a failure of one of these the writer is closed. -EAGAIN is none: it asks for a new call. */
 int writer_open(struct writer *writer, struct error *error);
 
 /* Starts each round of writing: rotates files, and takes note of ICMP or a closed connection. */
 int writer_check(struct writer *writer, struct error *error);
 
-/* Sends one message, or some lines. Returns how many records that took, which can be none. */
-int writer_send(struct writer *writer, const struct batch_slice *slice, struct error *error);
+/* Sends one message, lines or an insert. Returns how many records that took, which can be none. */
+int writer_send(struct writer *writer, struct lot *lot, struct error *error);
 
 /* Sends what has been added to the session, if anything, and begins the next message. */
 int writer_send_message(struct writer *writer, struct error *error);

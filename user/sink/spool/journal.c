@@ -245,6 +245,29 @@ bool journal_peek(struct journal *journal, struct batch_slice *slice)
 	return journal->head;
 }
 
+void journal_fill(struct journal *journal, struct lot *lot)
+{
+	struct segment_reader ahead;
+	struct batch_slice slice;
+	struct batch *batch;
+	u32 first;
+
+	if (!journal_peek(journal, &slice))
+		return;
+	lot_add(lot, slice);
+	ahead = journal->reader;
+	while (lot->count < lot->room &&
+	       (batch = segment_next_batch(&ahead, journal->head, &first))) {
+		if (first != journal->head->sent + lot->records) {
+			batch_release(batch);
+			return;
+		}
+		batch = batch_trim(batch);
+		lot_add(lot, (struct batch_slice){ batch, 0, batch->count });
+		batch_release(batch);
+	}
+}
+
 static void consume_from_head(struct journal *journal, u32 count)
 {
 	struct segment *head = journal->head;

@@ -3,6 +3,7 @@
 
 #include <limits.h>
 
+#include "sink/lot.h"
 #include "sink/spool/segment.h"
 
 struct journal {
@@ -35,6 +36,9 @@ int journal_append(struct journal *journal, const struct block *block, size_t se
 
 /* The oldest records, which the journal still owns. False if it has none that can be read. */
 bool journal_peek(struct journal *journal, struct batch_slice *slice);
+
+/* Fills an empty lot from the oldest segment, up to any damage. */
+void journal_fill(struct journal *journal, struct lot *lot);
 
 /* Notes on disk that the oldest `count` records have been sent. */
 void journal_consume(struct journal *journal, u64 count);
