@@ -1,6 +1,7 @@
 /* The IPv6 extension header walk. */
 #pragma once
 
+#include "eh_flags.h"
 #include "parser/cursor.h"
 
 #define EH_MIN_SIZE 8
@@ -10,24 +11,6 @@
 	(BIT(EH_NO_NEXT) | BIT(EH_UNKNOWN) | BIT(EH_FIRST_FRAGMENT) | BIT(EH_ESP) | BIT(EH_AH))
 #define IPV6_FRAGMENT_OFFSET 0xfff8
 #define IPV6_MORE_FRAGMENTS 0x0001
-
-/* The flag for each Next Header value, or zero for an upper-layer protocol. */
-static const u16 eh_flags[256] = {
-	[PROTOCOL_HOP_BY_HOP] = BIT(EH_HOP),
-	[PROTOCOL_ROUTING] = BIT(EH_ROUTING),
-	[PROTOCOL_FRAGMENT] = BIT(EH_FIRST_FRAGMENT),
-	[PROTOCOL_ESP] = BIT(EH_ESP),
-	[PROTOCOL_AH] = BIT(EH_AH),
-	[PROTOCOL_NO_NEXT_HEADER] = BIT(EH_NO_NEXT),
-	[PROTOCOL_DESTINATION] = BIT(EH_DST),
-	[PROTOCOL_MOBILITY] = BIT(EH_MOBILITY),
-	[PROTOCOL_HIP] = BIT(EH_HIP),
-	[PROTOCOL_SHIM6] = BIT(EH_SHIM6),
-	[148 ... 252] = BIT(EH_UNKNOWN),
-	[PROTOCOL_EXPERIMENT_1] = BIT(EH_EXPERIMENT_1),
-	[PROTOCOL_EXPERIMENT_2] = BIT(EH_EXPERIMENT_2),
-	[255] = BIT(EH_UNKNOWN),
-};
 
 INLINE u32 eh_usual_size(u8 length_field)
 {

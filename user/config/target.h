@@ -6,7 +6,8 @@
 
 #define MIN_MESSAGE_SIZE 512
 
-enum eh_view { EH_VIEW_FLAGS, EH_VIEW_CHAINS, EH_VIEW_LENGTHS };
+/* A record's own view is the one that it came in, or flags. It is what `read` and `collect` start with. */
+enum eh_view { EH_VIEW_FLAGS, EH_VIEW_CHAINS, EH_VIEW_LENGTHS, EH_VIEW_OWN };
 /* No setting gives the stored profile. It has all that a record holds, to be decoded again. */
 enum profile { PROFILE_FULL, PROFILE_CLASSIC, PROFILE_STORED };
 enum sequence_rule { SEQUENCE_ALL, SEQUENCE_FLOWS };

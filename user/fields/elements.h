@@ -41,6 +41,8 @@ enum { BOOLEAN_TRUE = 1, BOOLEAN_FALSE = 2 };
 	X(INTERFACE_NAME, 82, interfaceName, STRING, default, 64, NONE)                            \
 	X(INTERFACE_DESCRIPTION, 83, interfaceDescription, STRING, default, 64, NONE)              \
 	X(FORWARDING_STATUS, 89, forwardingStatus, UNSIGNED32, identifier, 4, NONE)                \
+	X(EXPORTER_IPV4, 130, exporterIPv4Address, IPV4_ADDRESS, default, 4, NONE)                 \
+	X(EXPORTER_IPV6, 131, exporterIPv6Address, IPV6_ADDRESS, default, 16, NONE)                \
 	X(DROPPED_OCTETS, 132, droppedOctetDeltaCount, UNSIGNED64, deltaCounter, 8, NONE)          \
 	X(DROPPED_PACKETS, 133, droppedPacketDeltaCount, UNSIGNED64, deltaCounter, 8, NONE)        \
 	X(END_REASON, 136, flowEndReason, UNSIGNED8, identifier, 1, NONE)                          \

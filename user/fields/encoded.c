@@ -11,10 +11,9 @@ void put_bits(struct encoded_record *out, enum element_id id, const u64 *words, 
 		to[size - 1 - i] = words[i / 8] >> i % 8 * 8;
 }
 
-void put_string(struct encoded_record *out, enum element_id id, const char *string)
+void put_string_in(struct encoded_record *out, enum element_id id, const char *string, u16 room)
 {
-	size_t room = element_size(id);
-	u8 *to = memset(add_field(out, field_of(id), room), 0, room);
+	u8 *to = memset(add_field(out, (struct field){ id, room }, room), 0, room);
 
 	for (size_t at = 0; string[at];) {
 		size_t size = utf8_size(string + at);

@@ -54,7 +54,12 @@ INLINE void put_octets(struct encoded_record *out, enum element_id id, const voi
 void put_bits(struct encoded_record *out, enum element_id id, const u64 *words, u16 size);
 
 /* What is not UTF-8 becomes a question mark, and what does not fit is cut off. */
-void put_string(struct encoded_record *out, enum element_id id, const char *string);
+void put_string_in(struct encoded_record *out, enum element_id id, const char *string, u16 room);
+
+INLINE void put_string(struct encoded_record *out, enum element_id id, const char *string)
+{
+	put_string_in(out, id, string, element_size(id));
+}
 
 /* Adds a variable-length field, and returns where its `size` octets go. */
 u8 *add_variable_field(struct encoded_record *out, enum element_id id, size_t size);

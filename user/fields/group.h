@@ -21,3 +21,17 @@ struct field_group {
 	/* In FORM_PLAIN, how many lists of fields it can put, the empty one included. */
 	unsigned int plain_shapes;
 };
+
+/* Whether to put an element that a record may lack. The plain form has too few shapes to ask. */
+INLINE bool view_has(const struct record_view *view, enum lack element)
+{
+	return !record_lacks(view->record, element) || view->form == FORM_PLAIN;
+}
+
+/* Notes that a record lacks something, unless the values have this element. */
+INLINE void expect_element(struct flow_record *record, const struct values *values,
+			   enum element_id id, enum lack lack)
+{
+	if (!value_of(values, id))
+		record_add_lacks(record, lack);
+}

@@ -34,31 +34,51 @@ u8 *add_sub_template_list(struct encoded_record *out, enum element_id id,
 	return put_number(put_number(to, semantic, 1), template_id, 2);
 }
 
-struct list_reader list_open(const struct value *list)
+static void open_basic(struct list_reader *reader)
 {
-	bool basic = elements[list->id].type == TYPE_BASIC_LIST;
-	size_t header_size = basic ? BASIC_HEADER_SIZE : SUB_TEMPLATE_HEADER_SIZE;
-	struct list_reader reader = { .at = list->octets, .end = list->octets + list->size };
-	u16 member;
+	const u8 *header = reader->at;
+	ptrdiff_t size = BASIC_HEADER_SIZE;
 
-	if (list->size < header_size)
-		return reader;
-	reader.at += header_size;
-	member = load_be16(list->octets + 1);
-	if (basic) {
-		reader.fields[0] = (struct field){ member, load_be16(list->octets + 3) };
-		reader.field_count = 1;
-	} else if (member >= FIRST_LIST_TEMPLATE && member < LIST_TEMPLATE_END) {
-		memcpy(reader.fields, list_template_fields(member), sizeof(reader.fields));
-		reader.field_count = LIST_TEMPLATE_FIELDS;
+	if (reader->end - header >= size && load_be16(header + 1) & ENTERPRISE_BIT)
+		size += sizeof(u32);
+	if (reader->end - header < size)
+		return;
+	reader->member = (struct field){ load_be16(header + 1), load_be16(header + 3) };
+	reader->field_count = 1;
+	reader->at += size;
+}
+
+static void open_sub_template(struct list_reader *reader, const struct values *values)
+{
+	u16 id;
+
+	if (reader->end - reader->at < SUB_TEMPLATE_HEADER_SIZE)
+		return;
+	id = load_be16(reader->at + 1);
+	reader->at += SUB_TEMPLATE_HEADER_SIZE;
+	if (values->find_template) {
+		reader->fields = values->find_template(values->templates, id, &reader->field_count);
+	} else if (id >= FIRST_LIST_TEMPLATE && id < LIST_TEMPLATE_END) {
+		reader->fields = list_template_fields(id);
+		reader->field_count = LIST_TEMPLATE_FIELDS;
 	}
+}
+
+struct list_reader list_open(const struct values *values, const struct value *list)
+{
+	struct list_reader reader = { .at = list->octets, .end = list->octets + list->size };
+
+	if (elements[list->id].type == TYPE_BASIC_LIST)
+		open_basic(&reader);
+	else
+		open_sub_template(&reader, values);
 	return reader;
 }
 
 bool list_next(struct list_reader *list, struct values *entry)
 {
-	size_t size = values_split(entry, list->fields, list->field_count, list->at,
-				   list->end - list->at);
+	size_t size = values_split(entry, list->fields ?: &list->member, list->field_count,
+				   list->at, list->end - list->at);
 
 	list->at += size;
 	return size;

@@ -25,12 +25,14 @@ u8 *add_sub_template_list(struct encoded_record *out, enum element_id id,
 			  enum list_semantic semantic, enum list_template template_id,
 			  size_t count);
 
-/* Reads either kind of list. One that is malformed has no entries. */
+/* Reads either kind of list. One that is malformed, or has no known Template, has no entries. */
 struct list_reader {
-	struct field fields[LIST_TEMPLATE_FIELDS];
+	struct field member; /* of a basicList */
+	const struct field *fields; /* of a subTemplateList */
 	size_t field_count;
 	const u8 *at, *end;
 };
 
-struct list_reader list_open(const struct value *list);
+/* The list is one of `values`. */
+struct list_reader list_open(const struct values *values, const struct value *list);
 bool list_next(struct list_reader *list, struct values *entry);

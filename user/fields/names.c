@@ -120,14 +120,22 @@ void add_endpoint(struct text *out, const struct flow_key *key, bool source)
 	}
 }
 
-void add_interface(struct text *out, const struct interface_names *interfaces, u32 ifindex)
+void add_named_interface(struct text *out, const char *name, u32 ifindex)
 {
-	const char *name = interface_names_find(interfaces, ifindex);
-
 	if (name)
 		text_add_printable(out, name);
 	else
 		text_printf(out, "if%u", ifindex);
+}
+
+void add_interface(struct text *out, const struct interface_names *interfaces, u32 ifindex)
+{
+	add_named_interface(out, interface_names_find(interfaces, ifindex), ifindex);
+}
+
+void add_exporter_address(struct text *out, const struct exporter_id *exporter)
+{
+	add_address(out, exporter->address, exporter->address_size == sizeof(exporter->address));
 }
 
 const char *end_reason_name(enum end_reason reason)

@@ -1,8 +1,7 @@
 /* Headers, options and addresses by name. What has no name is given by number. */
 #pragma once
 
-#include "flow/interface_names.h"
-#include "flow/record.h"
+#include "flow/origin.h"
 #include "util/text.h"
 
 enum name_set {
@@ -34,5 +33,10 @@ void add_address(struct text *out, const u8 *address, bool ipv6);
 void add_endpoint(struct text *out, const struct flow_key *key, bool source);
 
 void add_interface(struct text *out, const struct interface_names *interfaces, u32 ifindex);
+
+/* `name` may be NULL. */
+void add_named_interface(struct text *out, const char *name, u32 ifindex);
+
+void add_exporter_address(struct text *out, const struct exporter_id *exporter);
 
 const char *end_reason_name(enum end_reason reason);

@@ -1,9 +1,11 @@
 #include "fields/record.h"
 
 /* Those with lists come last, so that a collector that stumbles over one has read the rest. */
-#define FIELD_GROUPS(X) \
-	X(flow)         \
-	X(link) X(transport) X(headers) X(drop) X(tunnel) X(ttl) X(mpls) X(srv6) X(exids) X(chains)
+#define FIELD_GROUPS(X)                                                                   \
+	X(flow)                                                                           \
+	X(origin)                                                                         \
+	X(link) X(transport) X(headers) X(drop) X(tunnel) X(ttl) X(mpls) X(srv6) X(exids) \
+		X(chains)
 
 #define DECLARE(name) extern const struct field_group name##_group;
 FIELD_GROUPS(DECLARE)
@@ -26,7 +28,7 @@ void record_encode(struct encoded_record *out, const struct record_view *view)
 
 bool record_decode(struct flow_record *record, const struct values *values)
 {
-	if (!value_of(values, IE_PACKETS))
+	if (!values_are_flow(values))
 		return false;
 	*record = (struct flow_record){ 0 };
 	for (const struct field_group *const *group = field_groups; *group; group++)

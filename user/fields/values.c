@@ -17,6 +17,7 @@ size_t values_split(struct values *values, const struct field *fields, size_t fi
 {
 	size_t at = 0;
 
+	values->find_template = NULL;
 	values->count = 0;
 	memset(values->first, 0, sizeof(values->first));
 	for (const struct field *field = fields; field < fields + field_count; field++) {
@@ -59,13 +60,22 @@ bool get_octets(const struct values *values, enum element_id id, void *to)
 	return value;
 }
 
-bool get_string(const struct values *values, enum element_id id, char *to, size_t room)
+bool copy_value_string(const struct value *value, char *to, size_t room)
 {
-	const struct value *value = value_of(values, id);
-
 	if (value)
 		copy_string(to, MIN(room, value->size + 1UL), (const char *)value->octets);
 	return value;
+}
+
+bool get_string(const struct values *values, enum element_id id, char *to, size_t room)
+{
+	return copy_value_string(value_of(values, id), to, room);
+}
+
+bool values_are_flow(const struct values *values)
+{
+	return (value_of(values, IE_SOURCE_IPV4) || value_of(values, IE_SOURCE_IPV6)) &&
+	       (value_of(values, IE_PACKETS) || value_of(values, IE_OCTETS));
 }
 
 void add_value_bits(const struct value *value, u64 *words)

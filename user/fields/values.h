@@ -3,13 +3,20 @@
 
 #include "fields/encoded.h"
 
+#define ENTERPRISE_BIT 0x8000 /* stays in a field's ID, which is then none of ours */
+
 struct value {
 	u16 id;
 	u16 size;
 	const u8 *octets; /* behind the length, if that is variable */
 };
 
+/* Returns the fields of a Template and their count, which is zero if it is not defined. */
+typedef const struct field *template_finder(const void *templates, u16 id, size_t *count);
+
 struct values {
+	template_finder *find_template; /* for its lists. NULL if they refer to our own Templates */
+	const void *templates;
 	size_t count;
 	u8 first[ELEMENT_ID_LIMIT]; /* where an element first is, counted from 1 */
 	struct value items[RECORD_MAX_FIELDS];
@@ -39,6 +46,10 @@ INLINE u64 get_unsigned(const struct values *values, enum element_id id)
 /* These leave `to` alone and return false if the record lacks the element. */
 bool get_octets(const struct values *values, enum element_id id, void *to);
 bool get_string(const struct values *values, enum element_id id, char *to, size_t room);
+bool copy_value_string(const struct value *value, char *to, size_t room); /* it may be NULL */
+
+/* Whether a record has a source address, and counts. */
+bool values_are_flow(const struct values *values);
 
 /* Adds a value's bits to a set whose lowest word comes first. The value may be NULL. */
 void add_value_bits(const struct value *value, u64 *words);

@@ -17,15 +17,21 @@ void record_view_init(struct record_view *view, const struct flow_record *record
 		      enum eh_view eh_view, enum profile profile)
 {
 	u32 marks = record->flow.counts.marks;
+	enum eh_view own = record->details ? record->details->own_view : EH_VIEW_FLAGS;
 
+	if (eh_view == EH_VIEW_OWN || profile == PROFILE_STORED ||
+	    record_lacks(record, LACKS_FLAGS_VIEW << eh_view))
+		eh_view = own;
 	view->record = record;
 	view->eh_view = eh_view;
+	view->every_view = profile == PROFILE_STORED && own == EH_VIEW_FLAGS &&
+			   !record_lacks(record, LACKS_EVERY_VIEW);
 	view->profile = profile;
 	view->form = FORM_EXACT;
 	view->drops_as_traffic = false;
 	view->eh_complete = !(marks & MARK_CUT_SHORT);
 	view->chain_count = 0;
-	if (profile != PROFILE_FULL || eh_view == EH_VIEW_FLAGS)
+	if (profile == PROFILE_CLASSIC || eh_view == EH_VIEW_FLAGS)
 		return;
 	view->eh_complete &= !(marks & MARK_CHAIN_DROPPED);
 	for (u32 i = 0; i < flow_details_chain_count(record->details); i++) {

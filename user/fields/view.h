@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/target.h"
-#include "flow/record.h"
+#include "flow/origin.h"
 
 /* Each form has fewer Templates than the one before. */
 enum record_form {
@@ -13,7 +13,8 @@ enum record_form {
 
 struct record_view {
 	const struct flow_record *record;
-	enum eh_view eh_view;
+	enum eh_view eh_view; /* the record's own, if it lacks the one that was asked for */
+	bool every_view; /* in the stored profile, unless the record came in one */
 	enum profile profile;
 	enum record_form form;
 	bool drops_as_traffic;
@@ -45,6 +46,6 @@ INLINE bool record_view_has_options(const struct record_view *view)
 {
 	u8 protocol = view->record->flow.key.protocol;
 
-	return view->profile != PROFILE_CLASSIC &&
+	return view->profile != PROFILE_CLASSIC && !record_lacks(view->record, LACKS_OPTIONS) &&
 	       (protocol == PROTOCOL_TCP || protocol == PROTOCOL_UDP);
 }

@@ -3,6 +3,7 @@
 
 #include "filter/program.h"
 #include "flow/drop_reasons.h"
+#include "flow/origin.h"
 
 static bool in_range(const struct test *test, u32 number)
 {
@@ -35,10 +36,10 @@ static bool has_port(const struct test *test, const struct flow_key *key)
 }
 
 /* One with no name goes by what text lines call it. */
-static bool is_interface(const struct test *test, const struct interface_names *interfaces,
-			 u32 ifindex)
+static bool is_interface(const struct test *test, const struct flow_record *record,
+			 const struct interface_names *interfaces, u32 ifindex)
 {
-	const char *name = interface_names_find(interfaces, ifindex);
+	const char *name = record_interface_name(record, interfaces, ifindex);
 	char numbered[sizeof("if4294967295")];
 
 	if (in_range(test, ifindex))
@@ -50,16 +51,19 @@ static bool is_interface(const struct test *test, const struct interface_names *
 	return fnmatch(test->pattern, name ?: numbered, 0) == 0;
 }
 
-static bool has_interface(const struct test *test, const struct flow_key *key,
+static bool has_interface(const struct test *test, const struct flow_record *record,
 			  const struct interface_names *interfaces)
 {
+	const struct flow_key *key = &record->flow.key;
 	bool egress = key->flags & KEY_EGRESS;
 
 	if (test->side == SIDE_EITHER)
-		return is_interface(test, interfaces, key->ifindex);
+		return is_interface(test, record, interfaces, key->ifindex);
 	return on_side(test,
-		       is_interface(test, interfaces, egress ? key->ingress_ifindex : key->ifindex),
-		       is_interface(test, interfaces, egress ? key->ifindex : 0));
+		       is_interface(test, record, interfaces,
+				    egress ? key->ingress_ifindex : key->ifindex),
+		       is_interface(test, record, interfaces,
+				    egress ? key->ifindex : key->ingress_ifindex));
 }
 
 static bool has_vlan(const struct test *test, const struct flow_key *key)
@@ -126,7 +130,7 @@ static bool passes(const struct test *test, const struct flow_record *record,
 	case SUBJECT_PORT_RANGE:
 		return has_port(test, key);
 	case SUBJECT_INTERFACE:
-		return has_interface(test, key, interfaces);
+		return has_interface(test, record, interfaces);
 	case SUBJECT_PROTOCOL:
 		return in_range(test, key->protocol);
 	case SUBJECT_AH: /* the protocol of an IPv6 flow is what follows it */

@@ -12,10 +12,11 @@ void flow_details_free(struct flow_details *details)
 	free(details->exids);
 	free(details->srh);
 	free(details->annotation);
+	free(details->origin);
 	free(details);
 }
 
-static struct flow_details *made(struct flow_details **details)
+struct flow_details *flow_details_made(struct flow_details **details)
 {
 	if (!*details)
 		*details = allocate(1, sizeof(**details));
@@ -24,12 +25,12 @@ static struct flow_details *made(struct flow_details **details)
 
 void flow_details_add_kinds(struct flow_details **details, unsigned int word, u64 kinds)
 {
-	made(details)->high_kinds[word - 1] |= kinds;
+	flow_details_made(details)->high_kinds[word - 1] |= kinds;
 }
 
 bool flow_details_add_exid(struct flow_details **details, unsigned int list, u32 exid)
 {
-	struct exid_lists *exids = made(details)->exids;
+	struct exid_lists *exids = flow_details_made(details)->exids;
 
 	if (!exids)
 		exids = (*details)->exids = allocate(1, sizeof(*exids));
@@ -44,7 +45,7 @@ bool flow_details_add_exid(struct flow_details **details, unsigned int list, u32
 
 void flow_details_add_chain(struct flow_details **details, const struct chain *chain)
 {
-	u32 count = made(details)->chain_count++;
+	u32 count = flow_details_made(details)->chain_count++;
 
 	*details = reallocate(*details, 1, sizeof(**details) + (count + 1) * sizeof(*chain));
 	(*details)->chains[count] = *chain;
@@ -52,14 +53,14 @@ void flow_details_add_chain(struct flow_details **details, const struct chain *c
 
 void flow_details_set_srh(struct flow_details **details, const struct srh *srh)
 {
-	struct srh **kept = &made(details)->srh;
+	struct srh **kept = &flow_details_made(details)->srh;
 
 	*kept = memcpy(reallocate(*kept, 1, srh_size(srh)), srh, srh_size(srh));
 }
 
 struct annotation *flow_details_annotation(struct flow_details **details)
 {
-	if (!made(details)->annotation)
+	if (!flow_details_made(details)->annotation)
 		(*details)->annotation = allocate(1, sizeof(struct annotation));
 	return (*details)->annotation;
 }

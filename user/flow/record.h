@@ -17,6 +17,10 @@ struct flow_details {
 	struct exid_lists *exids;
 	struct srh *srh; /* only as long as srh_size() says */
 	struct annotation *annotation;
+	/* Of a record that came as IPFIX: see origin.h. */
+	struct origin *origin;
+	u16 lacks;
+	u8 own_view; /* an enum eh_view */
 	u32 chain_count;
 	struct chain chains[];
 };
@@ -30,6 +34,7 @@ struct flow_record {
 void flow_details_free(struct flow_details *details);
 
 /* These make `*details` if it is NULL. */
+struct flow_details *flow_details_made(struct flow_details **details);
 void flow_details_add_kinds(struct flow_details **details, unsigned int word, u64 kinds);
 bool flow_details_add_exid(struct flow_details **details, unsigned int list, u32 exid);
 void flow_details_add_chain(struct flow_details **details, const struct chain *chain);

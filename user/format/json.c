@@ -84,9 +84,9 @@ static bool is_list(const struct value *value)
 	return type == TYPE_BASIC_LIST || type == TYPE_SUB_TEMPLATE_LIST;
 }
 
-static void add_list(struct text *out, const struct value *value)
+static void add_list(struct text *out, const struct values *values, const struct value *value)
 {
-	struct list_reader list = list_open(value);
+	struct list_reader list = list_open(values, value);
 	struct values entry;
 
 	text_add(out, "[");
@@ -111,7 +111,7 @@ static void add_repeated(struct text *out, const struct values *values, const st
 	for (size_t start = out->length; value; value = value_after(values, value)) {
 		text_separate(out, start, ",");
 		if (is_list(value))
-			add_list(out, value);
+			add_list(out, values, value);
 		else
 			add_scalar(out, value);
 	}
@@ -127,7 +127,7 @@ static void add_element(struct text *out, const struct values *values, const str
 		add_repeated(out, values, value);
 	} else if (is_list(value)) {
 		add_key(out, element->name, "");
-		add_list(out, value);
+		add_list(out, values, value);
 	} else {
 		add_member(out, value);
 	}
@@ -136,7 +136,8 @@ static void add_element(struct text *out, const struct values *values, const str
 void format_json(struct text *out, const struct record_view *view,
 		 const struct interface_names *interfaces)
 {
-	const char *interface = interface_names_find(interfaces, view->record->flow.key.ifindex);
+	const char *interface =
+		record_interface_name(view->record, interfaces, view->record->flow.key.ifindex);
 	struct encoded_record record;
 	struct values values;
 
@@ -146,7 +147,7 @@ void format_json(struct text *out, const struct record_view *view,
 	for (const struct value *value = values.items; value < values.items + values.count; value++)
 		if (value == value_of(&values, value->id))
 			add_element(out, &values, value);
-	if (interface) {
+	if (interface && !value_of(&values, IE_INTERFACE_NAME)) {
 		add_key(out, elements[IE_INTERFACE_NAME].name, "");
 		text_add_quoted(out, interface);
 	}

@@ -21,5 +21,7 @@ void format_text(struct text *out, const struct record_view *view,
 {
 	add_times(out, &view->record->flow.counts);
 	record_show(out, view, interfaces);
-	text_printf(out, " end=%s\n", end_reason_name(view->record->end_reason));
+	if (!record_lacks(view->record, LACKS_END_REASON))
+		text_printf(out, " end=%s", end_reason_name(view->record->end_reason));
+	text_add(out, "\n");
 }

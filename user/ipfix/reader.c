@@ -2,8 +2,6 @@
 
 #include <stdlib.h>
 
-#define ENTERPRISE_BIT 0x8000 /* stays in the field's ID, which is then none of ours */
-
 struct ipfix_reader {
 	struct known_template {
 		struct field *fields;

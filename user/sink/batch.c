@@ -1,6 +1,7 @@
 #include "sink/batch.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "util/memory.h"
 
@@ -15,6 +16,26 @@ struct batch *batch_new(void)
 
 	*batch = (struct batch){ .references = 1, .sample = 1 };
 	return batch;
+}
+
+static bool take_name(struct batch *batch, u32 ifindex, const char *name)
+{
+	const char *known = interface_names_find(&batch->interfaces, ifindex);
+
+	if (*name && !known)
+		interface_names_set(&batch->interfaces, ifindex, name, 0);
+	return !*name || !known || strcmp(known, name) == 0;
+}
+
+bool batch_take_names(struct batch *batch, const struct flow_record *record)
+{
+	const struct origin *origin = record_origin(record);
+	const struct flow_key *key = &record->flow.key;
+
+	/* A record that names its exporter holds the name itself. */
+	return !origin || record_exporter(record) ||
+	       (take_name(batch, key->ifindex, origin->interface) &&
+		take_name(batch, key->ingress_ifindex, origin->other_interface));
 }
 
 struct batch *batch_trim(struct batch *batch)

@@ -3,8 +3,7 @@
 
 #include <stdatomic.h>
 
-#include "flow/interface_names.h"
-#include "flow/record.h"
+#include "flow/origin.h"
 
 #define BATCH_RECORDS 512
 
@@ -12,7 +11,7 @@ struct batch {
 	atomic_uint references;
 	u32 sample; /* the rate that the records were metered at */
 	u64 time_ns; /* the export time in `read` */
-	struct interface_names interfaces; /* as they were named, if it comes from the spool */
+	struct interface_names interfaces; /* as they were named, if it comes from IPFIX */
 	size_t count;
 	struct flow_record records[];
 };
@@ -24,6 +23,9 @@ struct batch_slice {
 };
 
 struct batch *batch_new(void);
+
+/* Notes the names that a stored record brings. False if the batch has others for its interfaces. */
+bool batch_take_names(struct batch *batch, const struct flow_record *record);
 
 /* Gives back the room that a batch did not need. */
 struct batch *batch_trim(struct batch *batch);

@@ -141,8 +141,12 @@ static void submit(struct exporter *exporter)
 
 void exporter_add(struct exporter *exporter, const struct flow_record *record)
 {
-	if (!exporter->batch)
+	if (exporter->batch && !batch_take_names(exporter->batch, record))
+		submit(exporter);
+	if (!exporter->batch) {
 		exporter->batch = batch_new();
+		batch_take_names(exporter->batch, record);
+	}
 	exporter->batch->records[exporter->batch->count++] = *record;
 	if (exporter->batch->count == BATCH_RECORDS)
 		submit(exporter);
@@ -204,6 +208,15 @@ void exporter_lift_bounds(struct exporter *exporter)
 void exporter_set_time(struct exporter *exporter, u64 time_ns)
 {
 	exporter->time_ns = time_ns;
+}
+
+void exporter_set_sample(struct exporter *exporter, u32 sample)
+{
+	if (atomic_load(&exporter->bulletin.sample) == sample)
+		return;
+	if (exporter->batch)
+		submit(exporter);
+	atomic_store(&exporter->bulletin.sample, sample);
 }
 
 void exporter_set_interfaces(struct exporter *exporter, const struct interface_names *names)

@@ -23,6 +23,9 @@ void exporter_flush(struct exporter *exporter);
 /* From here on the queues take every record, so that a final flush loses none. */
 void exporter_lift_bounds(struct exporter *exporter);
 
+/* The sampling rate of the records from here on, where it is not the setting's. */
+void exporter_set_sample(struct exporter *exporter, u32 sample);
+
 /* The Export Time of a `read`. */
 void exporter_set_time(struct exporter *exporter, u64 time_ns);
 void exporter_set_interfaces(struct exporter *exporter, const struct interface_names *names);

@@ -6,10 +6,11 @@
  * ipv6ExtensionHeadersLimit says so of further chains.
  */
 #include "fields/group.h"
+#include "fields/other_views.h"
 
 static bool applies(const struct record_view *view)
 {
-	return view->chain_count || view->profile == PROFILE_STORED;
+	return view->chain_count || view->every_view;
 }
 
 static void put_runs(struct encoded_record *out, const struct chain *chain, bool mark_dropped)
@@ -46,70 +47,90 @@ static void encode_stored(struct encoded_record *out, const struct flow_record *
 
 static void encode(struct encoded_record *out, const struct record_view *view)
 {
-	if (view->profile == PROFILE_STORED && view->form != FORM_PLAIN)
+	if (view->every_view && view->form != FORM_PLAIN)
 		encode_stored(out, view->record);
 	for (u32 i = 0; i < view->chain_count; i++) {
 		if (view->eh_view == EH_VIEW_LENGTHS) {
 			put_bits_and_length(out, view->chains[i]);
 		} else {
 			put_runs(out, view->chains[i], false);
-			put_unsigned(out, IE_EH_CHAIN_LENGTH, view->chains[i]->octets);
+			if (!record_lacks(view->record, LACKS_CHAIN_OCTETS))
+				put_unsigned(out, IE_EH_CHAIN_LENGTH, view->chains[i]->octets);
 		}
 	}
 }
 
-static void decode_runs(struct chain *chain, const struct value *value)
+/* The record's chain at this place, which is at most the next. NULL if there is no room. */
+static struct chain *chain_at(struct flow_record *record, u32 place)
+{
+	if (place >= FLOW_MAX_CHAINS) {
+		record->flow.counts.marks |= MARK_CHAIN_DROPPED;
+		return NULL;
+	}
+	if (place == flow_details_chain_count(record->details))
+		flow_details_add_chain(&record->details, &(struct chain){ 0 });
+	return &record->details->chains[place];
+}
+
+static void decode_runs(struct chain *chain, const struct values *values, const struct value *value)
 {
 	struct values entry;
 
-	for (struct list_reader list = list_open(value); list_next(&list, &entry);) {
+	for (struct list_reader list = list_open(values, value);
+	     chain && list_next(&list, &entry);) {
 		struct chain_run run = { get_unsigned(&entry, IE_EH_TYPE),
 					 get_unsigned(&entry, IE_EH_COUNT) };
 
-		if (run.count && chain->run_count < CHAIN_MAX_RUNS)
+		if (run.count && value_of(&entry, IE_EH_TYPE) && chain->run_count < CHAIN_MAX_RUNS)
 			chain->runs[chain->run_count++] = run;
 		else
 			chain->runs_dropped = true;
 	}
 }
 
-static void decode_length(struct chain *chain, const struct value *value)
+/* Returns the place behind those that the list has filled. */
+static u32 decode_lengths(struct flow_record *record, u32 place, const struct values *values,
+			  const struct value *value)
 {
-	struct list_reader list;
 	struct values entry;
+	struct chain *chain;
 
-	if (value->id == IE_EH_CHAIN_LENGTH) {
-		chain->octets = get_number(value->octets, value->size);
-		return;
-	}
-	list = list_open(value);
-	if (list_next(&list, &entry)) {
+	for (struct list_reader list = list_open(values, value);
+	     list_next(&list, &entry) && (chain = chain_at(record, place)); place++) {
 		chain->bits = get_unsigned(&entry, IE_EH_FULL) & (BIT(EH_BIT_COUNT) - 1);
 		chain->octets = get_unsigned(&entry, IE_EH_CHAIN_LENGTH);
 	}
+	return place;
 }
 
-/* In every view a chain ends with its length. */
+/* The first list of runs goes with the first length, and so on. */
 static void decode(struct flow_record *record, const struct values *values)
 {
-	u32 *marks = &record->flow.counts.marks;
-	struct chain chain = { 0 };
+	const struct value *limit = value_of(values, IE_EH_LIMIT), *value;
+	u32 with_runs = 0, with_bits = 0, with_octets = 0;
 
-	for (const struct value *value = values->items; value < values->items + values->count;
-	     value++) {
-		if (value->id == IE_EH_LIMIT && value != value_of(values, IE_EH_LIMIT))
-			*marks |= MARK_CHAIN_DROPPED;
-		if (value->id == IE_EH_TYPE_COUNT_LIST)
-			decode_runs(&chain, value);
-		if (value->id != IE_EH_CHAIN_LENGTH && value->id != IE_EH_CHAIN_LENGTH_LIST)
-			continue;
-		decode_length(&chain, value);
-		if (flow_details_chain_count(record->details) < FLOW_MAX_CHAINS)
-			flow_details_add_chain(&record->details, &chain);
-		else
-			*marks |= MARK_CHAIN_DROPPED;
-		chain = (struct chain){ 0 };
-	}
+	if (!(record->flow.key.flags & KEY_IPV6))
+		return;
+	if (limit && value_after(values, limit))
+		record->flow.counts.marks |= MARK_CHAIN_DROPPED;
+	for (value = value_of(values, IE_EH_TYPE_COUNT_LIST); value;
+	     value = value_after(values, value))
+		decode_runs(chain_at(record, with_runs++), values, value);
+	for (value = value_of(values, IE_EH_CHAIN_LENGTH_LIST); value;
+	     value = value_after(values, value))
+		with_bits = decode_lengths(record, with_bits, values, value);
+	with_runs = MIN(with_runs, FLOW_MAX_CHAINS);
+	for (value = value_of(values, IE_EH_CHAIN_LENGTH); value && with_octets < with_runs;
+	     value = value_after(values, value))
+		record->details->chains[with_octets++].octets =
+			get_number(value->octets, value->size);
+	infer_other_views(record, &(struct received_views){
+					  .flags = value_of(values, IE_EH_FULL),
+					  .limit = limit,
+					  .runs = with_runs,
+					  .bits = with_bits && with_bits >= with_runs,
+					  .octets = MAX(with_octets, with_bits) >= with_runs,
+				  });
 }
 
 const struct field_group chains_group = { applies, encode, decode, NULL, .plain_shapes = 1 };

@@ -23,16 +23,23 @@ static void encode(struct encoded_record *out, const struct record_view *view)
 	put_unsigned(out, IE_OCTETS, key->drop_reason ? 0 : counts->octets);
 	put_unsigned(out, IE_START, counts->first_ns / NS_PER_MS);
 	put_unsigned(out, IE_END, counts->last_ns / NS_PER_MS);
-	put_unsigned(out, IE_END_REASON, view->record->end_reason);
+	if (view_has(view, LACKS_END_REASON))
+		put_unsigned(out, IE_END_REASON, view->record->end_reason);
+	/* Other exporters know both interfaces on ingress too. */
 	put_unsigned(out, IE_INGRESS, egress ? key->ingress_ifindex : key->ifindex);
-	put_unsigned(out, IE_EGRESS, egress ? key->ifindex : 0);
-	put_unsigned(out, IE_DIRECTION, egress);
-	put_unsigned(out, IE_CLASS_OF_SERVICE, counts->class_of_service);
+	put_unsigned(out, IE_EGRESS, egress ? key->ifindex : key->ingress_ifindex);
+	if (view_has(view, LACKS_DIRECTION))
+		put_unsigned(out, IE_DIRECTION, egress);
+	if (view_has(view, LACKS_CLASS_OF_SERVICE))
+		put_unsigned(out, IE_CLASS_OF_SERVICE, counts->class_of_service);
 }
 
 static void decode_key(struct flow_key *key, const struct values *values)
 {
-	bool ipv6 = value_of(values, IE_SOURCE_IPV6), egress = get_unsigned(values, IE_DIRECTION);
+	/* A Template for both versions leaves the other's addresses zero. */
+	bool ipv6 = value_of(values, IE_SOURCE_IPV6) && !get_unsigned(values, IE_SOURCE_IPV4) &&
+		    !get_unsigned(values, IE_DESTINATION_IPV4);
+	bool egress = get_unsigned(values, IE_DIRECTION) == 1;
 
 	key->flags = (ipv6 ? KEY_IPV6 : 0) | (egress ? KEY_EGRESS : 0);
 	get_octets(values, ipv6 ? IE_SOURCE_IPV6 : IE_SOURCE_IPV4, key->source);
@@ -41,7 +48,7 @@ static void decode_key(struct flow_key *key, const struct values *values)
 	key->source_port = BE16(get_unsigned(values, IE_SOURCE_PORT));
 	key->destination_port = BE16(get_unsigned(values, IE_DESTINATION_PORT));
 	key->ifindex = get_unsigned(values, egress ? IE_EGRESS : IE_INGRESS);
-	key->ingress_ifindex = egress ? get_unsigned(values, IE_INGRESS) : 0;
+	key->ingress_ifindex = get_unsigned(values, egress ? IE_INGRESS : IE_EGRESS);
 	key->dscp = get_unsigned(values, IE_CLASS_OF_SERVICE) >> ECN_BITS;
 }
 
@@ -57,6 +64,16 @@ static void decode(struct flow_record *record, const struct values *values)
 	counts->last_ns = get_unsigned(values, IE_END) * NS_PER_MS;
 	counts->class_of_service = get_unsigned(values, IE_CLASS_OF_SERVICE);
 	record->end_reason = reason >= END_IDLE && reason <= END_NO_ROOM ? reason : END_FORCED;
+	if (record->end_reason != reason)
+		record_add_lacks(record, LACKS_END_REASON);
+	expect_element(record, values, IE_DIRECTION, LACKS_DIRECTION);
+	expect_element(record, values, IE_CLASS_OF_SERVICE, LACKS_CLASS_OF_SERVICE);
+}
+
+static void show_interface(struct text *out, const struct flow_record *record,
+			   const struct interface_names *interfaces, u32 ifindex)
+{
+	add_named_interface(out, record_interface_name(record, interfaces, ifindex), ifindex);
 }
 
 static void show(struct text *out, const struct record_view *view,
@@ -66,7 +83,7 @@ static void show(struct text *out, const struct record_view *view,
 	const struct flow_key *key = &flow->key;
 
 	text_add(out, " ");
-	add_interface(out, interfaces, key->ifindex);
+	show_interface(out, view->record, interfaces, key->ifindex);
 	text_add(out, key->flags & KEY_EGRESS ? " out " : " in ");
 	add_name(out, NAMES_PROTOCOL, key->protocol);
 	text_add(out, " ");
@@ -78,8 +95,8 @@ static void show(struct text *out, const struct record_view *view,
 	text_add(out, " octets=");
 	text_add_number(out, flow->counts.octets);
 	if (key->ingress_ifindex) {
-		text_add(out, " from=");
-		add_interface(out, interfaces, key->ingress_ifindex);
+		text_add(out, key->flags & KEY_EGRESS ? " from=" : " to=");
+		show_interface(out, view->record, interfaces, key->ingress_ifindex);
 	}
 }
 

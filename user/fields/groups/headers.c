@@ -3,23 +3,30 @@
 
 static bool applies(const struct record_view *view)
 {
-	return view->record->flow.key.flags & KEY_IPV6 && view->profile != PROFILE_CLASSIC;
+	return view->record->flow.key.flags & KEY_IPV6 && view->profile != PROFILE_CLASSIC &&
+	       record_lacks(view->record, LACKS_EVERY_VIEW) != LACKS_EVERY_VIEW;
 }
 
 static void encode(struct encoded_record *out, const struct record_view *view)
 {
 	u16 bits = record_eh_bits(view->record);
 
-	if (view->eh_view == EH_VIEW_FLAGS || view->profile == PROFILE_STORED)
+	if (view->eh_view == EH_VIEW_FLAGS)
 		put_reduced(out, IE_EH_FULL, bits, bits > 0xff || view->form != FORM_EXACT ? 2 : 1);
-	put_boolean(out, IE_EH_LIMIT, view->eh_complete);
+	if (view_has(view, LACKS_EH_LIMIT) || !view->eh_complete)
+		put_boolean(out, IE_EH_LIMIT, view->eh_complete);
 }
 
 static void decode(struct flow_record *record, const struct values *values)
 {
 	u32 *marks = &record->flow.counts.marks;
 
-	*marks |= get_unsigned(values, IE_EH_FULL) << MARK_EH_SHIFT & MARK_EH_BITS;
+	if (!(record->flow.key.flags & KEY_IPV6))
+		return;
+	/* RFC 9740, section 3.3, allows one for each chain. */
+	for (const struct value *bits = value_of(values, IE_EH_FULL); bits;
+	     bits = value_after(values, bits))
+		*marks |= get_number(bits->octets, bits->size) << MARK_EH_SHIFT & MARK_EH_BITS;
 	if (get_unsigned(values, IE_EH_LIMIT) == BOOLEAN_FALSE)
 		*marks |= MARK_CUT_SHORT;
 }
@@ -32,10 +39,13 @@ static void show(struct text *out, const struct record_view *exported,
 	struct record_view view;
 
 	record_view_init(&view, exported->record, EH_VIEW_CHAINS, PROFILE_FULL);
+	if (view.eh_view != EH_VIEW_CHAINS)
+		view.chain_count = 0;
 	for (u32 i = 0; i < view.chain_count; i++) {
 		text_add(out, i ? "|" : " eh=");
 		add_chain(out, view.chains[i]);
-		text_printf(out, "(%u)", view.chains[i]->octets);
+		if (!record_lacks(view.record, LACKS_CHAIN_OCTETS))
+			text_printf(out, "(%u)", view.chains[i]->octets);
 	}
 	if (!view.chain_count)
 		add_labelled_bits(out, "eh", NAMES_EH_BIT, &bits, 1);

@@ -44,27 +44,46 @@ static void encode(struct encoded_record *out, const struct record_view *view)
 
 	if (flow_key_is_icmp(&flow->key))
 		put_unsigned(out, icmp_element(&flow->key), BE16(flow->key.destination_port));
-	if (flow->key.protocol == PROTOCOL_TCP)
+	if (flow->key.protocol == PROTOCOL_TCP && view_has(view, LACKS_TCP_BITS))
 		put_unsigned(out, IE_TCP_CONTROL_BITS, flow->counts.marks & MARK_TCP_BITS);
 	if (record_view_has_options(view))
 		encode_options(out, view);
 }
 
-static void decode(struct flow_record *record, const struct values *values)
+static void decode_options(struct flow_record *record, const struct values *values)
 {
-	struct flow *flow = &record->flow;
 	u64 kinds[KIND_WORDS] = { 0 };
 
-	if (flow_key_is_icmp(&flow->key))
-		flow->key.destination_port = BE16(get_unsigned(values, icmp_element(&flow->key)));
-	flow->counts.marks |= get_unsigned(values, IE_TCP_CONTROL_BITS) & MARK_TCP_BITS;
-	add_value_bits(value_of(values, IE_TCP_OPTIONS), kinds);
-	add_value_bits(value_of(values, IE_UDP_SAFE_OPTIONS), kinds);
-	kinds[UNSAFE_WORD] |= get_unsigned(values, IE_UDP_UNSAFE_OPTIONS);
-	flow->counts.low_kinds = kinds[0];
+	if (record->flow.key.protocol == PROTOCOL_TCP) {
+		expect_element(record, values, IE_TCP_OPTIONS, LACKS_OPTIONS);
+		add_value_bits(value_of(values, IE_TCP_OPTIONS), kinds);
+	} else {
+		if (!value_of(values, IE_UDP_UNSAFE_OPTIONS))
+			expect_element(record, values, IE_UDP_SAFE_OPTIONS, LACKS_OPTIONS);
+		add_value_bits(value_of(values, IE_UDP_SAFE_OPTIONS), kinds);
+		/* RFC 9870, section 4.1: the top 64 bits of the safe options mean nothing. */
+		kinds[UNSAFE_WORD] = get_unsigned(values, IE_UDP_UNSAFE_OPTIONS);
+	}
+	record->flow.counts.low_kinds = kinds[0];
 	for (unsigned int word = 1; word < KIND_WORDS; word++)
 		if (kinds[word])
 			flow_details_add_kinds(&record->details, word, kinds[word]);
+}
+
+static void decode(struct flow_record *record, const struct values *values)
+{
+	struct flow *flow = &record->flow;
+
+	/* Without the element, the destination port holds type and code by NetFlow's custom. */
+	if (flow_key_is_icmp(&flow->key) && value_of(values, icmp_element(&flow->key)))
+		flow->key.destination_port = BE16(get_unsigned(values, icmp_element(&flow->key)));
+	if (flow->key.protocol == PROTOCOL_TCP) {
+		expect_element(record, values, IE_TCP_CONTROL_BITS, LACKS_TCP_BITS);
+		/* RFC 9565, section 3: the data offset is to be ignored. */
+		flow->counts.marks |= get_unsigned(values, IE_TCP_CONTROL_BITS) & MARK_TCP_BITS;
+	}
+	if (flow->key.protocol == PROTOCOL_TCP || flow->key.protocol == PROTOCOL_UDP)
+		decode_options(record, values);
 }
 
 /* The option kinds are shown beside their ExIDs. */

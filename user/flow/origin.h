@@ -1,0 +1,64 @@
+/* What a record that came as IPFIX has beyond a metered one, and what it lacks. */
+#pragma once
+
+#include "flow/interface_names.h"
+#include "flow/record.h"
+
+/* An exporter's Observation Domain. Unused octets are zero, so these compare as memory. */
+struct exporter_id {
+	u8 address[16];
+	u32 address_size; /* 4 or 16. Zero in a file that does not say */
+	u32 domain;
+};
+
+/* Holds no pointers, so a copy may outlive its record. */
+struct origin {
+	struct exporter_id exporter;
+	u32 sample;
+	/* Of the key's `ifindex` and `ingress_ifindex`. Empty if the exporter has not said. */
+	char interface[INTERFACE_NAME_SIZE], other_interface[INTERFACE_NAME_SIZE];
+};
+
+/* What was not received is not exported either. */
+enum lack {
+	LACKS_FLAGS_VIEW = 0x001, /* these three are in the order of enum eh_view */
+	LACKS_CHAINS_VIEW = 0x002,
+	LACKS_LENGTHS_VIEW = 0x004,
+	LACKS_EVERY_VIEW = 0x007,
+	LACKS_CHAIN_OCTETS = 0x008,
+	LACKS_EH_LIMIT = 0x010,
+	LACKS_OPTIONS = 0x020,
+	LACKS_TCP_BITS = 0x040,
+	LACKS_END_REASON = 0x080,
+	LACKS_DIRECTION = 0x100,
+	LACKS_CLASS_OF_SERVICE = 0x200,
+};
+
+/* NULL for a record that was metered here. */
+INLINE const struct origin *record_origin(const struct flow_record *record)
+{
+	return record->details ? record->details->origin : NULL;
+}
+
+/* NULL unless the record names its exporter. */
+INLINE const struct exporter_id *record_exporter(const struct flow_record *record)
+{
+	const struct origin *origin = record_origin(record);
+
+	return origin && origin->exporter.address_size ? &origin->exporter : NULL;
+}
+
+/* Which of these the record lacks. */
+INLINE unsigned int record_lacks(const struct flow_record *record, unsigned int lacks)
+{
+	return record->details ? record->details->lacks & lacks : 0;
+}
+
+void record_add_lacks(struct flow_record *record, unsigned int lacks);
+
+/* Makes an empty one if the record has none. */
+struct origin *record_made_origin(struct flow_record *record);
+
+/* The name of one of a record's interfaces: its exporter's, or else ours. NULL if it has none. */
+const char *record_interface_name(const struct flow_record *record,
+				  const struct interface_names *ours, u32 ifindex);
