@@ -77,9 +77,11 @@ static int describe_interfaces(const struct settings *settings, struct programs 
 
 	result = result ?: link_list_read(&links, error);
 	result = result ?: selection_check(&links, patterns, tolerated, error);
+	select_links(&links, patterns);
+	exclude_links(&links, &settings->excluded_interfaces);
+	result = result ?: selection_check_exclusions(&links, patterns, error);
 	if (result)
 		return result;
-	select_links(&links, patterns);
 	for (size_t i = 0; i < links.count; i++)
 		if (links.links[i].selected)
 			any |= describe_interface(&links, &links.links[i], &policy, out, error);

@@ -5,6 +5,7 @@
 
 #include "config/decap.h"
 #include "config/fields.h"
+#include "filter/filter.h"
 #include "util/suggest.h"
 
 #define SPOOL_VARIABLE "IPFIXMETER_SPOOL"
@@ -97,6 +98,8 @@ const struct setting setting_table[] = {
 	{ "interface", LIST(interfaces, "NAME|GLOB", 4096), .letter = 'i', .commands = LIVE,
 	  .words = true,
 	  .help = "Meter the interfaces that match, now or later. A name may be an alternative one. Repeatable." },
+	{ "exclude-interface", LIST(excluded_interfaces, "NAME|GLOB", 4096), .commands = LIVE,
+	  .words = true, .help = "Leave these out of the interfaces that match. Repeatable." },
 	{ "wait-for-interfaces", SWITCH(wait_for_interfaces, "no"), .commands = LIVE,
 	  .help = "Start although a named interface does not exist yet." },
 	{ "direction", CHOICE(direction, "ingress|egress|both", "both"), .commands = LIVE,
@@ -145,6 +148,14 @@ const struct setting setting_table[] = {
 	  .help = "Which view of the extension headers to export." },
 	{ "profile", CHOICE(export.profile, "full|classic", "full"), .commands = METERING,
 	  .help = "classic leaves out elements 513 to 529." },
+	{ "filter", STRING(export.filter, "EXPR"), .commands = METERING,
+	  .validate = filter_validate,
+	  .help = "Keep only the flows that match, in tcpdump's words, as in 'tcp port 443 or eh'. "
+		  "A target's own filter narrows that target further." },
+	{ "drop-records", CHOICE(export.drop_records, "separate|as-traffic|none", "separate"),
+	  .commands = METERING,
+	  .help = "separate counts dropped packets only in elements 132 and 133, so that collectors "
+		  "do not add them to the traffic. as-traffic fills in 1 and 2 too." },
 	{ "observation-domain", NUMBER(export.observation_domain, 0, 0xffffffff, "1"),
 	  .commands = METERING, .help = "The Observation Domain ID." },
 	{ "source-address", STRING(export.source_address, "ADDRESS"), .commands = METERING,
@@ -304,6 +315,7 @@ int settings_complete(struct settings *settings, struct error *error)
 void settings_free(struct settings *settings)
 {
 	string_list_clear(&settings->interfaces);
+	string_list_clear(&settings->excluded_interfaces);
 	string_list_clear(&settings->tcp_exids);
 	string_list_clear(&settings->decap);
 	string_list_clear(&settings->fields);

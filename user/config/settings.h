@@ -32,6 +32,7 @@ struct settings {
 	enum command command;
 	char config_path[PATH_MAX];
 	struct string_list interfaces;
+	struct string_list excluded_interfaces;
 	u32 wait_for_interfaces;
 	u32 hook;
 	u32 tc_api;

@@ -16,6 +16,24 @@ void flow_details_free(struct flow_details *details)
 	free(details);
 }
 
+static void *copy_of(const void *part, size_t size)
+{
+	return part ? memcpy(reallocate(NULL, 1, size), part, size) : NULL;
+}
+
+struct flow_details *flow_details_copy(const struct flow_details *details)
+{
+	size_t chains_size = flow_details_chain_count(details) * sizeof(struct chain);
+	struct flow_details *copy = copy_of(details, sizeof(*details) + chains_size);
+
+	if (!copy)
+		return NULL;
+	copy->exids = copy_of(details->exids, sizeof(*details->exids));
+	copy->srh = details->srh ? copy_of(details->srh, srh_size(details->srh)) : NULL;
+	copy->annotation = copy_of(details->annotation, sizeof(*details->annotation));
+	return copy;
+}
+
 struct flow_details *flow_details_made(struct flow_details **details)
 {
 	if (!*details)

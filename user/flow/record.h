@@ -32,6 +32,7 @@ struct flow_record {
 };
 
 void flow_details_free(struct flow_details *details);
+struct flow_details *flow_details_copy(const struct flow_details *details);
 
 /* These make `*details` if it is NULL. */
 struct flow_details *flow_details_made(struct flow_details **details);

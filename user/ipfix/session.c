@@ -17,6 +17,7 @@ struct ipfix_session {
 	enum eh_view eh_view;
 	enum profile profile;
 	u32 domain;
+	bool drops_as_traffic;
 	bool datagrams;
 	bool counts_options;
 	bool has_new_templates;
@@ -55,6 +56,7 @@ void ipfix_session_start(struct ipfix_session *session, const struct export_sett
 {
 	session->eh_view = settings->eh_view;
 	session->profile = settings->profile;
+	session->drops_as_traffic = settings->drop_records == DROPS_AS_TRAFFIC;
 	session->domain = settings->observation_domain;
 	session->counts_options = !datagrams || settings->udp_sequence == SEQUENCE_ALL;
 	session->datagrams = datagrams;
@@ -235,6 +237,7 @@ bool ipfix_add_flow(struct ipfix_session *session, const struct flow_record *rec
 	u32 chains;
 
 	record_view_init(&view, record, session->eh_view, session->profile);
+	view.drops_as_traffic = session->drops_as_traffic;
 	chains = view.chain_count;
 	template = encode_flow(session, &view, &encoded);
 	template->used = true;

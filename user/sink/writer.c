@@ -213,8 +213,7 @@ static int send_lines(struct writer *writer, const struct flow_record *records, 
 	for (; taken < count && lines->length < LINES_PER_WRITE_SIZE; taken++) {
 		struct record_view view;
 
-		record_view_init(&view, &records[taken], sink->settings.eh_view,
-				 sink->settings.profile);
+		record_view_for_target(&view, &records[taken], &sink->settings);
 		if (sink->address.kind == TARGET_JSON)
 			format_json(lines, &view, &writer->interfaces);
 		else

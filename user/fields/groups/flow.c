@@ -18,9 +18,8 @@ static void encode(struct encoded_record *out, const struct record_view *view)
 	put_unsigned(out, IE_SOURCE_PORT, BE16(key->source_port));
 	put_unsigned(out, IE_DESTINATION_PORT,
 		     flow_key_is_icmp(key) ? 0 : BE16(key->destination_port));
-	/* Collectors add these to the traffic, whatever forwardingStatus says. */
-	put_unsigned(out, IE_PACKETS, key->drop_reason ? 0 : counts->packets);
-	put_unsigned(out, IE_OCTETS, key->drop_reason ? 0 : counts->octets);
+	put_unsigned(out, IE_PACKETS, record_view_is_traffic(view) ? counts->packets : 0);
+	put_unsigned(out, IE_OCTETS, record_view_is_traffic(view) ? counts->octets : 0);
 	put_unsigned(out, IE_START, counts->first_ns / NS_PER_MS);
 	put_unsigned(out, IE_END, counts->last_ns / NS_PER_MS);
 	if (view_has(view, LACKS_END_REASON))
