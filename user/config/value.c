@@ -202,15 +202,28 @@ int setting_assign(const struct setting *setting, void *base, const char *value,
 	return -EINVAL;
 }
 
+/* A config file has no escapes, so a value with both kinds of quote can only stand bare. */
+static const char *quote_for(const char *value)
+{
+	if (!strpbrk(value, " \t#;,'\""))
+		return "";
+	if (!strchr(value, '"'))
+		return "\"";
+	return strchr(value, '\'') ? "" : "'";
+}
+
 static void print_string(const char *name, const char *value, struct text *out)
 {
-	const char *quote = !strpbrk(value, " \t#;,'\"") ? "" : strchr(value, '"') ? "'" : "\"";
+	AUTO_FREE char *copy = duplicate(value);
 
 	if (!*value)
 		return;
-	text_printf(out, "%s = %s", name, quote);
-	text_add_printable(out, value);
-	text_printf(out, "%s\n", quote);
+	text_printf(out, "%s = %s", name, quote_for(value));
+	for (char *rest = copy; rest;) {
+		text_add_printable(out, strsep(&rest, "\t"));
+		text_add(out, rest ? "\t" : "");
+	}
+	text_printf(out, "%s\n", quote_for(value));
 }
 
 void setting_print(const struct setting *setting, const void *base, struct text *out)
