@@ -72,7 +72,7 @@ struct flow_key {
 	u8 source[16]; /* IPv4: the first four octets, then zeros */
 	u8 destination[16];
 	u32 ifindex;
-	__be16 source_port;
+	__be16 source_port; /* ICMP, with PARSE_ICMP_ID: the identifier of a query or its answer */
 	__be16 destination_port; /* ICMP: type and code */
 	u16 vlan[KEY_VLANS]; /* outermost first */
 	u8 protocol;
@@ -237,4 +237,17 @@ INLINE bool flow_key_equal(const struct flow_key *a, const struct flow_key *b)
 INLINE bool flow_key_is_icmp(const struct flow_key *key)
 {
 	return key->protocol == (key->flags & KEY_IPV6 ? PROTOCOL_ICMPV6 : PROTOCOL_ICMP);
+}
+
+/* The type that answers an ICMP flow's, or that it answers. Negative if it is no query or answer. */
+INLINE int icmp_counterpart(const struct flow_key *key)
+{
+	enum { PONG = 0, PING = 8, TIMESTAMP = 13, TIMESTAMP_REPLY, PING6 = 128, PONG6 };
+	int type = BE16(key->destination_port) >> 8;
+
+	if (key->flags & KEY_IPV6)
+		return type == PING6 || type == PONG6 ? PING6 + PONG6 - type : -1;
+	if (type == TIMESTAMP || type == TIMESTAMP_REPLY)
+		return TIMESTAMP + TIMESTAMP_REPLY - type;
+	return type == PING || type == PONG ? PING + PONG - type : -1;
 }

@@ -32,7 +32,7 @@ struct tunnel_settings {
 };
 
 /* The further fields that the parser provides. */
-enum parsed_field { PARSE_TTL = 0x1, PARSE_MPLS = 0x2, PARSE_SRV6 = 0x4 };
+enum parsed_field { PARSE_TTL = 0x1, PARSE_MPLS = 0x2, PARSE_SRV6 = 0x4, PARSE_ICMP_ID = 0x8 };
 
 struct parser_settings {
 	u32 max_eh;

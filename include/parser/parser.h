@@ -43,6 +43,12 @@ INLINE void parse_ports(frame_t *frame, struct parser *parser)
 		header = packet_at(frame, parser, parser->at, 2);
 		if (header)
 			key->destination_port = load16(header);
+		if (LIKELY(!(frame_settings(frame)->fields & PARSE_ICMP_ID)) ||
+		    icmp_counterpart(key) < 0)
+			return;
+		header = packet_at(frame, parser, parser->at, 6);
+		if (header)
+			key->source_port = load16(header + 4);
 	} else {
 		header = packet_at(frame, parser, parser->at, 4);
 		if (header)

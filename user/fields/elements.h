@@ -19,12 +19,17 @@ enum { BOOLEAN_TRUE = 1, BOOLEAN_FALSE = 2 };
 	X(TCP_CONTROL_BITS, 6, tcpControlBits, UNSIGNED16, flags, 2, TCP_FLAG)                     \
 	X(SOURCE_PORT, 7, sourceTransportPort, UNSIGNED16, identifier, 2, NONE)                    \
 	X(SOURCE_IPV4, 8, sourceIPv4Address, IPV4_ADDRESS, default, 4, NONE)                       \
+	X(SOURCE_PREFIX_IPV4, 9, sourceIPv4PrefixLength, UNSIGNED8, default, 1, NONE)              \
 	X(INGRESS, 10, ingressInterface, UNSIGNED32, identifier, 4, NONE)                          \
 	X(DESTINATION_PORT, 11, destinationTransportPort, UNSIGNED16, identifier, 2, NONE)         \
 	X(DESTINATION_IPV4, 12, destinationIPv4Address, IPV4_ADDRESS, default, 4, NONE)            \
+	X(DESTINATION_PREFIX_IPV4, 13, destinationIPv4PrefixLength, UNSIGNED8, default, 1, NONE)   \
 	X(EGRESS, 14, egressInterface, UNSIGNED32, identifier, 4, NONE)                            \
+	X(NEXT_HOP_IPV4, 15, ipNextHopIPv4Address, IPV4_ADDRESS, default, 4, NONE)                 \
 	X(SOURCE_IPV6, 27, sourceIPv6Address, IPV6_ADDRESS, default, 16, NONE)                     \
 	X(DESTINATION_IPV6, 28, destinationIPv6Address, IPV6_ADDRESS, default, 16, NONE)           \
+	X(SOURCE_PREFIX_IPV6, 29, sourceIPv6PrefixLength, UNSIGNED8, default, 1, NONE)             \
+	X(DESTINATION_PREFIX_IPV6, 30, destinationIPv6PrefixLength, UNSIGNED8, default, 1, NONE)   \
 	X(FLOW_LABEL, 31, flowLabelIPv6, UNSIGNED32, identifier, 4, NONE)                          \
 	X(ICMP_IPV4, 32, icmpTypeCodeIPv4, UNSIGNED16, identifier, 2, NONE)                        \
 	X(SAMPLING_INTERVAL, 34, samplingInterval, UNSIGNED32, quantity, 4, NONE)                  \
@@ -34,6 +39,7 @@ enum { BOOLEAN_TRUE = 1, BOOLEAN_FALSE = 2 };
 	X(SOURCE_MAC, 56, sourceMacAddress, MAC_ADDRESS, default, 6, NONE)                         \
 	X(VLAN, 58, vlanId, UNSIGNED16, identifier, 2, NONE)                                       \
 	X(DIRECTION, 61, flowDirection, UNSIGNED8, identifier, 1, NONE)                            \
+	X(NEXT_HOP_IPV6, 62, ipNextHopIPv6Address, IPV6_ADDRESS, default, 16, NONE)                \
 	X(MPLS_ENTRY_1, 70, mplsTopLabelStackSection, OCTET_ARRAY, default, 3, NONE)               \
 	X(MPLS_ENTRY_2, 71, mplsLabelStackSection2, OCTET_ARRAY, default, 3, NONE)                 \
 	X(MPLS_ENTRY_3, 72, mplsLabelStackSection3, OCTET_ARRAY, default, 3, NONE)                 \
@@ -56,8 +62,17 @@ enum { BOOLEAN_TRUE = 1, BOOLEAN_FALSE = 2 };
 	X(NOT_SENT_FLOWS, 166, notSentFlowTotalCount, UNSIGNED64, totalCounter, 8, NONE)           \
 	X(NOT_SENT_PACKETS, 167, notSentPacketTotalCount, UNSIGNED64, totalCounter, 8, NONE)       \
 	X(NOT_SENT_OCTETS, 168, notSentOctetTotalCount, UNSIGNED64, totalCounter, 8, NONE)         \
+	X(NAT_SOURCE_IPV4, 225, postNATSourceIPv4Address, IPV4_ADDRESS, default, 4, NONE)          \
+	X(NAT_DESTINATION_IPV4, 226, postNATDestinationIPv4Address, IPV4_ADDRESS, default, 4,      \
+	  NONE)                                                                                    \
+	X(NAT_SOURCE_PORT, 227, postNAPTSourceTransportPort, UNSIGNED16, identifier, 2, NONE)      \
+	X(NAT_DESTINATION_PORT, 228, postNAPTDestinationTransportPort, UNSIGNED16, identifier, 2,  \
+	  NONE)                                                                                    \
 	X(DOT1Q_VLAN, 243, dot1qVlanId, UNSIGNED16, identifier, 2, NONE)                           \
 	X(DOT1Q_CUSTOMER_VLAN, 245, dot1qCustomerVlanId, UNSIGNED16, identifier, 2, NONE)          \
+	X(NAT_SOURCE_IPV6, 281, postNATSourceIPv6Address, IPV6_ADDRESS, default, 16, NONE)         \
+	X(NAT_DESTINATION_IPV6, 282, postNATDestinationIPv6Address, IPV6_ADDRESS, default, 16,     \
+	  NONE)                                                                                    \
 	X(GRE_KEY, 296, greKey, UNSIGNED32, identifier, 4, NONE)                                   \
 	X(OBSERVED_SECONDS, 322, observationTimeSeconds, SECONDS, default, 4, NONE)                \
 	X(OBSERVED_MILLISECONDS, 323, observationTimeMilliseconds, MILLISECONDS, default, 8, NONE) \

@@ -46,6 +46,7 @@ struct flow_cache {
 	struct hash_seed seed;
 	struct flow_cache_statistics statistics;
 	struct tally *tally;
+	flow_starter *started;
 	flow_handler *ended;
 	void *context;
 };
@@ -96,6 +97,11 @@ void flow_cache_free(struct flow_cache *cache)
 		flow_details_free(cache->entries[number].details);
 	free(cache->memory);
 	free(cache);
+}
+
+void flow_cache_set_starter(struct flow_cache *cache, flow_starter *started)
+{
+	cache->started = started;
 }
 
 void flow_cache_resize(struct flow_cache *cache, u32 max_flows)
@@ -283,6 +289,8 @@ static struct cached_flow *start_flow(struct flow_cache *cache, const struct flo
 	cache->entries[number].flow = *part;
 	cache->statistics.flows++;
 	wheel_insert(cache, number);
+	if (UNLIKELY(cache->started))
+		cache->started(cache->context, part, &cache->entries[number].details);
 	return &cache->entries[number];
 }
 
@@ -449,8 +457,12 @@ void flow_cache_visit(const struct flow_cache *cache, flow_visitor *visit, void 
 	for (u32 number = WHEEL_SIZE; number < cache->entries_touched; number++) {
 		const struct cached_flow *entry = &cache->entries[number];
 
-		if (entry->flow.counts.packets)
-			visit(context, &(struct flow_record){ entry->flow, entry->details, 0 });
+		if (entry->flow.counts.packets) {
+			struct flow_record record = { entry->flow, entry->details, 0 };
+
+			record_key_as_entered(&record);
+			visit(context, &record);
+		}
 	}
 }
 

@@ -6,6 +6,7 @@
 
 /* Takes over the record's details. Its times are on the clock that the cache was fed with. */
 typedef void flow_handler(void *context, struct flow_record *record);
+typedef void flow_starter(void *context, const struct flow *flow, struct flow_details **details);
 typedef void flow_visitor(void *context, const struct flow_record *record);
 
 struct flow_cache_statistics {
@@ -28,6 +29,9 @@ void flow_cache_free(struct flow_cache *cache);
 
 /* Call this before the first flow is added. */
 void flow_cache_set_timeouts(struct flow_cache *cache, struct flow_timeouts timeouts);
+
+/* `started` is told of each new flow, and may give it details. NULL is for none. */
+void flow_cache_set_starter(struct flow_cache *cache, flow_starter *started);
 
 /* Ends every flow, and makes room for another number of them. */
 void flow_cache_resize(struct flow_cache *cache, u32 max_flows);
