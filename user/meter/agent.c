@@ -13,6 +13,7 @@ static void take_drained(void *context, struct drained_flow *flows, size_t count
 {
 	struct agent *agent = context;
 
+	survey_add_drained(&agent->survey, flows, count);
 	if (agent->cache && count)
 		intake_drained(flows->flow.key.drop_reason ? agent->drop_cache : agent->cache,
 			       flows, count);
@@ -23,8 +24,7 @@ static void export_flow(void *context, struct flow_record *record)
 {
 	struct agent *agent = context;
 
-	if (!record->flow.key.drop_reason)
-		survey_add_ended(&agent->survey, record);
+	survey_add_ended(&agent->survey, record);
 	record->flow.counts.first_ns += agent->wall_offset_ns;
 	record->flow.counts.last_ns += agent->wall_offset_ns;
 	exporter_add(agent->exporter, record);
