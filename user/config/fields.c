@@ -8,6 +8,8 @@ static const struct {
 	const char *name;
 	u32 bit;
 } groups[] = {
+	{ "nat", FIELD_NAT },
+	{ "route", FIELD_ROUTE },
 	{ "srv6", PARSE_SRV6 },
 	{ "ttl", PARSE_TTL },
 	{ "mpls", PARSE_MPLS },
@@ -41,4 +43,11 @@ u32 field_groups_named(const struct string_list *names)
 	for (size_t i = 0; i < names->count; i++)
 		bits |= bit_of(names->items[i]);
 	return bits;
+}
+
+u32 parsed_fields(const struct string_list *names, bool live)
+{
+	u32 bits = field_groups_named(names);
+
+	return (bits & PARSED_FIELDS) | (live && bits & FIELD_NAT ? PARSE_ICMP_ID : 0);
 }

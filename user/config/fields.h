@@ -5,9 +5,15 @@
 #include "util/error.h"
 #include "util/string_list.h"
 
+enum looked_up_field { FIELD_NAT = 0x100, FIELD_ROUTE = 0x200 };
+
 #define PARSED_FIELDS (PARSE_TTL | PARSE_MPLS | PARSE_SRV6)
+#define LOOKED_UP_FIELDS (FIELD_NAT | FIELD_ROUTE)
 
 int validate_field_group(const char *name, struct error *error);
 
 /* A bit for each group that the list names. */
 u32 field_groups_named(const struct string_list *names);
+
+/* What the parser must provide for them. Only `live` flows are looked up. */
+u32 parsed_fields(const struct string_list *names, bool live);

@@ -1,11 +1,11 @@
 #include "fields/record.h"
 
 /* Those with lists come last, so that a collector that stumbles over one has read the rest. */
-#define FIELD_GROUPS(X)                                                                   \
-	X(flow)                                                                           \
-	X(origin)                                                                         \
-	X(link) X(transport) X(headers) X(drop) X(tunnel) X(ttl) X(mpls) X(srv6) X(exids) \
-		X(chains)
+// clang-format off
+#define FIELD_GROUPS(X) \
+	X(flow) X(origin) X(link) X(transport) X(headers) X(drop) X(tunnel) X(ttl) X(mpls) \
+	X(nat) X(route) X(srv6) X(exids) X(chains)
+// clang-format on
 
 #define DECLARE(name) extern const struct field_group name##_group;
 FIELD_GROUPS(DECLARE)

@@ -18,7 +18,7 @@ enum annotation_flag {
 
 struct annotation {
 	union {
-		struct lookup *awaited;
+		struct awaited *awaited; /* the annotator's */
 		u8 next_hop[16];
 	};
 	struct endpoints translation; /* those before NAT, XOR those after: either gives the other */

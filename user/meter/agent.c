@@ -3,11 +3,14 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "config/fields.h"
 #include "flow/intake.h"
 #include "meter/timeouts.h"
 #include "source/kernel/boot_clock.h"
 #include "util/clock.h"
 #include "util/log.h"
+
+#define CENSUS_PATIENCE_NS (20 * NS_PER_MS) /* for the lookups of the flows that have just come */
 
 static void take_drained(void *context, struct drained_flow *flows, size_t count)
 {
@@ -24,10 +27,42 @@ static void export_flow(void *context, struct flow_record *record)
 {
 	struct agent *agent = context;
 
+	if (UNLIKELY(record_annotation(record, ANNOTATION_AWAITED))) {
+		annotator_hold(record);
+		return;
+	}
+	record_key_as_entered(record);
 	survey_add_ended(&agent->survey, record);
 	record->flow.counts.first_ns += agent->wall_offset_ns;
 	record->flow.counts.last_ns += agent->wall_offset_ns;
 	exporter_add(agent->exporter, record);
+}
+
+static void look_up_flow(void *context, const struct flow *flow, struct flow_details **details)
+{
+	const struct agent *agent = context;
+
+	annotator_ask(agent->annotator, flow, details);
+}
+
+static u32 looked_up_fields(const struct settings *settings)
+{
+	return field_groups_named(&settings->fields) & LOOKED_UP_FIELDS;
+}
+
+static int open_annotator(struct agent *agent, const struct settings *settings,
+			  struct annotator **opened, struct error *error)
+{
+	struct annotator_owner owner = { export_flow, agent, &agent->lookups,
+					 agent->boot_offset_ns };
+
+	return annotator_open(opened, looked_up_fields(settings), &owner, error);
+}
+
+static void connect_annotator(struct agent *agent)
+{
+	flow_cache_set_starter(agent->cache, agent->annotator ? look_up_flow : NULL);
+	flow_cache_set_starter(agent->drop_cache, agent->annotator ? look_up_flow : NULL);
 }
 
 static u64 kernel_now_ns(const struct agent *agent)
@@ -98,6 +133,7 @@ static void flush_flows(struct agent *agent)
 {
 	flow_cache_flush(agent->cache);
 	flow_cache_flush(agent->drop_cache);
+	annotator_finish(agent->annotator);
 }
 
 int agent_open(struct agent *agent, struct settings *settings, struct error *error)
@@ -121,6 +157,7 @@ static void start_export(struct agent *agent)
 	agent->drop_cache =
 		flow_cache_new(max_drop_flows(settings), &agent->drop_tally, export_flow, agent);
 	set_timeouts(agent, settings);
+	connect_annotator(agent);
 	expire_flows(agent, read_clocks(agent));
 	note_interface_names(agent);
 }
@@ -131,7 +168,8 @@ int agent_start(struct agent *agent, struct error *error)
 
 	if (result)
 		return result;
-	result = kernel_meter_configure(&agent->kernel, agent->settings, error);
+	result = open_annotator(agent, agent->settings, &agent->annotator, error);
+	result = result ?: kernel_meter_configure(&agent->kernel, agent->settings, error);
 	/* What the last agent's programs counted is exported even if this one cannot go on. */
 	if (!result || agent->kernel.inherited)
 		start_export(agent);
@@ -145,6 +183,7 @@ int agent_poll(struct agent *agent, struct error *error)
 	bool ignored_before = agent->tally.counters[COUNTER_IGNORED];
 	int result = kernel_meter_poll(&agent->kernel, error);
 
+	annotator_collect(agent->annotator, 0);
 	survey_expire(&agent->survey, now_ns);
 	expire_flows(agent, now_ns);
 	publish_ignored(agent);
@@ -167,6 +206,15 @@ bool agent_follow_links(struct agent *agent)
 	return more;
 }
 
+/* The flows end, so that no record is of two kinds. */
+static void replace_annotator(struct agent *agent, struct annotator *annotator)
+{
+	flush_flows(agent);
+	annotator_close(agent->annotator);
+	agent->annotator = annotator;
+	connect_annotator(agent);
+}
+
 static void adopt_settings(struct agent *agent, struct settings *settings)
 {
 	struct settings old = *agent->settings;
@@ -185,9 +233,13 @@ static void adopt_settings(struct agent *agent, struct settings *settings)
 
 int agent_reconfigure(struct agent *agent, struct settings *settings, struct error *error)
 {
+	bool other_lookups = looked_up_fields(settings) != looked_up_fields(agent->settings);
 	int result = exporter_preflight(settings, true, error);
+	struct annotator *annotator = NULL;
 	struct error later;
 
+	if (!result && other_lookups)
+		result = open_annotator(agent, settings, &annotator, error);
 	if (result)
 		return result;
 	note_interface_names(agent);
@@ -195,13 +247,19 @@ int agent_reconfigure(struct agent *agent, struct settings *settings, struct err
 	note_interface_names(agent);
 	if (kernel_meter_drain_retired(&agent->kernel, &later))
 		log_warning("%s", later.text);
-	if (!result)
-		adopt_settings(agent, settings);
-	return result;
+	if (result) {
+		annotator_close(annotator);
+		return result;
+	}
+	if (other_lookups)
+		replace_annotator(agent, annotator);
+	adopt_settings(agent, settings);
+	return 0;
 }
 
 void agent_census(struct agent *agent, struct census *census)
 {
+	annotator_collect(agent->annotator, CENSUS_PATIENCE_NS);
 	survey_take(&agent->survey, agent->cache, kernel_now_ns(agent), census);
 }
 
@@ -224,6 +282,7 @@ int agent_stop(struct agent *agent, bool hand_over, struct error *error)
 		publish_ignored(agent);
 		exporter_flush(agent->exporter);
 	}
+	annotator_close(agent->annotator);
 	kernel_meter_close(&agent->kernel, hand_over);
 	if (agent->exporter)
 		exporter_finish(agent->exporter);

@@ -1,6 +1,7 @@
 /* The way from the kernel's tables to the targets. Until export, times are on the programs' clock. */
 #pragma once
 
+#include "annotate/annotator.h"
 #include "config/load.h"
 #include "meter/survey.h"
 #include "sink/exporter.h"
@@ -11,6 +12,8 @@ struct agent {
 	struct kernel_meter kernel;
 	struct flow_cache *cache,
 		*drop_cache; /* apart, so that no drop takes the room of traffic */
+	struct annotator *annotator; /* NULL without `nat` and `route` */
+	struct lookup_counts lookups;
 	struct exporter *exporter;
 	struct interface_names interfaces;
 	struct tally tally, drop_tally;

@@ -1,0 +1,145 @@
+#include "annotate/worker.h"
+
+#include <poll.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+
+#include "annotate/nat.h"
+#include "annotate/route.h"
+#include "config/fields.h"
+#include "util/clock.h"
+#include "util/memory.h"
+#include "util/thread.h"
+
+#define EVENT_PAUSE_MS 2 /* lets events gather, so that not each one wakes the thread */
+
+struct worker {
+	struct nat *nat; /* either may be NULL */
+	struct channel *routes;
+	int wake_fd;
+	pthread_t thread;
+	pthread_mutex_t lock;
+	pthread_cond_t job_done;
+	struct job *first, *last;
+	atomic_bool stopping;
+};
+
+static struct job *take_job(struct worker *worker)
+{
+	struct job *job;
+
+	pthread_mutex_lock(&worker->lock);
+	job = worker->first;
+	if (job)
+		worker->first = job->next_queued;
+	pthread_mutex_unlock(&worker->lock);
+	return job;
+}
+
+static void do_job(struct worker *worker, struct job *job)
+{
+	if (worker->nat)
+		nat_look_up(worker->nat, job->lookups, job->count);
+	if (worker->routes)
+		route_look_up(worker->routes, job->lookups, job->count);
+	pthread_mutex_lock(&worker->lock);
+	job->done = true;
+	pthread_cond_signal(&worker->job_done);
+	pthread_mutex_unlock(&worker->lock);
+}
+
+static void wait_for_work(struct worker *worker)
+{
+	struct pollfd sources[] = { { worker->wake_fd, POLLIN },
+				    { worker->nat ? nat_event_fd(worker->nat) : -1, POLLIN } };
+
+	poll(sources, ARRAY_SIZE(sources), -1);
+	if (worker->nat && sources[1].revents) {
+		nat_read_events(worker->nat);
+		poll(sources, 1, EVENT_PAUSE_MS);
+	}
+	if (sources[0].revents)
+		eventfd_read(worker->wake_fd, &(eventfd_t){ 0 });
+}
+
+static void *work(void *context)
+{
+	struct worker *worker = context;
+
+	while (!worker->stopping) {
+		struct job *job = take_job(worker);
+
+		if (job)
+			do_job(worker, job);
+		else
+			wait_for_work(worker);
+	}
+	return NULL;
+}
+
+static void worker_free(struct worker *worker)
+{
+	nat_close(worker->nat);
+	channel_close(worker->routes);
+	close_fd(&worker->wake_fd);
+	free(worker);
+}
+
+int worker_start(struct worker **started, u32 groups, u64 boot_offset_ns, struct error *error)
+{
+	struct worker *worker = allocate(1, sizeof(*worker));
+	int result = 0;
+
+	*worker = (struct worker){
+		.wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK),
+		.lock = PTHREAD_MUTEX_INITIALIZER,
+		.job_done = PTHREAD_COND_INITIALIZER,
+	};
+	if (worker->wake_fd < 0)
+		result = FAIL(error, errno, "fields: cannot start the lookups: %m");
+	if (!result && groups & FIELD_NAT)
+		result = nat_open(&worker->nat, boot_offset_ns, error);
+	if (!result && groups & FIELD_ROUTE)
+		result = route_open(&worker->routes, error);
+	if (result) {
+		worker_free(worker);
+		return result;
+	}
+	thread_start(&worker->thread, work, worker);
+	*started = worker;
+	return 0;
+}
+
+void worker_stop(struct worker *worker)
+{
+	worker->stopping = true;
+	eventfd_write(worker->wake_fd, 1);
+	pthread_join(worker->thread, NULL);
+	worker_free(worker);
+}
+
+void worker_submit(struct worker *worker, struct job *job)
+{
+	bool was_empty;
+
+	pthread_mutex_lock(&worker->lock);
+	was_empty = !worker->first;
+	*(was_empty ? &worker->first : &worker->last->next_queued) = job;
+	worker->last = job;
+	pthread_mutex_unlock(&worker->lock);
+	if (was_empty)
+		eventfd_write(worker->wake_fd, 1);
+}
+
+void worker_wait(struct worker *worker, const struct job *job, u64 deadline_ns)
+{
+	pthread_mutex_lock(&worker->lock);
+	while (!job->done && monotonic_ns() < deadline_ns)
+		thread_wait_until(&worker->job_done, &worker->lock, deadline_ns);
+	pthread_mutex_unlock(&worker->lock);
+}
+
+u64 worker_overruns(const struct worker *worker)
+{
+	return worker->nat ? nat_overruns(worker->nat) : 0;
+}
