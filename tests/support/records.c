@@ -101,7 +101,30 @@ static void add_further_fields(u64 *state, struct flow_record *record)
 	}
 }
 
-struct flow_record random_record(u64 *state)
+static void add_annotation(u64 *state, struct flow_record *record)
+{
+	struct annotation *annotation = flow_details_annotation(&record->details);
+	bool ipv6 = record->flow.key.flags & KEY_IPV6, ipv6_next_hop = ipv6 || below(state, 2);
+	struct flow_key left = record->flow.key;
+
+	if (below(state, 2)) {
+		fill(state, left.source, ipv6 ? 16 : 4);
+		fill(state, left.destination, ipv6 ? 16 : 4);
+		left.source_port = random_next(state);
+		left.destination_port = random_next(state);
+		annotation->translation = translation_between(&record->flow.key, &left);
+		annotation->flags |= ANNOTATION_TRANSLATED;
+	}
+	if (below(state, 2)) {
+		fill(state, annotation->next_hop, ipv6_next_hop ? 16 : 4);
+		annotation->source_prefix_length = below(state, 33);
+		annotation->destination_prefix_length = below(state, 33);
+		annotation->flags |=
+			ANNOTATION_ROUTED | (ipv6_next_hop ? ANNOTATION_IPV6_NEXT_HOP : 0);
+	}
+}
+
+struct flow_record random_usual_record(u64 *state)
 {
 	struct flow_record record = { .end_reason = END_IDLE + below(state, END_NO_ROOM) };
 	struct flow_counts *counts = &record.flow.counts;
@@ -121,8 +144,17 @@ struct flow_record random_record(u64 *state)
 		add_options(state, &record);
 	if (key->flags & KEY_IPV6)
 		add_chains(state, &record);
+	return record;
+}
+
+struct flow_record random_record(u64 *state)
+{
+	struct flow_record record = random_usual_record(state);
+
 	if (!below(state, 3))
 		add_further_fields(state, &record);
+	if (!below(state, 3))
+		add_annotation(state, &record);
 	return record;
 }
 

@@ -6,5 +6,8 @@
 /* The caller frees its details. */
 struct flow_record random_record(u64 *state);
 
+/* One that has only the groups that are on by default. */
+struct flow_record random_usual_record(u64 *state);
+
 /* Fails the test unless the two give the same lines in every view. */
 void assert_same_record(const struct flow_record *one, const struct flow_record *other);
