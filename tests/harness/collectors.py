@@ -56,10 +56,10 @@ class Daemon:
 
 
 class Nfcapd(Daemon):
-    def __init__(self, namespace, port=IPFIX_PORT, name="nfcapd"):
+    def __init__(self, namespace, port=IPFIX_PORT, name="nfcapd", host="127.0.0.1"):
         self.folder = namespace.lab.folder / name
         self.folder.mkdir()
-        self.start(namespace, port, "nfcapd", "-b", "127.0.0.1", "-p", port, "-w", self.folder)
+        self.start(namespace, port, "nfcapd", "-b", host, "-p", port, "-w", self.folder)
 
     def nfdump(self, *arguments):
         return run("nfdump", "-R", self.folder, *arguments).stdout
@@ -69,11 +69,11 @@ class Nfcapd(Daemon):
 
 
 class Nfacctd(Daemon):
-    def __init__(self, namespace, aggregate, port=IPFIX_PORT, more=""):
+    def __init__(self, namespace, aggregate, port=IPFIX_PORT, more="", more_primitives=""):
         folder = namespace.lab.folder
         self.output = folder / "nfacctd.csv"
         primitives = run(RELEASE, "elements", "--format", "pmacct").stdout
-        (folder / "primitives.lst").write_text(primitives)
+        (folder / "primitives.lst").write_text(primitives + more_primitives)
         (folder / "nfacctd.conf").write_text(f"""
             nfacctd_ip: 127.0.0.1
             nfacctd_port: {port}
