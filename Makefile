@@ -14,7 +14,7 @@ USER_FLAGS := -std=gnu11 -pthread -D_GNU_SOURCE -DVERSION='"$(VERSION)"' \
 	-DBPF_OBJECTS='"$(BUILD)/bpf"' -Iinclude -Iuser
 BPF_FLAGS := -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Iinclude -fdebug-prefix-map=$(CURDIR)=. \
 	-idirafter $(shell $(CC) -print-sysroot 2>/dev/null)/usr/include/$(shell $(CC) -print-multiarch 2>/dev/null)
-LDLIBS = -pthread $(shell pkg-config --libs $(LIBRARIES))
+LDLIBS = -pthread -lbz2 $(shell pkg-config --libs $(LIBRARIES))
 
 SOURCES := $(sort $(shell find user -name '*.c'))
 OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
@@ -45,7 +45,7 @@ EMBEDDER := user/source/kernel/maps/objects.o
 $(BUILD)/$(EMBEDDER): $(BPF_OBJECTS)
 
 # `make deps GOAL...` installs what the build and those goals need, before it makes them.
-PACKAGES_build := gcc make libc6-dev clang bpftool pkg-config libbpf-dev libmnl-dev \
+PACKAGES_build := gcc make libc6-dev clang bpftool pkg-config libbpf-dev libbz2-dev libmnl-dev \
 	libnetfilter-conntrack-dev libssl-dev libsystemd-dev libzstd-dev zlib1g-dev
 ifneq ($(filter deps,$(MAKECMDGOALS)),)
 .NOTPARALLEL:
