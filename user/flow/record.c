@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "flow/origin.h"
 #include "util/memory.h"
 
 void flow_details_free(struct flow_details *details)
@@ -31,6 +32,7 @@ struct flow_details *flow_details_copy(const struct flow_details *details)
 	copy->exids = copy_of(details->exids, sizeof(*details->exids));
 	copy->srh = details->srh ? copy_of(details->srh, srh_size(details->srh)) : NULL;
 	copy->annotation = copy_of(details->annotation, sizeof(*details->annotation));
+	copy->origin = copy_of(details->origin, sizeof(*details->origin));
 	return copy;
 }
 
