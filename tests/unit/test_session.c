@@ -56,7 +56,7 @@ static struct ipfix_session *send_random_records(enum eh_view eh_view, enum prof
 			    false);
 	ipfix_message_begin(session, max_size);
 	while (count--) {
-		struct flow_record record = random_record(&random_state);
+		struct flow_record record = random_usual_record(&random_state);
 
 		for (int tries = 0; !ipfix_add_flow(session, &record); tries++) {
 			assert_in_range(tries, 0, 2);
