@@ -2,7 +2,9 @@
 #include <bpf/libbpf.h>
 #include <sys/utsname.h>
 
+#include "annotate/annotator.h"
 #include "command/commands.h"
+#include "config/fields.h"
 #include "config/value.h"
 #include "sink/exporter.h"
 #include "source/kernel/drops/hook.h"
@@ -110,6 +112,7 @@ static int probe_kernel(const struct settings *settings, struct text *out, struc
 	result = describe_programs(&programs, 0, PROGRAM_DROPS - 1, out, error);
 	if (!result && settings->drops)
 		result = probe_drops(&programs, out, error);
+	result = result ?: annotator_preflight(field_groups_named(&settings->fields), error);
 	result = result ?: describe_interfaces(settings, &programs, out, error);
 	programs_close(&programs);
 	tables_free(tables);

@@ -8,6 +8,7 @@
 
 #include "command/commands.h"
 #include "command/progress.h"
+#include "config/fields.h"
 #include "format/census.h"
 #include "format/counter_names.h"
 #include "meter/replay.h"
@@ -206,6 +207,9 @@ int command_read(const struct invocation *invocation UNUSED, struct settings *se
 			return report_failure(&error);
 	if (exporter_preflight(settings, false, &error))
 		return report_failure(&error);
+	if (field_groups_named(&settings->fields) & LOOKED_UP_FIELDS)
+		log_warning("fields: nat and route are left out; a capture does not hold them, and "
+			    "only 'ipfixmeter run' on the router can look them up");
 	set_up_signals(&settings->targets);
 	return meter_files(settings);
 }

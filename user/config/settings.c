@@ -126,7 +126,9 @@ const struct setting setting_table[] = {
 		  "the usual ones." },
 	{ "fields", LIST(fields, "LIST", 16), .commands = METERING, .words = true, .commas = true,
 	  .validate = validate_field_group,
-	  .help = "Add these groups of elements to the records: srv6, ttl, mpls." },
+	  .help = "Add these groups of elements to the records: nat (addresses and ports after "
+		  "translation), route (next hop and prefix lengths), srv6, ttl, mpls. A capture "
+		  "holds nothing for nat and route." },
 	{ "active-timeout", DURATION(active_timeout_ns, 1, 365 * DAY_NS, "60s"),
 	  .commands = METERING, .help = "Export a flow that has lasted this long." },
 	{ "idle-timeout", DURATION(idle_timeout_ns, 1, 365 * DAY_NS, "15s"), .commands = METERING,
@@ -334,7 +336,7 @@ struct parser_settings settings_for_parser(const struct settings *settings)
 {
 	struct parser_settings parser = {
 		.max_eh = settings->max_eh,
-		.fields = field_groups_named(&settings->fields) & PARSED_FIELDS,
+		.fields = parsed_fields(&settings->fields, settings->command != COMMAND_READ),
 		.known_exid_count = { ARRAY_SIZE(iana_exids16), ARRAY_SIZE(iana_exids32) },
 	};
 

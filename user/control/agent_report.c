@@ -1,4 +1,5 @@
 /* The part of status and the metrics that is about the kernel's meter. */
+#include "control/lookup_report.h"
 #include "control/report.h"
 #include "fields/names.h"
 #include "format/counter_names.h"
@@ -118,6 +119,7 @@ static void visit_agent_figures(const void *source, family_visitor *visit, void 
 
 	visit_counters(agent, visit, context);
 	visit_tables(agent, visit, context);
+	visit_lookup_figures(agent, visit, context);
 	visit_end_reasons(agent->cache,
 			  (struct family){ "records", "records_total", "end_reason",
 					   "Flow records made, by flowEndReason." },
@@ -241,6 +243,7 @@ static void add_text(struct text *out, const void *source)
 	text_printf(out, STATUS_ROW "\n", "polls made early", agent->early_polls);
 	if (table_count > TABLES_OF_A_KIND)
 		add_drops(out, agent, uses + TABLES_OF_A_KIND);
+	add_lookup_text(out, agent);
 }
 
 static void add_line(struct text *out, const void *source)

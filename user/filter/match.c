@@ -24,15 +24,28 @@ static bool in_net(const struct test *test, const u8 *address)
 	       (load64(address + 8) & load64(test->mask + 8)) == load64(test->address + 8);
 }
 
-static bool has_port(const struct test *test, const struct flow_key *key)
+/* A translated flow has two of each address and port, and either will do. */
+static bool has_address(const struct test *test, const struct flow_record *record)
 {
+	const struct flow_key *key = &record->flow.key, left = record_key_as_left(record);
+
+	return on_side(test, in_net(test, key->source) || in_net(test, left.source),
+		       in_net(test, key->destination) || in_net(test, left.destination));
+}
+
+static bool has_port(const struct test *test, const struct flow_record *record)
+{
+	const struct flow_key *key = &record->flow.key, left = record_key_as_left(record);
 	u8 protocol = key->protocol;
 
 	if (protocol != PROTOCOL_TCP && protocol != PROTOCOL_UDP && protocol != PROTOCOL_SCTP &&
 	    protocol != PROTOCOL_DCCP && protocol != PROTOCOL_UDP_LITE)
 		return false;
-	return on_side(test, in_range(test, BE16(key->source_port)),
-		       in_range(test, BE16(key->destination_port)));
+	return on_side(test,
+		       in_range(test, BE16(key->source_port)) ||
+			       in_range(test, BE16(left.source_port)),
+		       in_range(test, BE16(key->destination_port)) ||
+			       in_range(test, BE16(left.destination_port)));
 }
 
 /* One with no name goes by what text lines call it. */
@@ -125,10 +138,10 @@ static bool passes(const struct test *test, const struct flow_record *record,
 		return true;
 	case SUBJECT_HOST:
 	case SUBJECT_NET:
-		return on_side(test, in_net(test, key->source), in_net(test, key->destination));
+		return has_address(test, record);
 	case SUBJECT_PORT:
 	case SUBJECT_PORT_RANGE:
-		return has_port(test, key);
+		return has_port(test, record);
 	case SUBJECT_INTERFACE:
 		return has_interface(test, record, interfaces);
 	case SUBJECT_PROTOCOL:
