@@ -32,6 +32,11 @@ def seeds():
                    for view, frame in enumerate(frames)],
         "capture": [pcap, gzip.compress(pcap, mtime=0), pcapng.octets],
         "config": [config.encode(), config.encode("utf-16")],
+        "filter": [
+            b"tcp src or dst port 80 or domain && !(ip6 net 2001:db8::/32 || portrange 1-0x20)",
+            b"dst 10.0.0.1 or net 10.1 mask 255.255.0.0 or ip proto \\udp or vlan (7 or 8) or ah",
+            b"eh HOP or dst and not tcp-option MSS or udp-option 4 or exid 0x454e or cut-short",
+            b"src interface 'eth[!1]' or 2 and dropped SKB_DROP_REASON_NO_* or inbound or icmp6"],
         "resume": ipfix,
         "spool": ipfix,
     }

@@ -158,3 +158,36 @@ def test_a_bridge_names_the_ports_that_it_does_not_see(lab):
     left.send("left0", SMALL_FRAME)
     assert totals(promiscuous.stop())[0] == 1 and "warning" not in promiscuous.log
     assert agent.log.count("warning") == 2
+
+
+def test_exclusions_follow_new_interfaces_renames_and_reloads(lab):
+    left, right = lab.namespace(), lab.namespace()
+    for name in ("e0", "e1"):
+        lab.connect(left, name, right, name)
+    config = lab.folder / "conf"
+    agent = agent_with(right, config, "interface = e*", "exclude-interface = e1, ex* uplink")
+    assert agent.interfaces().keys() == {"e0"}
+    checked = right.run(PROGRAM, "check", "-c", config).stdout
+    assert "# e0: ingress" in checked and "# e1" not in checked
+    for name in ("ex2", "e3"):
+        lab.connect(left, name, right, name)
+    wait_for(lambda: agent.interfaces().keys() == {"e0", "e3"})
+    for name in ("e0", "e1", "ex2", "e3"):
+        left.send(name, SMALL_FRAME)
+    assert agent.status()["packets_seen"] == 2
+
+    right.ip("link set e0 down", "link set e0 name ex0", "link set ex2 down", "link set ex2 name e2",
+             "link property add dev e3 altname uplink")
+    wait_for(lambda: agent.interfaces().keys() == {"e2"})
+    reload(agent, config, "interface = e*", "exclude-interface = e2")
+    assert agent.interfaces().keys() == {"ex0", "e1", "e3"}
+    left.send("e1", *5 * [SMALL_FRAME])
+    records = agent.stop()
+    assert totals(records)[0] == 7 and totals(records, interfaceName="e1")[0] == 5
+
+
+@pytest.mark.parametrize("command", ["run", "check"])
+def test_excluding_all_that_is_named_is_an_error(lab, command):
+    error = lab.namespace().run(PROGRAM, command, "-i", "lo", "--exclude-interface", "l*",
+                                "--control", lab.folder / "control", status=1).stderr
+    assert "takes out every interface that is named" in error and error.count("\n") == 1

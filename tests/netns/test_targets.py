@@ -7,7 +7,7 @@ from harness import ipfixdump
 from harness.captures import START, many_flows, pcap
 from harness.collectors import Recorder
 from harness.packets import DST, chain, ethernet, ipv6, udp
-from harness.programs import PROGRAM, totals, wait_for
+from harness.programs import PROGRAM, run, totals, wait_for
 
 CHAINS, FLAGS = "ipv6ExtensionHeaderTypeCountList", "ipv6ExtensionHeadersFull"
 
@@ -45,6 +45,23 @@ def test_each_family_has_its_own_source(lab, option, source):
 def test_a_way_out_that_cannot_work_is_named(lab, target, words):
     assert words.encode() in lab.namespace().run(PROGRAM, "read", "-", "-e", target,
                                                  input=many_flows(1), status=1).stderr
+
+
+@pytest.mark.parametrize("target, words", [
+    ("tcp://127.0.0.1?tls-verify=yes", "only for an encrypted target"),
+    ("tls://127.0.0.1?dtls-lifetime=1m", "only for dtls://"),
+    ("sctp://127.0.0.1?udp-rate=5", "only for udp:// and dtls://"),
+    ("json:out?device=lo", "only for a target on the network")])
+def test_an_option_for_another_transport_is_refused(lab, target, words):
+    assert words in lab.namespace().run(PROGRAM, "read", "-", "-e", target, input="", status=2,
+                                        cwd=lab.folder).stderr
+
+
+def test_a_misspelt_option_that_becomes_part_of_a_path_is_pointed_out(tmp_path):
+    log = run(PROGRAM, "read", "-", "-e", "json:out?fitler=tcp", "-e", "json:why?",
+              input=many_flows(1), cwd=tmp_path).stderr.decode()
+    assert log.count("warning") == 1 and "'?fitler=tcp' starts with no option's key" in log
+    assert {path.name for path in tmp_path.iterdir()} == {"out?fitler=tcp", "why?"}
 
 
 def test_a_kernel_without_sctp_is_told_from_a_collector_that_is_away(lab):

@@ -49,6 +49,36 @@ static int refuse_key(const struct option_table *options, const char *key, struc
 		    key);
 }
 
+/* An option that is passed over would mislead: tcp://HOST?tls-ca=FILE is not encrypted. */
+static int check_use(const char *key, enum target_kind kind, struct error *error)
+{
+	enum {
+		FILES = BIT(TARGET_FILE) | BIT(TARGET_JSON) | BIT(TARGET_TEXT),
+		CLEAR = FILES | BIT(TARGET_UDP) | BIT(TARGET_TCP) | BIT(TARGET_SCTP),
+		NO_DATAGRAMS = ~(int)(BIT(TARGET_UDP) | BIT(TARGET_DTLS)),
+	};
+	static const struct {
+		const char *start; /* of the key */
+		u32 useless_for;
+		const char *use;
+	} uses[] = {
+		{ "tls-", CLEAR, "an encrypted target, such as tls://" },
+		{ "dtls-", ~(u32)BIT(TARGET_DTLS), "dtls://" },
+		{ "udp-", NO_DATAGRAMS, "udp:// and dtls://" },
+		{ "template-refresh", NO_DATAGRAMS, "udp:// and dtls://" },
+		{ "source-address", FILES, "a target on the network" },
+		{ "device", FILES, "a target on the network" },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(uses); i++)
+		if (uses[i].useless_for & BIT(kind) &&
+		    strncmp(key, uses[i].start, strlen(uses[i].start)) == 0)
+			return FAIL(error, EINVAL,
+				    "'%s' is only for %s; remove it, or change the target", key,
+				    uses[i].use);
+	return 0;
+}
+
 /* As in a URL, but a % that starts no escape stays, and so does %00. */
 static void unescape(char *value)
 {
@@ -65,8 +95,9 @@ static void unescape(char *value)
 }
 
 static int apply_option(const struct option_table *options, char *option, u64 *given,
-			struct export_settings *settings, struct error *error)
+			struct target_spec *spec, struct error *error)
 {
+	struct export_settings *settings = &spec->settings;
 	const struct setting *found = find_key(options, option);
 	char *value = strchr(option, '=');
 	struct setting setting;
@@ -76,6 +107,8 @@ static int apply_option(const struct option_table *options, char *option, u64 *g
 	*value++ = '\0';
 	if (!is_option(options, found))
 		return refuse_key(options, option, error);
+	if (check_use(found->name, spec->address.kind, error))
+		return -EINVAL;
 	if (*given & BIT(found - options->table))
 		return FAIL(error, EINVAL, "'%s' is set twice; remove one of the two", found->name);
 	*given |= BIT(found - options->table);
@@ -91,6 +124,19 @@ static int apply_option(const struct option_table *options, char *option, u64 *g
 		return -EINVAL;
 	}
 	return 0;
+}
+
+/* Cuts the next option out of `*rest`. The && of a filter ends none. */
+static char *take_option(char **rest)
+{
+	char *option = *rest, *end = strchr(option, '&');
+
+	while (end && end[1] == '&')
+		end = strchr(end + 2, '&');
+	*rest = end ? end + 1 : NULL;
+	if (end)
+		*end = '\0';
+	return option;
 }
 
 int target_parse(const char *text, const struct option_table *options, struct target_spec *spec,
@@ -110,6 +156,6 @@ int target_parse(const char *text, const struct option_table *options, struct ta
 	copy_string(spec->label, sizeof(spec->label), address);
 	copy_string(spec->key, sizeof(spec->key), key.data);
 	while (rest && !result)
-		result = apply_option(options, strsep(&rest, "&"), &given, &spec->settings, error);
+		result = apply_option(options, take_option(&rest), &given, spec, error);
 	return result;
 }

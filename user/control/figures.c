@@ -102,12 +102,19 @@ static void visit_traits(const struct totals *totals, family_visitor *visit, voi
 void visit_figures(const struct subject *subject, family_visitor *visit, void *context)
 {
 	struct spool_status spool = exporter_spool_status(subject->exporter);
+	struct loss filtered = exporter_filtered(subject->exporter);
 	const struct family families[] = {
 		single("uptime_seconds", "uptime_seconds", "Time since the agent started.",
 		       subject_uptime_seconds(subject)),
 		single("clients_dropped", "clients_dropped_total",
 		       "Control and metrics clients that were refused, too slow or too many.",
 		       subject->clients_dropped),
+		single("records_filtered", "records_filtered_total",
+		       "Records that the global filter left out.", filtered.flows),
+		single("packets_filtered", "packets_filtered_total",
+		       "Packets of traffic in the records that it left out.", filtered.packets),
+		single("octets_filtered", "octets_filtered_total",
+		       "IP octets of traffic in the records that it left out.", filtered.octets),
 		single("spool_octets", "spool_octets", "Octets in the spool.", spool.octets),
 		single("spool_capacity", "spool_capacity", "Octets that the spool has room for.",
 		       spool.capacity),
@@ -145,6 +152,11 @@ void get_target_figures(const struct target_status *status, struct family figure
 			       status->backlog.dropped.packets),
 		TARGET_COUNTER("octets_dropped", "IP octets in the dropped records.",
 			       status->backlog.dropped.octets),
+		TARGET_COUNTER("records_filtered", "Records that its own options left out.",
+			       status->records_filtered),
+		TARGET_COUNTER("drop_records_shed",
+			       "Drop records that their share had no room for.",
+			       status->drop_records_shed),
 		TARGET_COUNTER("records_damaged", "Spooled records that could not be read back.",
 			       status->backlog.damaged),
 		TARGET_COUNTER("messages_sent", "IPFIX messages sent.", status->messages_sent),

@@ -28,7 +28,11 @@ static void add_targets(struct text *out, struct exporter *exporter)
 {
 	struct target_status targets[MAX_TARGETS];
 	size_t count = exporter_status(exporter, targets);
+	struct loss filtered = exporter_filtered(exporter);
 
+	if (filtered.flows)
+		text_printf(out, "\nLeft out by the filter\n" STATUS_ROW "\n" STATUS_ROW "\n",
+			    "records", filtered.flows, "packets", filtered.packets);
 	text_add(out, "\nTargets\n");
 	for (const struct target_status *target = targets; target < targets + count; target++) {
 		text_add(out, "  ");
@@ -38,6 +42,10 @@ static void add_targets(struct text *out, struct exporter *exporter)
 			    target->backlog.queued, target->backlog.dropped.flows);
 		if (target->backlog.spooled)
 			text_printf(out, ", %llu spooled", target->backlog.spooled);
+		if (target->records_filtered)
+			text_printf(out, ", %llu filtered out", target->records_filtered);
+		if (target->drop_records_shed)
+			text_printf(out, ", %llu drop records shed", target->drop_records_shed);
 		if (target->backlog.damaged)
 			text_printf(out, ", %llu damaged in the spool", target->backlog.damaged);
 		if (target->messages_refused)

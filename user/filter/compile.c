@@ -53,7 +53,7 @@ static enum side side_of(const struct word *word)
 {
 	if (word_is(word, "src"))
 		return SIDE_SOURCE;
-	return word_is(word, "dst") ? SIDE_DESTINATION : SIDE_EITHER;
+	return word_is(word, "dst") ? SIDE_DESTINATION : SIDE_UNSAID;
 }
 
 /* `src or dst`, `dst and src` and the like. */
@@ -91,10 +91,10 @@ static int refuse_unknown(const struct word *word, struct error *error)
 	if (strchr("0123456789", word->text[0]) || strchr(word->text, ':'))
 		return word_refuse(word, error,
 				   "needs a word like 'host', 'net' or 'port' before it");
-	return word_refuse(word, error, "is unknown; ipfixmeter(8) lists the words of a filter");
+	return word_refuse(word, error, "is unknown; filters.md lists the words");
 }
 
-/* Any word can be an interface or a reason. But a flow has only one, so `and WORD` is a slip. */
+/* Any word can be an interface or a reason. But `and WORD` asks for two at once, so it is a slip. */
 static bool takes_any_word(const struct compiler *compiler)
 {
 	enum subject subject = compiler->last.test.subject;
@@ -142,6 +142,9 @@ static int apply_keyword(struct compiler *compiler, const struct keyword *keywor
 	    (test->protocol && keyword->protocol && test->protocol != keyword->protocol))
 		return word_refuse(word, compiler->error, "contradicts '%s'; put 'or' between them",
 				   word[-1].text);
+	if ((keyword->subject == SUBJECT_PORT || keyword->subject == SUBJECT_PORT_RANGE) &&
+	    test->protocol && !protocol_has_ports(test->protocol))
+		return word_refuse(word, compiler->error, "follows a protocol that has no ports");
 	test->version = test->version ?: keyword->version;
 	test->protocol = test->protocol ?: keyword->protocol;
 	test->subject = keyword->subject;

@@ -13,6 +13,7 @@ static const struct keyword keywords[] = {
 	{ "port", SUBJECT_PORT, .example = "443", .sided = true },
 	{ "portrange", SUBJECT_PORT_RANGE, .example = "1024-65535", .sided = true },
 	{ "interface", SUBJECT_INTERFACE, .example = "eth0", .sided = true },
+	{ "exporter", SUBJECT_EXPORTER, .example = "192.0.2.1" },
 	{ "proto", SUBJECT_PROTOCOL, .example = "47" },
 	{ "tcp", .protocol = PROTOCOL_TCP },
 	{ "udp", .protocol = PROTOCOL_UDP },

@@ -24,6 +24,7 @@ static bool in_net(const struct test *test, const u8 *address)
 	       (load64(address + 8) & load64(test->mask + 8)) == load64(test->address + 8);
 }
 
+<<<<<<< Updated upstream
 /* A translated flow has two of each address and port, and either will do. */
 static bool has_address(const struct test *test, const struct flow_record *record)
 {
@@ -46,6 +47,28 @@ static bool has_port(const struct test *test, const struct flow_record *record)
 			       in_range(test, BE16(left.source_port)),
 		       in_range(test, BE16(key->destination_port)) ||
 			       in_range(test, BE16(left.destination_port)));
+=======
+static bool key_has_endpoint(const struct test *test, const struct flow_key *key)
+{
+	if (test->subject == SUBJECT_HOST || test->subject == SUBJECT_NET)
+		return on_side(test, in_net(test, key->source), in_net(test, key->destination));
+	return protocol_has_ports(key->protocol) &&
+	       on_side(test, in_range(test, BE16(key->source_port)),
+		       in_range(test, BE16(key->destination_port)));
+>>>>>>> Stashed changes
+}
+
+/* Behind NAT, a LAN host is in the replies only after their translation. */
+static bool has_endpoint(const struct test *test, const struct flow_record *record)
+{
+	struct flow_key translated;
+
+	if (key_has_endpoint(test, &record->flow.key))
+		return true;
+	if (!record_annotation(record, ANNOTATION_TRANSLATED))
+		return false;
+	translated = record_key_as_left(record);
+	return key_has_endpoint(test, &translated);
 }
 
 /* One with no name goes by what text lines call it. */
@@ -68,15 +91,20 @@ static bool has_interface(const struct test *test, const struct flow_record *rec
 			  const struct interface_names *interfaces)
 {
 	const struct flow_key *key = &record->flow.key;
-	bool egress = key->flags & KEY_EGRESS;
+	bool metered = is_interface(test, record, interfaces, key->ifindex), other;
 
-	if (test->side == SIDE_EITHER)
-		return is_interface(test, record, interfaces, key->ifindex);
-	return on_side(test,
-		       is_interface(test, record, interfaces,
-				    egress ? key->ingress_ifindex : key->ifindex),
-		       is_interface(test, record, interfaces,
-				    egress ? key->ifindex : key->ingress_ifindex));
+	if (test->side == SIDE_UNSAID)
+		return metered;
+	other = is_interface(test, record, interfaces, key->ingress_ifindex);
+	return key->flags & KEY_EGRESS ? on_side(test, other, metered) :
+					 on_side(test, metered, other);
+}
+
+static bool has_exporter(const struct test *test, const struct flow_record *record)
+{
+	const struct exporter_id *exporter = record_exporter(record);
+
+	return exporter && exporter->address_size == test->low && in_net(test, exporter->address);
 }
 
 static bool has_vlan(const struct test *test, const struct flow_key *key)
@@ -138,12 +166,20 @@ static bool passes(const struct test *test, const struct flow_record *record,
 		return true;
 	case SUBJECT_HOST:
 	case SUBJECT_NET:
+<<<<<<< Updated upstream
 		return has_address(test, record);
 	case SUBJECT_PORT:
 	case SUBJECT_PORT_RANGE:
 		return has_port(test, record);
+=======
+	case SUBJECT_PORT:
+	case SUBJECT_PORT_RANGE:
+		return has_endpoint(test, record);
+>>>>>>> Stashed changes
 	case SUBJECT_INTERFACE:
 		return has_interface(test, record, interfaces);
+	case SUBJECT_EXPORTER:
+		return has_exporter(test, record);
 	case SUBJECT_PROTOCOL:
 		return in_range(test, key->protocol);
 	case SUBJECT_AH: /* the protocol of an IPv6 flow is what follows it */
@@ -151,7 +187,7 @@ static bool passes(const struct test *test, const struct flow_record *record,
 	case SUBJECT_VLAN:
 		return has_vlan(test, key);
 	case SUBJECT_INBOUND:
-		return !(key->flags & KEY_EGRESS);
+		return !(key->flags & KEY_EGRESS) && !record_lacks(record, LACKS_DIRECTION);
 	case SUBJECT_OUTBOUND:
 		return key->flags & KEY_EGRESS;
 	case SUBJECT_EH:

@@ -10,6 +10,7 @@ enum subject {
 	SUBJECT_PORT,
 	SUBJECT_PORT_RANGE,
 	SUBJECT_INTERFACE,
+	SUBJECT_EXPORTER,
 	SUBJECT_PROTOCOL,
 	SUBJECT_AH,
 	SUBJECT_VLAN,
@@ -23,7 +24,7 @@ enum subject {
 	SUBJECT_DROPPED,
 };
 
-enum side { SIDE_EITHER, SIDE_SOURCE, SIDE_DESTINATION, SIDE_BOTH };
+enum side { SIDE_UNSAID, SIDE_EITHER, SIDE_SOURCE, SIDE_DESTINATION, SIDE_BOTH };
 
 /* One question about a flow, such as `tcp dst port 80`. */
 struct test {
@@ -33,7 +34,8 @@ struct test {
 	u8 protocol; /* zero: any */
 	bool has_value;
 	bool long_exid;
-	u32 low, high; /* a range; a single number is in both. Of `eh`: bits */
+	u32 low,
+		high; /* a range; a single number is in both. Of `eh`: bits. Of `exporter`: its size */
 	u8 address[16], mask[16];
 	char *pattern; /* owned; of `interface` and `dropped` */
 };
@@ -50,3 +52,9 @@ struct filter {
 	struct step *steps;
 	u32 count;
 };
+
+INLINE bool protocol_has_ports(u8 protocol)
+{
+	return protocol == PROTOCOL_TCP || protocol == PROTOCOL_UDP || protocol == PROTOCOL_SCTP ||
+	       protocol == PROTOCOL_DCCP || protocol == PROTOCOL_UDP_LITE;
+}

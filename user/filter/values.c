@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "eh_flags.h"
 #include "fields/names.h"
 #include "flow/drop_reasons.h"
 #include "util/string_list.h"
@@ -107,6 +108,19 @@ int test_read_masked_net(struct test *test, const struct word *address, const st
 	return settle_net(test, address, version, error);
 }
 
+/* Its address says nothing of the flow's IP version. */
+static int read_exporter(struct test *test, const struct word *word, struct error *error)
+{
+	u8 of_flow = test->version;
+	int result;
+
+	test->version = 0;
+	result = read_net(test, word, error);
+	test->low = test->version == 6 ? sizeof(struct in6_addr) : sizeof(struct in_addr);
+	test->version = of_flow;
+	return result;
+}
+
 /* Zero if there is no such service. */
 static u16 service_port(const char *name, const char *protocol)
 {
@@ -200,20 +214,6 @@ static int read_named(struct test *test, const struct word *word, enum name_set 
 
 static int read_header(struct test *test, const struct word *word, struct error *error)
 {
-	static const u16 bits_of_type[256] = {
-		[PROTOCOL_HOP_BY_HOP] = BIT(EH_HOP),
-		[PROTOCOL_ROUTING] = BIT(EH_ROUTING),
-		[PROTOCOL_FRAGMENT] = BIT(EH_FIRST_FRAGMENT) | BIT(EH_LATER_FRAGMENT),
-		[PROTOCOL_ESP] = BIT(EH_ESP),
-		[PROTOCOL_AH] = BIT(EH_AH),
-		[PROTOCOL_NO_NEXT_HEADER] = BIT(EH_NO_NEXT),
-		[PROTOCOL_DESTINATION] = BIT(EH_DST),
-		[PROTOCOL_MOBILITY] = BIT(EH_MOBILITY),
-		[PROTOCOL_HIP] = BIT(EH_HIP),
-		[PROTOCOL_SHIM6] = BIT(EH_SHIM6),
-		[PROTOCOL_EXPERIMENT_1] = BIT(EH_EXPERIMENT_1),
-		[PROTOCOL_EXPERIMENT_2] = BIT(EH_EXPERIMENT_2),
-	};
 	CLEANUP(string_list_clear) struct string_list names = { 0 };
 	int place;
 
@@ -222,7 +222,9 @@ static int read_header(struct test *test, const struct word *word, struct error 
 	place = find_name(&names, word, "extension header", error);
 	if (place < 0)
 		return place;
-	test->low = place < 256 ? bits_of_type[place] : BIT(place - 256);
+	test->low = place < 256 ? eh_flags[place] & ~BIT(EH_UNKNOWN) : BIT(place - 256);
+	if (place == PROTOCOL_FRAGMENT)
+		test->low |= BIT(EH_LATER_FRAGMENT);
 	if (!test->low)
 		return word_refuse(word, error,
 				   "is no extension header; for a protocol write 'proto'");
@@ -280,6 +282,8 @@ int test_read_value(struct test *test, const struct word *word, struct error *er
 	case SUBJECT_INTERFACE:
 		read_interface(test, word);
 		return 0;
+	case SUBJECT_EXPORTER:
+		return read_exporter(test, word, error);
 	case SUBJECT_PROTOCOL:
 		return read_named(test, word, NAMES_PROTOCOL, "protocol", error);
 	case SUBJECT_VLAN:

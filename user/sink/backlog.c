@@ -13,6 +13,7 @@
 
 struct backlog {
 	char *name;
+	enum track track;
 	struct bulletin *bulletin;
 
 	/* The metering thread's own. */
@@ -25,21 +26,24 @@ struct backlog {
 	struct spool_slot *slot; /* NULL if it has no spool, or is closed */
 	struct journal *journal; /* NULL unless open */
 	struct interface_names interfaces;
+	size_t peeked; /* the oldest records, which the target is sending */
 
 	pthread_mutex_t lock; /* guards the rest */
 	pthread_cond_t changed;
 	struct queue queue;
 	u64 spooled, damaged;
 	u64 position; /* of the oldest record */
+	u64 doubt_end; /* a position */
 	u64 in_bulk; /* records on their way to a target that takes many batches at once */
 	struct error spool_problem;
 	u64 busy_since_ns;
 	struct spool_slot *next_slot;
 	bool slot_changes;
 	bool has_spool, down, finishing, closed;
+	bool spooler_sleeps;
 };
 
-/* These three are called with the lock held. */
+/* These five are called with the lock held. */
 static bool is_stalled(const struct backlog *backlog)
 {
 	return backlog->has_spool && backlog->busy_since_ns &&
@@ -58,6 +62,17 @@ static bool is_spooling(const struct backlog *backlog)
 	return wants_spool(backlog) && !backlog->spool_problem.text[0];
 }
 
+static bool is_idle(const struct backlog *backlog)
+{
+	return !backlog->queue.records && !backlog->spooled && !backlog->finishing;
+}
+
+static void rouse_spooler(struct backlog *backlog)
+{
+	if (backlog->spooler_sleeps && !is_idle(backlog))
+		pthread_cond_signal(&backlog->changed);
+}
+
 /* Called with `moving` held. Also takes `count` records off the queue. */
 static void note_journal(struct backlog *backlog, size_t count)
 {
@@ -72,6 +87,7 @@ static void note_journal(struct backlog *backlog, size_t count)
 	}
 	if (count && !backlog->closed)
 		queue_consume(&backlog->queue, count);
+	rouse_spooler(backlog);
 	pthread_mutex_unlock(&backlog->lock);
 }
 
@@ -124,12 +140,32 @@ static bool spool_a_block(struct backlog *backlog)
 	return true;
 }
 
+/* Called with `moving` held. */
+static void give_way(struct backlog *backlog)
+{
+	u64 in_doubt, deleted;
+
+	if (!backlog->journal)
+		return;
+	pthread_mutex_lock(&backlog->lock);
+	in_doubt = backlog->doubt_end - MIN(backlog->position, backlog->doubt_end);
+	pthread_mutex_unlock(&backlog->lock);
+	deleted = spool_give_way(backlog->slot, MAX(backlog->peeked, in_doubt));
+	if (!deleted)
+		return;
+	pthread_mutex_lock(&backlog->lock);
+	backlog->spooled = backlog->journal->records;
+	loss_add_records(&backlog->queue.dropped, deleted);
+	pthread_mutex_unlock(&backlog->lock);
+}
+
 /* Returns true if records moved. */
 static bool spool_and_sync(struct backlog *backlog, bool wanted, u64 *sync_due_ns)
 {
 	bool moved;
 
 	pthread_mutex_lock(&backlog->moving);
+	give_way(backlog);
 	moved = wanted && spool_a_block(backlog);
 	if (monotonic_ns() >= *sync_due_ns) {
 		if (backlog->journal)
@@ -140,6 +176,15 @@ static bool spool_and_sync(struct backlog *backlog, bool wanted, u64 *sync_due_n
 	return moved;
 }
 
+/* Called and left with the lock held. */
+static void sleep_while_idle(struct backlog *backlog)
+{
+	backlog->spooler_sleeps = true;
+	while (is_idle(backlog) && !backlog->closed)
+		pthread_cond_wait(&backlog->changed, &backlog->lock);
+	backlog->spooler_sleeps = false;
+}
+
 static void *run_spooler(void *argument)
 {
 	struct backlog *backlog = argument;
@@ -147,14 +192,18 @@ static void *run_spooler(void *argument)
 
 	pthread_mutex_lock(&backlog->lock);
 	while (!backlog->closed && !(backlog->finishing && is_stalled(backlog))) {
-		bool wanted = wants_spool(backlog), moved;
+		bool wanted = wants_spool(backlog), idle = is_idle(backlog), moved;
 
 		if (!wanted)
 			backlog->spool_problem.text[0] = '\0';
+		if (idle)
+			sync_due_ns = 0;
 		pthread_mutex_unlock(&backlog->lock);
 		moved = spool_and_sync(backlog, wanted, &sync_due_ns);
 		pthread_mutex_lock(&backlog->lock);
-		if (!moved && !backlog->closed)
+		if (idle)
+			sleep_while_idle(backlog);
+		else if (!moved && !backlog->closed)
 			thread_wait_until(&backlog->changed, &backlog->lock, sync_due_ns);
 	}
 	pthread_mutex_unlock(&backlog->lock);
@@ -162,12 +211,13 @@ static void *run_spooler(void *argument)
 	return NULL;
 }
 
-struct backlog *backlog_new(const char *name, struct bulletin *bulletin)
+struct backlog *backlog_new(const char *name, enum track track, struct bulletin *bulletin)
 {
 	struct backlog *backlog = allocate(1, sizeof(*backlog));
 
 	*backlog = (struct backlog){
 		.name = duplicate(name),
+		.track = track,
 		.bulletin = bulletin,
 		.moving = PTHREAD_MUTEX_INITIALIZER,
 		.lock = PTHREAD_MUTEX_INITIALIZER,
@@ -184,7 +234,7 @@ void backlog_set_spool(struct backlog *backlog, struct spool *spool, const char 
 	pthread_mutex_lock(&backlog->lock);
 	if (backlog->next_slot)
 		spool_leave(backlog->next_slot, false);
-	backlog->next_slot = spool ? spool_enter(spool, key) : NULL;
+	backlog->next_slot = spool ? spool_enter(spool, key, backlog->track) : NULL;
 	backlog->slot_changes = true;
 	pthread_mutex_unlock(&backlog->lock);
 	if (!backlog->has_spooler)
@@ -206,10 +256,11 @@ void backlog_push(struct backlog *backlog, struct batch *batch, size_t limit)
 {
 	pthread_mutex_lock(&backlog->lock);
 	if (is_spooling(backlog)) {
-		limit = MAX(limit, SPOOLING_QUEUE_SIZE);
+		limit = MAX(limit, track_share(backlog->track, SPOOLING_QUEUE_SIZE));
 		pthread_cond_signal(&backlog->changed);
 	}
 	queue_push(&backlog->queue, batch, backlog->closed ? 0 : limit);
+	rouse_spooler(backlog);
 	pthread_mutex_unlock(&backlog->lock);
 }
 
@@ -224,6 +275,8 @@ struct backlog_status backlog_status(struct backlog *backlog)
 		.weight = backlog->queue.weight,
 		.dropped = backlog->queue.dropped,
 		.damaged = backlog->damaged,
+		.position = backlog->position,
+		.in_doubt = backlog->doubt_end > backlog->position,
 		.has_spool = backlog->has_spool,
 		.stalled = is_stalled(backlog),
 	};
@@ -293,11 +346,20 @@ bool backlog_peek(struct backlog *backlog, struct lot *lot)
 	pthread_mutex_lock(&backlog->lock);
 	if (lot->records == backlog->spooled)
 		queue_peek(&backlog->queue, lot);
-	lot->position = backlog->position;
+	backlog->peeked = lot->records;
+	if (!lot->records)
+		backlog->doubt_end = 0;
 	backlog->in_bulk = lot->room > 1 ? lot->records : 0;
 	pthread_mutex_unlock(&backlog->lock);
 	pthread_mutex_unlock(&backlog->moving);
 	return lot->count;
+}
+
+void backlog_doubt(struct backlog *backlog, const struct lot *lot)
+{
+	pthread_mutex_lock(&backlog->lock);
+	backlog->doubt_end = MAX(backlog->doubt_end, backlog->position + lot->records);
+	pthread_mutex_unlock(&backlog->lock);
 }
 
 void backlog_consume(struct backlog *backlog, const struct lot *lot, size_t count)
@@ -305,6 +367,7 @@ void backlog_consume(struct backlog *backlog, const struct lot *lot, size_t coun
 	size_t spooled;
 
 	pthread_mutex_lock(&backlog->moving);
+	backlog->peeked = 0;
 	spooled = backlog->journal ? MIN(count, backlog->journal->records) : 0;
 	if (spooled)
 		journal_consume(backlog->journal, spooled);
@@ -336,6 +399,7 @@ void backlog_finish(struct backlog *backlog)
 {
 	pthread_mutex_lock(&backlog->lock);
 	backlog->finishing = true;
+	rouse_spooler(backlog);
 	pthread_mutex_unlock(&backlog->lock);
 }
 
@@ -343,6 +407,7 @@ void backlog_close(struct backlog *backlog)
 {
 	pthread_mutex_lock(&backlog->moving);
 	claim_journal(backlog);
+	give_way(backlog);
 	while (spool_a_block(backlog))
 		continue;
 	replace_slot(backlog, NULL);

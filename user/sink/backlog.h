@@ -1,5 +1,5 @@
 /*
- * The records that wait for one target, in order: those in the spool, then those in the queue.
+ * The records that wait on one track of a target, in order: those in the spool, then those in the queue.
  * The metering thread adds them, and the target's thread takes them. A third moves them to the
  * spool, because the target's thread may be stuck and the metering thread must not wait for a disk.
  */
@@ -16,13 +16,15 @@ struct backlog_status {
 	size_t weight; /* of the queue */
 	struct loss dropped;
 	u64 damaged; /* records that the spool did not give back */
+	u64 position; /* grows with each record that leaves from the front */
+	bool in_doubt; /* the oldest records may have arrived already */
 	bool has_spool;
 	bool stalled; /* it has a spool, and the target's thread is stuck */
 };
 
 struct backlog;
 
-struct backlog *backlog_new(const char *name, struct bulletin *bulletin);
+struct backlog *backlog_new(const char *name, enum track track, struct bulletin *bulletin);
 void backlog_free(struct backlog *backlog);
 
 /* Takes effect at the next backlog_open(). An earlier spool keeps its records. NULL: none. */
@@ -41,6 +43,9 @@ bool backlog_open(struct backlog *backlog);
 
 /* Fills an empty lot with the oldest records, if there are any. The caller releases it. */
 bool backlog_peek(struct backlog *backlog, struct lot *lot);
+
+/* Keeps the records of a failed insert in their place, until they are consumed. */
+void backlog_doubt(struct backlog *backlog, const struct lot *lot);
 
 /* Removes the first records of the last peek, wherever they are by now. Refused ones count too. */
 void backlog_consume(struct backlog *backlog, const struct lot *lot, size_t count);

@@ -27,7 +27,7 @@ static bool take_name(struct batch *batch, u32 ifindex, const char *name)
 	return !*name || !known || strcmp(known, name) == 0;
 }
 
-bool batch_take_names(struct batch *batch, const struct flow_record *record)
+static bool take_names(struct batch *batch, const struct flow_record *record)
 {
 	const struct origin *origin = record_origin(record);
 	const struct flow_key *key = &record->flow.key;
@@ -36,6 +36,16 @@ bool batch_take_names(struct batch *batch, const struct flow_record *record)
 	return !origin || record_exporter(record) ||
 	       (take_name(batch, key->ifindex, origin->interface) &&
 		take_name(batch, key->ingress_ifindex, origin->other_interface));
+}
+
+bool batch_add(struct batch **batch, const struct flow_record *record)
+{
+	if (!*batch)
+		*batch = batch_new();
+	if ((*batch)->count == BATCH_RECORDS || (!take_names(*batch, record) && (*batch)->count))
+		return false;
+	(*batch)->records[(*batch)->count++] = *record;
+	return true;
 }
 
 struct batch *batch_trim(struct batch *batch)

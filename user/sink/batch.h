@@ -7,6 +7,20 @@
 
 #define BATCH_RECORDS 512
 
+/* Drop records travel apart, so that a flood of them takes neither room nor time from traffic. */
+enum track { TRACK_TRAFFIC, TRACK_DROPS, TRACKS };
+
+INLINE enum track track_of(const struct flow_record *record)
+{
+	return record->flow.key.drop_reason ? TRACK_DROPS : TRACK_TRAFFIC;
+}
+
+/* What a track may hold, where traffic may hold `room`. */
+INLINE u64 track_share(enum track track, u64 room)
+{
+	return track == TRACK_DROPS ? MAX(room / DROP_SHARE, 1) : room;
+}
+
 struct batch {
 	atomic_uint references;
 	u32 sample; /* the rate that the records were metered at */
@@ -24,8 +38,11 @@ struct batch_slice {
 
 struct batch *batch_new(void);
 
-/* Notes the names that a stored record brings. False if the batch has others for its interfaces. */
-bool batch_take_names(struct batch *batch, const struct flow_record *record);
+/*
+ * Takes over the record's details, notes the names that it brings, and makes `*batch` if it is NULL.
+ * False if the batch is full, or has other names for those interfaces.
+ */
+bool batch_add(struct batch **batch, const struct flow_record *record);
 
 /* Gives back the room that a batch did not need. */
 struct batch *batch_trim(struct batch *batch);

@@ -12,6 +12,7 @@ struct bulletin {
 	struct interface_names interfaces;
 	struct loss ignored;
 	atomic_uint sample;
+	_Atomic u64 time_ns; /* of a `read` */
 };
 
 /* Brings a copy of the names up to date. Returns true if it was not. */

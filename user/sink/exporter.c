@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "sink/outlet.h"
 #include "util/log.h"
 
 /* How long a target may send nothing before the process ends without it. */
@@ -9,7 +10,7 @@
 #define ENDLESS_PATIENCE_NS (1ULL << 62)
 
 struct target_list {
-	struct target **targets;
+	struct outlet *outlets;
 	size_t count;
 };
 
@@ -17,8 +18,9 @@ struct exporter {
 	bool live;
 	bool gave_up;
 	enum when_full when_full;
-	u64 time_ns;
-	struct batch *batch;
+	struct filter *filter;
+	struct loss filtered;
+	struct batch *batches[TRACKS]; /* may be NULL */
 	struct bulletin bulletin;
 	struct spool *spool; /* may be NULL */
 	u64 orphans_logged, evictions_logged;
@@ -26,18 +28,18 @@ struct exporter {
 	struct target_list retired; /* taken out by a reload, and still sending */
 };
 
-static void list_add(struct target_list *list, struct target *target)
+static void list_add(struct target_list *list, struct outlet outlet)
 {
-	list->targets = reallocate(list->targets, list->count + 1, sizeof(struct target *));
-	list->targets[list->count++] = target;
+	list->outlets = reallocate(list->outlets, list->count + 1, sizeof(outlet));
+	list->outlets[list->count++] = outlet;
 }
 
-static struct target *list_take(struct target_list *list, size_t place)
+static struct outlet list_take(struct target_list *list, size_t place)
 {
-	struct target *target = list->targets[place];
+	struct outlet outlet = list->outlets[place];
 
-	list->targets[place] = list->targets[--list->count];
-	return target;
+	list->outlets[place] = list->outlets[--list->count];
+	return outlet;
 }
 
 int exporter_preflight(const struct settings *settings, bool live, struct error *error)
@@ -66,24 +68,27 @@ struct exporter *exporter_start(const struct settings *settings, bool live)
 	return exporter;
 }
 
-static struct target *keep_or_start(struct exporter *exporter, const struct target_spec *spec)
+static struct outlet keep_or_start(struct exporter *exporter, const struct target_spec *spec)
 {
 	for (size_t i = 0; i < exporter->current.count; i++) {
-		if (target_is(exporter->current.targets[i], spec)) {
-			target_reconfigure(exporter->current.targets[i], spec, exporter->spool);
+		if (target_is(exporter->current.outlets[i].target, spec)) {
+			target_reconfigure(exporter->current.outlets[i].target, spec,
+					   exporter->spool);
 			return list_take(&exporter->current, i);
 		}
 	}
-	return target_start(spec, &exporter->bulletin, exporter->spool, exporter->live);
+	return (struct outlet){ target_start(spec, &exporter->bulletin, exporter->spool,
+					     exporter->live) };
 }
 
 static void retire_current(struct exporter *exporter)
 {
 	while (exporter->current.count) {
-		struct target *target = list_take(&exporter->current, 0);
+		struct outlet outlet = list_take(&exporter->current, 0);
 
-		target_finish(target);
-		list_add(&exporter->retired, target);
+		filter_free(&outlet.filter);
+		target_finish(outlet.target);
+		list_add(&exporter->retired, outlet);
 	}
 }
 
@@ -113,43 +118,72 @@ void exporter_reconfigure(struct exporter *exporter, const struct settings *sett
 
 	exporter_flush(exporter);
 	atomic_store(&exporter->bulletin.sample, settings->sample);
+	filter_free(&exporter->filter);
+	filter_compile(&exporter->filter, settings->export.filter, &(struct error){ 0 });
 	if (exporter->live)
 		set_spool(exporter, settings->spool_path, settings->spool_size);
 	for (size_t i = 0; i < settings->targets.count; i++) {
 		settings_target(settings, i, &spec);
 		list_add(&wanted, keep_or_start(exporter, &spec));
+		outlet_configure(&wanted.outlets[i], &spec.settings, settings->export.filter);
 	}
 	retire_current(exporter);
-	free(exporter->current.targets);
+	free(exporter->current.outlets);
 	exporter->current = wanted;
 }
 
-static void submit(struct exporter *exporter)
+/* This thread alone writes the bulletin's names, so it reads them without the lock. */
+static void submit(struct exporter *exporter, enum track track)
 {
-	struct batch *batch = batch_trim(exporter->batch);
+	struct batch *batch = batch_trim(exporter->batches[track]);
 	bool any_alive = !exporter->current.count;
 
-	exporter->batch = NULL;
+	exporter->batches[track] = NULL;
 	batch->sample = atomic_load(&exporter->bulletin.sample);
-	batch->time_ns = exporter->time_ns;
+	batch->time_ns = atomic_load(&exporter->bulletin.time_ns);
 	for (size_t i = 0; i < exporter->current.count; i++)
-		any_alive |=
-			target_submit(exporter->current.targets[i], batch, exporter->when_full);
+		any_alive |= outlet_offer(&exporter->current.outlets[i], batch,
+					  &exporter->bulletin.interfaces, exporter->when_full);
 	exporter->gave_up = !any_alive;
 	batch_release(batch);
 }
 
-void exporter_add(struct exporter *exporter, const struct flow_record *record)
+static void submit_all(struct exporter *exporter)
 {
-	if (exporter->batch && !batch_take_names(exporter->batch, record))
-		submit(exporter);
-	if (!exporter->batch) {
-		exporter->batch = batch_new();
-		batch_take_names(exporter->batch, record);
+	for (enum track track = 0; track < TRACKS; track++)
+		if (exporter->batches[track])
+			submit(exporter, track);
+	for (size_t i = 0; i < exporter->current.count; i++)
+		outlet_flush(&exporter->current.outlets[i], exporter->when_full);
+}
+
+static void leave_out(struct loss *filtered, const struct flow_record *record)
+{
+	filtered->flows++;
+	if (track_of(record) == TRACK_TRAFFIC) {
+		filtered->packets += record->flow.counts.packets;
+		filtered->octets += record->flow.counts.octets;
 	}
-	exporter->batch->records[exporter->batch->count++] = *record;
-	if (exporter->batch->count == BATCH_RECORDS)
-		submit(exporter);
+	flow_details_free(record->details);
+}
+
+bool exporter_add(struct exporter *exporter, const struct flow_record *record)
+{
+	enum track track = track_of(record);
+
+	if (exporter->filter &&
+	    !filter_matches(exporter->filter, record, &exporter->bulletin.interfaces)) {
+		leave_out(&exporter->filtered, record);
+		return false;
+	}
+	while (!batch_add(&exporter->batches[track], record))
+		submit(exporter, track);
+	return true;
+}
+
+struct loss exporter_filtered(const struct exporter *exporter)
+{
+	return exporter->filtered;
 }
 
 /* Frees the targets that end in time. Returns false if any was down or lost records. */
@@ -158,7 +192,7 @@ static bool reap(struct target_list *list, u64 patience_ns, bool last_chance)
 	bool sound = true;
 
 	for (size_t i = list->count; i--;) {
-		struct target *target = list->targets[i];
+		struct target *target = list->outlets[i].target;
 		bool ended = target_wait(target, patience_ns);
 		struct target_status status = target_status(target);
 
@@ -166,7 +200,7 @@ static bool reap(struct target_list *list, u64 patience_ns, bool last_chance)
 			sound &= !target_abandon(target) &&
 				 (status.state != TARGET_DOWN || status.messages_refused);
 		if (ended)
-			target_free(list_take(list, i));
+			target_free(list_take(list, i).target);
 	}
 	return sound;
 }
@@ -194,8 +228,7 @@ static void log_orphans(struct exporter *exporter)
 
 void exporter_flush(struct exporter *exporter)
 {
-	if (exporter->batch)
-		submit(exporter);
+	submit_all(exporter);
 	reap(&exporter->retired, 0, false);
 	log_orphans(exporter);
 }
@@ -207,15 +240,14 @@ void exporter_lift_bounds(struct exporter *exporter)
 
 void exporter_set_time(struct exporter *exporter, u64 time_ns)
 {
-	exporter->time_ns = time_ns;
+	atomic_store(&exporter->bulletin.time_ns, time_ns);
 }
 
 void exporter_set_sample(struct exporter *exporter, u32 sample)
 {
 	if (atomic_load(&exporter->bulletin.sample) == sample)
 		return;
-	if (exporter->batch)
-		submit(exporter);
+	submit_all(exporter);
 	atomic_store(&exporter->bulletin.sample, sample);
 }
 
@@ -244,8 +276,10 @@ bool exporter_gave_up(const struct exporter *exporter)
 
 size_t exporter_status(struct exporter *exporter, struct target_status statuses[MAX_TARGETS])
 {
-	for (size_t i = 0; i < exporter->current.count; i++)
-		statuses[i] = target_status(exporter->current.targets[i]);
+	for (size_t i = 0; i < exporter->current.count; i++) {
+		statuses[i] = target_status(exporter->current.outlets[i].target);
+		statuses[i].records_filtered = exporter->current.outlets[i].records_filtered;
+	}
 	return exporter->current.count;
 }
 
@@ -255,6 +289,7 @@ bool exporter_finish(struct exporter *exporter)
 
 	exporter_flush(exporter);
 	retire_current(exporter);
+	filter_free(&exporter->filter);
 	sound = reap(&exporter->retired, exporter->live ? LIVE_PATIENCE_NS : ENDLESS_PATIENCE_NS,
 		     true);
 	if (exporter->spool)
@@ -264,8 +299,8 @@ bool exporter_finish(struct exporter *exporter)
 		return false;
 	interface_names_free(&exporter->bulletin.interfaces);
 	pthread_mutex_destroy(&exporter->bulletin.lock);
-	free(exporter->current.targets);
-	free(exporter->retired.targets);
+	free(exporter->current.outlets);
+	free(exporter->retired.outlets);
 	free(exporter);
 	return sound;
 }

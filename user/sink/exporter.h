@@ -1,4 +1,4 @@
-/* Hands each record to every target. Only the metering thread calls this. */
+/* Hands each record to the targets whose filters it passes. Only the metering thread calls this. */
 #pragma once
 
 #include "config/settings.h"
@@ -14,8 +14,8 @@ struct exporter *exporter_start(const struct settings *settings, bool live);
 /* Keeps the targets that stay, starts new ones, and lets the others finish in the background. */
 void exporter_reconfigure(struct exporter *exporter, const struct settings *settings);
 
-/* Takes over the record's details. Its times must count from 1970. */
-void exporter_add(struct exporter *exporter, const struct flow_record *record);
+/* Takes over the record's details. Its times must count from 1970. False if it is filtered out. */
+bool exporter_add(struct exporter *exporter, const struct flow_record *record);
 
 /* Passes on the records added so far. */
 void exporter_flush(struct exporter *exporter);
@@ -36,6 +36,9 @@ bool exporter_gave_up(const struct exporter *exporter);
 
 /* Returns how many targets there are. */
 size_t exporter_status(struct exporter *exporter, struct target_status statuses[MAX_TARGETS]);
+
+/* What the global filter has left out. The packets and octets are those of traffic. */
+struct loss exporter_filtered(const struct exporter *exporter);
 
 struct spool_status exporter_spool_status(struct exporter *exporter);
 

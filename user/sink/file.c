@@ -63,8 +63,12 @@ static int preflight_folder(const struct sink *sink, const char *path, struct er
 static int file_preflight(const struct sink *sink, struct error *error)
 {
 	char path[PATH_MAX];
+	const char *mark = strchr(sink->address.path, '?');
 	struct stat status;
 
+	if (mark && strchr(mark, '='))
+		log_warning("'%s' starts with no option's key, so it is part of the file's name",
+			    mark);
 	if (is_standard_output(sink))
 		return sink->address.kind == TARGET_FILE && isatty(STDOUT_FILENO) ?
 			       FAIL(error, EINVAL, "IPFIX is binary; redirect it, or use text:-") :

@@ -4,14 +4,29 @@
 
 #include "util/clock.h"
 
-static void count_loss(struct loss *loss, const struct batch *batch, size_t start, size_t end)
+void loss_add_records(struct loss *loss, u64 count)
 {
-	if (start == end)
+	if (!count)
 		return;
 	loss->last_ns = clock_ns(CLOCK_REALTIME);
 	if (!loss->flows)
 		loss->first_ns = loss->last_ns;
-	loss->flows += end - start;
+	loss->flows += count;
+}
+
+void loss_merge(struct loss *loss, const struct loss *other)
+{
+	if (other->flows && (!loss->flows || other->first_ns < loss->first_ns))
+		loss->first_ns = other->first_ns;
+	loss->last_ns = MAX(loss->last_ns, other->last_ns);
+	loss->flows += other->flows;
+	loss->packets += other->packets;
+	loss->octets += other->octets;
+}
+
+static void count_loss(struct loss *loss, const struct batch *batch, size_t start, size_t end)
+{
+	loss_add_records(loss, end - start);
 	for (size_t i = start; i < end; i++) {
 		loss->packets += batch->records[i].flow.counts.packets;
 		loss->octets += batch->records[i].flow.counts.octets;

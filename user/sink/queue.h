@@ -16,6 +16,10 @@ struct queue {
 	struct loss dropped;
 };
 
+/* Counts records as lost now, without their packets. */
+void loss_add_records(struct loss *loss, u64 count);
+void loss_merge(struct loss *loss, const struct loss *other);
+
 /* Takes a batch's records while the weight is below `limit`. The rest count as dropped. */
 void queue_push(struct queue *queue, struct batch *batch, size_t limit);
 

@@ -14,11 +14,18 @@
 #define SPOOL_WAIT_NS (50 * NS_PER_MS)
 #define WAITING_QUEUE_SIZE BULK_RECORDS /* a producer that waits needs no more */
 
+/* It lasts until the queue has been empty, and is logged at its start and its end. */
+struct overflow {
+	bool going_on;
+	u64 dropped_before;
+};
+
 struct target {
 	char *name, *key;
 	bool live;
-	struct backlog *backlog;
+	struct backlog *backlogs[TRACKS];
 	pthread_t thread;
+	struct overflow overflows[TRACKS]; /* the metering thread's own */
 
 	/* The thread's own. */
 	struct writer writer;
@@ -30,9 +37,25 @@ struct target {
 	struct target_status status;
 	bool reconfigured, finishing, ended;
 	u64 progress_ns;
-	bool overflowing;
-	u64 dropped_before_overflow;
 };
+
+static struct backlog_status both_tracks(const struct target *target)
+{
+	struct backlog_status sum = backlog_status(target->backlogs[TRACK_TRAFFIC]);
+	struct backlog_status drops = backlog_status(target->backlogs[TRACK_DROPS]);
+
+	sum.queued += drops.queued;
+	sum.spooled += drops.spooled;
+	sum.weight += drops.weight;
+	sum.position += drops.position;
+	sum.damaged += drops.damaged;
+	return sum;
+}
+
+static struct loss shed_drop_records(const struct target *target)
+{
+	return backlog_status(target->backlogs[TRACK_DROPS]).dropped;
+}
 
 static bool connects(const struct target *target)
 {
@@ -52,7 +75,8 @@ static void set_state(struct target *target, enum target_state state, const stru
 {
 	enum target_state before;
 
-	backlog_set_down(target->backlog, state == TARGET_DOWN);
+	for (enum track track = 0; track < TRACKS; track++)
+		backlog_set_down(target->backlogs[track], state == TARGET_DOWN);
 	pthread_mutex_lock(&target->lock);
 	before = target->status.state;
 	target->status.state = state;
@@ -89,7 +113,7 @@ static int open_writer(struct target *target, struct error *error)
 	target->next_attempt_ns =
 		monotonic_ns() + (connects(target) ? writer->sink.settings.reconnect_ns : RETRY_NS);
 	result = writer_open(writer, error);
-	if (!result && backlog_status(target->backlog).spooled)
+	if (!result && both_tracks(target).spooled)
 		writer_doubt(writer);
 	return result;
 }
@@ -103,6 +127,8 @@ static int work(struct target *target, struct lot *waiting, bool last)
 	int result;
 
 	writer_prepare(writer, waiting ? waiting->slices[0].batch : NULL);
+	if (!writer->sink.time_ns) /* a `read` that had no record for this target */
+		writer->sink.time_ns = atomic_load(&writer->bulletin->time_ns);
 	result = writer->open ? 0 : open_writer(target, &error);
 	result = result ?: writer_check(writer, &error);
 	result = result ?: upkeep_perform(writer, &error);
@@ -127,28 +153,72 @@ static bool is_due(const struct writer *writer, const struct backlog_status *bac
 	return backlog->spooled || (backlog->queued && !writer_gathers(writer, backlog->weight));
 }
 
-/* Sends from the backlog. Returns false if the target has ended. */
+/* The collector adds the packets that were not sent to the traffic. */
+static void note_not_sent(struct target *target)
+{
+	struct backlog_status backlog = both_tracks(target);
+	struct loss drops = shed_drop_records(target);
+	struct writer *writer = &target->writer;
+
+	if (writer->sink.settings.drop_records != DROPS_AS_TRAFFIC)
+		drops.packets = drops.octets = 0;
+	writer->not_sent = backlog.dropped;
+	loss_merge(&writer->not_sent, &drops);
+	writer->not_sent.flows += backlog.damaged;
+}
+
+static void set_busy(struct target *target, bool busy)
+{
+	for (enum track track = 0; track < TRACKS; track++)
+		backlog_set_busy(target->backlogs[track], busy);
+}
+
+/*
+ * Drop records go only when no traffic waits, unless a database may have some of them already.
+ * Returns the lot's backlog, or NULL.
+ */
+static struct backlog *peek(struct target *target, bool finishing, struct lot *lot)
+{
+	struct backlog_status drops = backlog_status(target->backlogs[TRACK_DROPS]);
+
+	for (enum track track = drops.in_doubt ? TRACK_DROPS : 0; track < TRACKS; track++) {
+		struct backlog *backlog = target->backlogs[track];
+
+		/* What is spooled can wait for the next agent, and so then must all behind it. */
+		if (finishing &&
+		    (backlog_status(backlog).spooled || writer_holds_back(&target->writer)))
+			return NULL;
+		if (backlog_peek(backlog, lot)) {
+			lot->position = both_tracks(target).position;
+			return backlog;
+		}
+	}
+	return NULL;
+}
+
+/* Sends from a backlog. Returns false if the target has ended. */
 static bool serve(struct target *target, bool finishing, size_t *sent)
 {
-	struct backlog_status backlog = backlog_status(target->backlog);
+	struct backlog_status waiting = both_tracks(target);
 	struct writer *writer = &target->writer;
 	CLEANUP(lot_release) struct lot lot = { .room = writer_room(writer) };
-	/* What is spooled can wait for the next agent, and so then must all that came later. */
-	bool leave_all = finishing && (backlog.spooled || writer_holds_back(writer));
-	bool due = finishing || is_due(writer, &backlog);
-	bool any = due && !leave_all && backlog_peek(target->backlog, &lot);
+	struct backlog *source =
+		finishing || is_due(writer, &waiting) ? peek(target, finishing, &lot) : NULL;
+	u64 written_ns = writer->written_ns;
 	int result;
 
-	writer->not_sent = backlog.dropped;
-	writer->not_sent.flows += backlog.damaged;
-	backlog_set_busy(target->backlog, true);
-	result = work(target, any ? &lot : NULL, finishing);
-	backlog_set_busy(target->backlog, false);
+	note_not_sent(target);
+	set_busy(target, true);
+	result = work(target, source ? &lot : NULL, finishing);
+	set_busy(target, false);
 	*sent = MAX(result, 0) - lot.refused;
-	backlog_consume(target->backlog, &lot, MAX(result, 0));
+	if (source && result < 0 && lot.room > 1 && writer->written_ns != written_ns)
+		backlog_doubt(source, &lot);
+	if (source)
+		backlog_consume(source, &lot, MAX(result, 0));
 	if (result < 0)
 		return result == -EAGAIN || (target->live && !finishing);
-	return any || !finishing;
+	return source || !finishing;
 }
 
 /* Called and left with the lock held. Returns false when the target has ended. */
@@ -178,15 +248,33 @@ static void open_backlog(struct target *target)
 {
 	struct timespec pause = timespec_of(SPOOL_WAIT_NS);
 
-	while (!backlog_open(target->backlog))
-		nanosleep(&pause, NULL);
-	target->writer.has_spool = backlog_status(target->backlog).has_spool;
+	for (enum track track = 0; track < TRACKS; track++)
+		while (!backlog_open(target->backlogs[track]))
+			nanosleep(&pause, NULL);
+	target->writer.has_spool = both_tracks(target).has_spool;
+}
+
+/* Traffic first: drop records give way to what it spools. */
+static void close_backlogs(struct target *target)
+{
+	for (enum track track = 0; track < TRACKS; track++)
+		backlog_close(target->backlogs[track]);
+}
+
+/* A session is not ended for what only decides which records it gets, or how many wait. */
+static bool needs_new_session(const struct export_settings *old, const struct export_settings *new)
+{
+	struct export_settings same = *new;
+
+	memcpy(same.filter, old->filter, sizeof(same.filter));
+	same.queue_size = old->queue_size;
+	return memcmp(&same, old, sizeof(same)) != 0;
 }
 
 static void apply_settings(struct target *target)
 {
 	struct sink *sink = &target->writer.sink;
-	bool changed = memcmp(&sink->settings, &target->settings, sizeof(sink->settings)) != 0;
+	bool changed = needs_new_session(&sink->settings, &target->settings);
 
 	target->reconfigured = false;
 	sink->settings = target->settings;
@@ -201,7 +289,7 @@ static void apply_settings(struct target *target)
 
 static bool has_work(const struct target *target)
 {
-	struct backlog_status backlog = backlog_status(target->backlog);
+	struct backlog_status backlog = both_tracks(target);
 
 	return target->finishing || target->reconfigured ||
 	       (is_due(&target->writer, &backlog) && !writer_holds_back(&target->writer));
@@ -240,7 +328,7 @@ static void *run_target(void *argument)
 	while (await_turn(target) && step(target))
 		continue;
 	pthread_mutex_unlock(&target->lock);
-	backlog_close(target->backlog);
+	close_backlogs(target);
 	writer_close(&target->writer);
 
 	pthread_mutex_lock(&target->lock);
@@ -269,8 +357,10 @@ struct target *target_start(const struct target_spec *spec, struct bulletin *bul
 	struct target *target = allocate(1, sizeof(*target));
 
 	writer_init(&target->writer, spec, bulletin, live);
-	target->backlog = backlog_new(spec->label, bulletin);
-	backlog_set_spool(target->backlog, spool, spec->key);
+	for (enum track track = 0; track < TRACKS; track++) {
+		target->backlogs[track] = backlog_new(spec->label, track, bulletin);
+		backlog_set_spool(target->backlogs[track], spool, spec->key);
+	}
 	target->name = duplicate(spec->label);
 	target->key = duplicate(spec->key);
 	target->status.name = duplicate(spec->name);
@@ -290,7 +380,8 @@ bool target_is(const struct target *target, const struct target_spec *spec)
 
 void target_reconfigure(struct target *target, const struct target_spec *spec, struct spool *spool)
 {
-	backlog_set_spool(target->backlog, spool, spec->key);
+	for (enum track track = 0; track < TRACKS; track++)
+		backlog_set_spool(target->backlogs[track], spool, spec->key);
 	pthread_mutex_lock(&target->lock);
 	free(target->status.name);
 	target->status.name = duplicate(spec->name);
@@ -300,25 +391,32 @@ void target_reconfigure(struct target *target, const struct target_spec *spec, s
 	pthread_mutex_unlock(&target->lock);
 }
 
-/* An overflow lasts until the queue has been empty, and is logged at its start and its end. */
-static void log_overflow(struct target *target, const struct backlog_status *before, u64 dropped)
+static void log_overflow(struct target *target, enum track track,
+			 const struct backlog_status *before)
 {
-	if (target->overflowing && !before->queued && dropped == before->dropped.flows) {
-		target->overflowing = false;
-		log_warning("%s: caught up; %llu records were dropped", target->name,
-			    dropped - target->dropped_before_overflow);
-	} else if (!target->overflowing && dropped > before->dropped.flows) {
-		target->overflowing = true;
-		target->dropped_before_overflow = before->dropped.flows;
-		log_warning("%s: the queue is full, so records are dropped; see queue-size%s",
-			    target->name,
-			    target->writer.sink.operations->datagrams ? " and udp-rate" : "");
+	u64 dropped = backlog_status(target->backlogs[track]).dropped.flows;
+	const char *records = track == TRACK_DROPS ? "drop records" : "records";
+	struct overflow *overflow = &target->overflows[track];
+
+	if (overflow->going_on && !before->queued && dropped == before->dropped.flows) {
+		overflow->going_on = false;
+		log_warning("%s: caught up; %llu %s were dropped", target->name,
+			    dropped - overflow->dropped_before, records);
+	} else if (!overflow->going_on && dropped > before->dropped.flows) {
+		*overflow = (struct overflow){ true, before->dropped.flows };
+		log_warning(
+			"%s: %s; see queue-size%s", target->name,
+			track == TRACK_DROPS ?
+				"drop records have filled their share of the queue, so further ones are dropped" :
+				"the queue is full, so records are dropped",
+			target->writer.sink.operations->datagrams ? " and udp-rate" : "");
 	}
 }
 
 bool target_submit(struct target *target, struct batch *batch, enum when_full when_full)
 {
-	struct backlog *backlog = target->backlog;
+	enum track track = track_of(batch->records);
+	struct backlog *backlog = target->backlogs[track];
 	struct backlog_status before;
 	bool ended;
 
@@ -329,13 +427,14 @@ bool target_submit(struct target *target, struct batch *batch, enum when_full wh
 		pthread_cond_wait(&target->progress, &target->lock);
 	before = backlog_status(backlog);
 	backlog_push(backlog, batch,
-		     when_full == WHEN_FULL_DROP ? target->settings.queue_size : SIZE_MAX);
+		     when_full == WHEN_FULL_DROP ? track_share(track, target->settings.queue_size) :
+						   SIZE_MAX);
 	ended = target->ended;
 	pthread_cond_signal(&target->work);
 	pthread_mutex_unlock(&target->lock);
 
 	if (when_full == WHEN_FULL_DROP)
-		log_overflow(target, &before, backlog_status(backlog).dropped.flows);
+		log_overflow(target, track, &before);
 	return !ended;
 }
 
@@ -346,8 +445,9 @@ struct target_status target_status(struct target *target)
 	pthread_mutex_lock(&target->lock);
 	status = target->status;
 	pthread_mutex_unlock(&target->lock);
-	status.backlog = backlog_status(target->backlog);
-	status.spool_problem = backlog_spool_problem(target->backlog);
+	status.backlog = both_tracks(target);
+	status.drop_records_shed = shed_drop_records(target).flows;
+	status.spool_problem = backlog_spool_problem(target->backlogs[TRACK_TRAFFIC]);
 	if (status.backlog.stalled && status.state != TARGET_DOWN) {
 		status.state = TARGET_DOWN;
 		error_set(&status.problem, "it has taken nothing for %d s", STALL_SECONDS);
@@ -357,7 +457,8 @@ struct target_status target_status(struct target *target)
 
 void target_finish(struct target *target)
 {
-	backlog_finish(target->backlog);
+	for (enum track track = 0; track < TRACKS; track++)
+		backlog_finish(target->backlogs[track]);
 	pthread_mutex_lock(&target->lock);
 	target->finishing = true;
 	target->progress_ns = monotonic_ns();
@@ -381,21 +482,26 @@ bool target_wait(struct target *target, u64 patience_ns)
 u64 target_abandon(struct target *target)
 {
 	struct backlog_status backlog;
+	u64 shed;
 
-	backlog_close(target->backlog);
-	backlog = backlog_status(target->backlog);
+	close_backlogs(target);
+	backlog = both_tracks(target);
+	shed = shed_drop_records(target).flows;
 	if (backlog.spooled)
 		log_info("%s: %llu records stay in the spool", target->name, backlog.spooled);
 	if (backlog.dropped.flows)
 		log_warning("%s: %llu records with %llu packets were not sent", target->name,
 			    backlog.dropped.flows, backlog.dropped.packets);
-	return backlog.dropped.flows;
+	if (shed)
+		log_warning("%s: %llu drop records were not sent", target->name, shed);
+	return backlog.dropped.flows + shed;
 }
 
 void target_free(struct target *target)
 {
 	pthread_join(target->thread, NULL);
-	backlog_free(target->backlog);
+	for (enum track track = 0; track < TRACKS; track++)
+		backlog_free(target->backlogs[track]);
 	pthread_cond_destroy(&target->progress);
 	pthread_cond_destroy(&target->work);
 	pthread_mutex_destroy(&target->lock);

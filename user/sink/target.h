@@ -1,5 +1,5 @@
 /*
- * One export target: a bounded backlog, and a thread that empties it. Whatever blocks that thread,
+ * One export target: bounded backlogs, and a thread that empties them. Whatever blocks that thread,
  * a resolver, a collector, a disk or a pipe, holds up nothing else.
  */
 #pragma once
@@ -17,7 +17,9 @@ struct target_status {
 	u64 messages_sent, messages_refused;
 	struct ipfix_omissions omissions;
 	u64 outages;
-	struct backlog_status backlog;
+	struct backlog_status backlog; /* of both tracks, but `dropped` is only of traffic */
+	u64 drop_records_shed; /* for lack of room */
+	u64 records_filtered; /* by its own options; the exporter fills this in */
 	struct error spool_problem; /* empty if there is none */
 };
 
@@ -41,7 +43,7 @@ void target_reconfigure(struct target *target, const struct target_spec *spec, s
 
 enum when_full { WHEN_FULL_DROP, WHEN_FULL_WAIT, WHEN_FULL_EXCEED };
 
-/* Returns false if the target has ended. */
+/* Takes a batch whose records are all of one track. Returns false if the target has ended. */
 bool target_submit(struct target *target, struct batch *batch, enum when_full when_full);
 
 struct target_status target_status(struct target *target);

@@ -197,6 +197,27 @@ u64 journal_evict(struct journal *journal)
 	return unsent;
 }
 
+u64 journal_evict_newest(struct journal *journal, u64 spared)
+{
+	struct segment *tail = journal->tail, *before = journal->head;
+	u64 unsent = before ? tail->written - tail->sent : 0;
+
+	if (!before || journal->records - unsent < spared)
+		return 0;
+	if (before == tail)
+		return journal_evict(journal);
+	while (before->next != tail)
+		before = before->next;
+	close_fd(&journal->write_fd);
+	delete_segment(journal, tail->number);
+	journal->records -= unsent;
+	journal->octets -= tail->size;
+	before->next = NULL;
+	journal->tail = before;
+	free(tail);
+	return unsent;
+}
+
 /* A segment that is being read no longer grows. */
 static int start_reading(struct journal *journal)
 {

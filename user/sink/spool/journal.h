@@ -46,6 +46,9 @@ void journal_consume(struct journal *journal, u64 count);
 /* Deletes the oldest segment. Returns how many records that cost. */
 u64 journal_evict(struct journal *journal);
 
+/* The same for the newest, unless that has any of the oldest `spared` records. */
+u64 journal_evict_newest(struct journal *journal, u64 spared);
+
 /* Makes what was appended and consumed survive a power failure. */
 void journal_sync(struct journal *journal);
 

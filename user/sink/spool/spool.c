@@ -14,12 +14,14 @@
 #define FOLDER_MODE 0700
 #define READABLE_NAME_SIZE 64
 #define HASH_DIGITS 8
+#define DROPS_PREFIX "drops-" /* of a folder; no kind of target has that name */
 #define SEGMENTS_AT_LEAST 16 /* room comes back a segment at a time */
 
 struct spool_slot {
 	struct spool_slot *next;
 	struct spool *spool;
 	struct journal journal; /* for whoever has claimed it */
+	enum track track;
 	unsigned int targets;
 	bool claimed;
 	u64 records, octets, unreadable_files; /* as last settled */
@@ -163,6 +165,8 @@ static struct spool_slot *slot_named(struct spool *spool, const char *name)
 		return slot;
 	slot = allocate(1, sizeof(*slot));
 	*slot = (struct spool_slot){ spool->slots, spool };
+	if (strncmp(name, DROPS_PREFIX, strlen(DROPS_PREFIX)) == 0)
+		slot->track = TRACK_DROPS;
 	journal_init(&slot->journal, folder.data);
 	return spool->slots = slot;
 }
@@ -187,11 +191,12 @@ static bool is_journal(const char *name)
 	       strspn(dash + 1, "0123456789abcdef") == HASH_DIGITS;
 }
 
-struct spool_slot *spool_enter(struct spool *spool, const char *key)
+struct spool_slot *spool_enter(struct spool *spool, const char *key, enum track track)
 {
 	struct spool_slot *slot;
 	AUTO_TEXT(name);
 
+	text_add(&name, track == TRACK_DROPS ? DROPS_PREFIX : "");
 	name_folder(key, &name);
 	pthread_mutex_lock(&spool->lock);
 	slot = slot_named(spool, name.data);
@@ -247,13 +252,14 @@ struct journal *spool_claim(struct spool_slot *slot)
 	return taken ? NULL : &slot->journal;
 }
 
-/* Called and left with the lock held. Returns false if no orphan has records. */
-static bool evict_a_segment(struct spool *spool)
+/* Called and left with the lock held. Returns false if no orphan has records on that track. */
+static bool evict_a_segment(struct spool *spool, enum track track)
 {
 	struct spool_slot *orphan = spool->slots;
 	u64 records;
 
-	while (orphan && (orphan->targets || orphan->claimed || !orphan->records))
+	while (orphan &&
+	       (orphan->targets || orphan->claimed || !orphan->records || orphan->track != track))
 		orphan = orphan->next;
 	if (!orphan)
 		return false;
@@ -267,6 +273,38 @@ static bool evict_a_segment(struct spool *spool)
 	return true;
 }
 
+/* These three are called and left with the lock held. */
+static bool overfills(const struct spool *spool, size_t growth)
+{
+	return add_up(spool).octets + growth > spool->capacity;
+}
+
+/* The share of the smallest spool is less than a block. */
+static bool exceeds_share(const struct spool *spool, enum track track, size_t growth)
+{
+	u64 octets = 0;
+
+	for (const struct spool_slot *slot = spool->slots; slot; slot = slot->next)
+		octets += slot->track == track ? slot->octets : 0;
+	return octets && octets + growth > track_share(track, spool->capacity);
+}
+
+static bool make_room(struct spool *spool, enum track track, size_t growth)
+{
+	while (overfills(spool, growth) && evict_a_segment(spool, TRACK_DROPS))
+		continue;
+	while (exceeds_share(spool, track, growth))
+		if (!evict_a_segment(spool, track))
+			return false;
+	return track == TRACK_TRAFFIC || !overfills(spool, growth);
+}
+
+static int refuse_full(enum track track, struct error *error)
+{
+	return FAIL(error, ENOSPC, "%s is full; see spool-size",
+		    track == TRACK_DROPS ? "the drop records' share of the spool" : "the spool");
+}
+
 int spool_append(struct spool_slot *slot, const struct block *block, struct error *error)
 {
 	struct spool *spool = slot->spool;
@@ -275,17 +313,31 @@ int spool_append(struct spool_slot *slot, const struct block *block, struct erro
 	int result;
 
 	pthread_mutex_lock(&spool->lock);
-	do
-		full = add_up(spool).octets + growth > spool->capacity;
-	while (full && evict_a_segment(spool));
+	full = !make_room(spool, slot->track, growth);
 	slot->octets += full ? 0 : growth; /* so that no other target takes the same room */
 	segment_size = MIN(spool->capacity / SEGMENTS_AT_LEAST, SEGMENT_MAX_SIZE);
 	pthread_mutex_unlock(&spool->lock);
 
-	result = full ? FAIL(error, ENOSPC, "the spool is full; see spool-size") :
+	result = full ? refuse_full(slot->track, error) :
 			journal_append(&slot->journal, block, segment_size, error);
 	spool_settle(slot);
 	return result;
+}
+
+u64 spool_give_way(struct spool_slot *slot, u64 spared)
+{
+	u64 deleted = 0, records = 1;
+
+	while (slot->track == TRACK_DROPS && records) {
+		struct spool_status status = spool_status(slot->spool);
+
+		if (status.octets <= status.capacity)
+			break;
+		records = journal_evict_newest(&slot->journal, spared);
+		deleted += records;
+		spool_settle(slot);
+	}
+	return deleted;
 }
 
 void spool_leave(struct spool_slot *slot, bool claimed)

@@ -1,6 +1,6 @@
 /*
- * The spool: a folder with a journal for each target, and one limit for them all. The metering thread
- * opens it and asks for its figures, and never waits for the disk.
+ * The spool: a folder with a journal for each track of each target, and one limit for them all. The
+ * metering thread opens it and asks for its figures, and never waits for the disk.
  */
 #pragma once
 
@@ -31,15 +31,24 @@ struct spool_status spool_status(struct spool *spool);
 void spool_close(struct spool *spool);
 
 /* Keeps a target's records from being evicted, until spool_leave(). */
-struct spool_slot *spool_enter(struct spool *spool, const char *key);
+struct spool_slot *spool_enter(struct spool *spool, const char *key, enum track track);
 
 /* The rest may wait for the disk. */
 
 /* NULL while another thread has the journal. */
 struct journal *spool_claim(struct spool_slot *slot);
 
-/* Appends to the claimed journal, if there is room or evicting orphans can make some. */
+/*
+ * Appends to the claimed journal, if there is room or evicting orphans can make some. Traffic may
+ * take the room that drop records hold, which overfills the spool until those give way.
+ */
 int spool_append(struct spool_slot *slot, const struct block *block, struct error *error);
+
+/*
+ * Deletes the newest drop records of the claimed journal while the spool is overfull, but none of
+ * the oldest `spared`. Returns how many.
+ */
+u64 spool_give_way(struct spool_slot *slot, u64 spared);
 
 /* Takes note of what the claimed journal has shed. */
 void spool_settle(struct spool_slot *slot);

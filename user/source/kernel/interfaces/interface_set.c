@@ -155,6 +155,7 @@ int interface_set_begin_pass(struct interface_set *set, bool verify, struct erro
 	if (result)
 		return result;
 	select_links(&set->links, &set->patterns);
+	exclude_links(&set->links, &set->exclusions);
 	rewind_pass(set);
 	return 0;
 }
@@ -198,6 +199,13 @@ static void set_promiscuous(struct interface_set *set, int socket)
 		service_keep(socket, STORED_PROMISCUOUS);
 }
 
+static void copy_patterns(struct string_list *to, const struct string_list *from)
+{
+	string_list_clear(to);
+	for (size_t i = 0; i < from->count; i++)
+		string_list_add(to, from->items[i]);
+}
+
 int interface_set_configure(struct interface_set *set, const struct settings *settings, bool wait,
 			    struct programs *programs, struct error *error)
 {
@@ -208,8 +216,10 @@ int interface_set_configure(struct interface_set *set, const struct settings *se
 	int result = link_list_read(&links, error);
 
 	select_links(&links, patterns);
+	exclude_links(&links, &settings->excluded_interfaces);
 	result = result ?:
 			  selection_check(&links, patterns, wait ? patterns : &set->patterns, error);
+	result = result ?: selection_check_exclusions(&links, patterns, error);
 	result = result ?: hook_policy_set(&policy, settings, programs, error);
 	if (!result && policy.promiscuous && policy.promiscuous_socket < 0) {
 		socket = promiscuous_open(error);
@@ -222,9 +232,8 @@ int interface_set_configure(struct interface_set *set, const struct settings *se
 
 	set->policy = policy;
 	set_promiscuous(set, TAKE_FD(socket));
-	string_list_clear(&set->patterns);
-	for (size_t i = 0; i < patterns->count; i++)
-		string_list_add(&set->patterns, patterns->items[i]);
+	copy_patterns(&set->patterns, patterns);
+	copy_patterns(&set->exclusions, &settings->excluded_interfaces);
 	link_list_free(&set->links);
 	set->links = links;
 	links = (struct link_list){ 0 };
@@ -308,6 +317,7 @@ void interface_set_close(struct interface_set *set, bool keep_attached)
 	set->count = 0;
 	link_list_free(&set->links);
 	string_list_clear(&set->patterns);
+	string_list_clear(&set->exclusions);
 	idle_programs_close(&set->idle);
 	close_fd(&set->policy.promiscuous_socket);
 	close_fd(&set->inherited_promiscuous_socket);

@@ -17,7 +17,7 @@ struct inherited_hooks {
 struct interface_set {
 	struct interface *interfaces; /* by ifindex */
 	size_t count;
-	struct string_list patterns;
+	struct string_list patterns, exclusions;
 	struct hook_policy policy;
 	struct idle_programs idle;
 	int clsact_claim;
