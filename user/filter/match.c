@@ -24,30 +24,6 @@ static bool in_net(const struct test *test, const u8 *address)
 	       (load64(address + 8) & load64(test->mask + 8)) == load64(test->address + 8);
 }
 
-<<<<<<< Updated upstream
-/* A translated flow has two of each address and port, and either will do. */
-static bool has_address(const struct test *test, const struct flow_record *record)
-{
-	const struct flow_key *key = &record->flow.key, left = record_key_as_left(record);
-
-	return on_side(test, in_net(test, key->source) || in_net(test, left.source),
-		       in_net(test, key->destination) || in_net(test, left.destination));
-}
-
-static bool has_port(const struct test *test, const struct flow_record *record)
-{
-	const struct flow_key *key = &record->flow.key, left = record_key_as_left(record);
-	u8 protocol = key->protocol;
-
-	if (protocol != PROTOCOL_TCP && protocol != PROTOCOL_UDP && protocol != PROTOCOL_SCTP &&
-	    protocol != PROTOCOL_DCCP && protocol != PROTOCOL_UDP_LITE)
-		return false;
-	return on_side(test,
-		       in_range(test, BE16(key->source_port)) ||
-			       in_range(test, BE16(left.source_port)),
-		       in_range(test, BE16(key->destination_port)) ||
-			       in_range(test, BE16(left.destination_port)));
-=======
 static bool key_has_endpoint(const struct test *test, const struct flow_key *key)
 {
 	if (test->subject == SUBJECT_HOST || test->subject == SUBJECT_NET)
@@ -55,7 +31,6 @@ static bool key_has_endpoint(const struct test *test, const struct flow_key *key
 	return protocol_has_ports(key->protocol) &&
 	       on_side(test, in_range(test, BE16(key->source_port)),
 		       in_range(test, BE16(key->destination_port)));
->>>>>>> Stashed changes
 }
 
 /* Behind NAT, a LAN host is in the replies only after their translation. */
@@ -166,16 +141,9 @@ static bool passes(const struct test *test, const struct flow_record *record,
 		return true;
 	case SUBJECT_HOST:
 	case SUBJECT_NET:
-<<<<<<< Updated upstream
-		return has_address(test, record);
-	case SUBJECT_PORT:
-	case SUBJECT_PORT_RANGE:
-		return has_port(test, record);
-=======
 	case SUBJECT_PORT:
 	case SUBJECT_PORT_RANGE:
 		return has_endpoint(test, record);
->>>>>>> Stashed changes
 	case SUBJECT_INTERFACE:
 		return has_interface(test, record, interfaces);
 	case SUBJECT_EXPORTER:
