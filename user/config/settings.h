@@ -56,6 +56,8 @@ struct settings {
 	char control_path[PATH_MAX];
 	char metrics_address[PATH_MAX];
 	u32 summary;
+	char report_path[PATH_MAX];
+	char top_filter[PATH_MAX];
 	u32 json;
 	u32 element_format;
 	u32 help;

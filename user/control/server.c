@@ -7,7 +7,7 @@
 
 #include "util/clock.h"
 
-#define MAX_REQUEST_SIZE 4096
+#define MAX_REQUEST_SIZE 8192 /* room for the longest filter */
 #define CLIENT_TIMEOUT_US 5000000
 
 struct client {
