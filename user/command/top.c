@@ -45,16 +45,22 @@ static void terminal_leave(const struct terminal *terminal)
 		tcsetattr(STDIN_FILENO, TCSAFLUSH, &terminal->before);
 }
 
-static int fetch_page(const char *path, unsigned int columns, unsigned int rows, struct text *page,
-		      struct error *error)
+static int fetch_page(const struct settings *settings, unsigned int columns, unsigned int rows,
+		      struct text *page, struct error *error)
 {
 	AUTO_TEXT(request);
 
-	text_printf(&request, REQUEST_TOP " %u %u", columns, rows);
-	return control_ask(path, request.data, page, error);
+	if (settings->top_filter[0])
+		text_printf(&request, REQUEST_FILTERED_TOP " %u %u %s", columns, rows,
+			    settings->top_filter);
+	else
+		text_printf(&request, REQUEST_TOP " %u %u", columns, rows);
+	for (char *end = request.data; (end = strchr(end, '\n'));)
+		*end = ' ';
+	return control_ask(settings->control_path, request.data, page, error);
 }
 
-static int draw(const char *path, struct error *error)
+static int draw(const struct settings *settings, struct error *error)
 {
 	struct winsize size = { 0 };
 	AUTO_TEXT(screen);
@@ -64,7 +70,7 @@ static int draw(const char *path, struct error *error)
 
 	ioctl(STDOUT_FILENO, TIOCGWINSZ, &size);
 	rows = size.ws_row > 1 ? size.ws_row : 24;
-	if (fetch_page(path, size.ws_col ?: CENSUS_USUAL_COLUMNS, rows - 1, &page, error))
+	if (fetch_page(settings, size.ws_col ?: CENSUS_USUAL_COLUMNS, rows - 1, &page, error))
 		return -EIO;
 	text_add(&screen, HOME CLEAR_LINE HEADING);
 	for (rest = page.data; --rows && rest && *rest;)
@@ -104,7 +110,7 @@ static bool await_refresh(struct terminal *terminal, int signal_fd)
 	return count > 0 && !memchr(keys, 'q', count) && !memchr(keys, 'Q', count);
 }
 
-static int watch(const char *path, struct error *error)
+static int watch(const struct settings *settings, struct error *error)
 {
 	static const int handled[] = { SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP, SIGWINCH };
 	AUTO_CLOSE int signal_fd = -1;
@@ -121,7 +127,7 @@ static int watch(const char *path, struct error *error)
 	sigprocmask(SIG_BLOCK, &signals, NULL);
 	terminal_enter(&terminal);
 	do
-		result = draw(path, error);
+		result = draw(settings, error);
 	while (!result && await_refresh(&terminal, signal_fd));
 	terminal_leave(&terminal);
 	return result;
@@ -129,13 +135,12 @@ static int watch(const char *path, struct error *error)
 
 int command_top(const struct invocation *invocation UNUSED, struct settings *settings)
 {
-	const char *path = settings->control_path;
 	struct error error;
 	AUTO_TEXT(page);
 
-	if (fetch_page(path, CENSUS_USUAL_COLUMNS, CENSUS_UNLIMITED_ROWS, &page, &error))
+	if (fetch_page(settings, CENSUS_USUAL_COLUMNS, CENSUS_UNLIMITED_ROWS, &page, &error))
 		return report_failure(&error);
 	if (!isatty(STDOUT_FILENO))
 		return print_result(text_string(&page));
-	return watch(path, &error) ? report_failure(&error) : EXIT_SUCCESS;
+	return watch(settings, &error) ? report_failure(&error) : EXIT_SUCCESS;
 }

@@ -14,6 +14,9 @@ void report_status_json(struct text *out, const struct subject *subject);
 /* The Prometheus text format. */
 void report_metrics(struct text *out, const struct subject *subject);
 
+/* The answer to REQUEST_TOP or REQUEST_FILTERED_TOP. */
+int report_top(struct text *out, struct survey *survey, const char *arguments, struct error *error);
+
 /* The pieces of which a source makes its part. */
 #define STATUS_ROW "  %-30s %14llu"
 void status_add_note(struct text *out, const char *note);

@@ -1,84 +1,92 @@
 #include "flow/census.h"
 
-static void count_bits(u64 bits, u64 *flows)
+#include <stdlib.h>
+
+#include "util/memory.h"
+
+struct census *census_new(bool with_drops)
 {
-	for (; bits; bits &= bits - 1)
-		flows[__builtin_ctzll(bits)]++;
+	struct census *census = allocate(1, sizeof(*census));
+
+	census->ledger = with_drops ? ledger_new() : NULL;
+	return census;
 }
 
-static bool count_chain(struct census *census, const struct chain *chain)
+struct census *census_copy(const struct census *census)
 {
-	size_t i = 0;
+	struct census *copy = reallocate(NULL, 1, sizeof(*copy));
 
-	while (i < census->chain_count && !chain_same_sequence(&census->chains[i].chain, chain))
-		i++;
-	if (i == CENSUS_MAX_CHAINS)
-		return false;
-	if (i == census->chain_count)
-		census->chains[census->chain_count++].chain = *chain;
-	census->chains[i].flows++;
-	return true;
+	*copy = *census;
+	copy->ledger = census->ledger ? ledger_copy(census->ledger) : NULL;
+	return copy;
 }
 
-static void count_chains(struct census *census, const struct flow_details *details)
+void census_free(struct census **census)
 {
-	bool all_listed = true;
-
-	for (u32 i = 0; i < flow_details_chain_count(details); i++) {
-		const struct chain *chain = &details->chains[i];
-		u32 first = 0;
-
-		while (!chain_same_sequence(&details->chains[first], chain))
-			first++;
-		if (first == i && chain->run_count)
-			all_listed &= count_chain(census, chain);
-	}
-	census->with_unlisted_chain += !all_listed;
+	if (*census)
+		ledger_free((*census)->ledger);
+	free(*census);
+	*census = NULL;
 }
 
-/* Records of one flow that are both among the largest are shown as one. */
-static void rank(struct census *census, const struct flow *flow)
+u32 census_sample_of(const struct census *census, const struct flow_record *record)
 {
-	struct flow *largest = census->largest;
-	size_t place = 0;
-	struct flow sum = *flow;
+	const struct origin *origin = record_origin(record);
 
-	if (census->largest_count == CENSUS_MAX_LARGEST &&
-	    flow->counts.octets <= largest[CENSUS_MAX_LARGEST - 1].counts.octets)
+	return (origin ? origin->sample : census->own_sample) ?: 1;
+}
+
+void census_add_listed(struct census *census, const struct flow_record *record,
+		       const struct trait_list *list)
+{
+	const struct flow *flow = &record->flow;
+	u32 sample = census_sample_of(census, record);
+
+	census->lowest_sample = MIN(census->lowest_sample ?: sample, sample);
+	census->highest_sample = MAX(census->highest_sample, sample);
+	if (census->ledger)
+		ledger_add(census->ledger, flow, list, sample);
+	if (flow->key.drop_reason) {
+		ranking_add(&census->most_dropped, record, list->exporter);
 		return;
-	while (place < census->largest_count && !flow_key_equal(&largest[place].key, &flow->key))
-		place++;
-	if (place < census->largest_count) {
-		sum.counts.packets += largest[place].counts.packets;
-		sum.counts.octets += largest[place].counts.octets;
-	} else if (place == CENSUS_MAX_LARGEST) {
-		place--;
-	} else {
-		census->largest_count++;
 	}
-	for (; place && largest[place - 1].counts.octets < sum.counts.octets; place--)
-		largest[place] = largest[place - 1];
-	largest[place] = sum;
+	census->packets += flow->counts.packets;
+	census->octets += flow->counts.octets;
+	for (size_t i = 0; i < list->count; i++)
+		census->flows[list->traits[i]]++;
+	ranking_add(&census->largest, record, list->exporter);
 }
 
 void census_add(struct census *census, const struct flow_record *record)
 {
-	const struct flow *flow = &record->flow;
-	bool tcp = flow->key.protocol == PROTOCOL_TCP;
-	u64 kinds[KIND_WORDS];
+	struct trait_list list;
 
-	census->flows++;
-	census->packets += flow->counts.packets;
-	census->octets += flow->counts.octets;
-	census->ipv6_flows += !!(flow->key.flags & KEY_IPV6);
-	census->tcp_flows += tcp;
-	census->udp_flows += flow->key.protocol == PROTOCOL_UDP;
-	census->with_cut_chain += !!(flow->counts.marks & MARK_CUT_SHORT);
-	count_bits(record_eh_bits(record), census->with_header);
-	record_kinds_seen(record, kinds);
-	for (size_t word = 0; word < KIND_WORDS; word++)
-		count_bits(kinds[word],
-			   (tcp ? census->with_tcp_option : census->with_udp_option) + 64 * word);
-	count_chains(census, record->details);
-	rank(census, flow);
+	list_traits(&census->catalog, record, &list);
+	census_add_listed(census, record, &list);
+}
+
+void census_discount(struct census *census, const struct flow_record *record)
+{
+	struct trait_list list;
+
+	list_traits(&census->catalog, record, &list);
+	ledger_add(census->ledger, &record->flow, &list, -(double)census_sample_of(census, record));
+}
+
+struct balance *census_balance(const struct census *census)
+{
+	bool one_rate = census->lowest_sample == census->highest_sample;
+	double sample = one_rate ? MAX(census->lowest_sample, 1) : 1;
+	struct balance *balances;
+
+	if (!census->ledger)
+		return allocate(TRAITS, sizeof(*balances));
+	balances = ledger_balance(census->ledger);
+	for (struct balance *balance = balances; balance < balances + TRAITS; balance++) {
+		balance->packets /= sample;
+		balance->dropped /= sample;
+		for (size_t i = 0; i < LEADING_REASONS; i++)
+			balance->leading[i].dropped /= sample;
+	}
+	return balances;
 }

@@ -1,28 +1,40 @@
-/* The largest flows, and in how many flows each header, chain and option was seen. */
+/* The largest flows, how many flows have each trait, and what share of its packets is dropped. */
 #pragma once
 
-#include "flow/record.h"
-
-#define CENSUS_MAX_CHAINS 256
-#define CENSUS_MAX_LARGEST 64
-
-struct chain_share {
-	struct chain chain;
-	u64 flows;
-};
+#include "flow/ledger.h"
+#include "flow/ranking.h"
 
 struct census {
-	u64 flows, packets, octets;
-	u64 ipv6_flows, tcp_flows, udp_flows;
-	u64 with_header[EH_BIT_COUNT];
-	u64 with_tcp_option[256];
-	u64 with_udp_option[256];
-	u64 with_cut_chain;
-	u64 with_unlisted_chain; /* one beyond CENSUS_MAX_CHAINS */
-	size_t chain_count;
-	struct chain_share chains[CENSUS_MAX_CHAINS]; /* by sequence, whatever the length */
-	size_t largest_count;
-	struct flow largest[CENSUS_MAX_LARGEST]; /* most octets first */
+	struct catalog catalog;
+	u64 flows[TRAITS]; /* drop records are in none of these three */
+	u64 packets, octets;
+	u32 own_sample; /* the sampling interval of records that do not say. Zero is 1 */
+	u32 lowest_sample, highest_sample;
+	struct ranking largest, most_dropped;
+	struct ledger *ledger; /* NULL if drops are not counted */
+	u64 ledger_span_ns; /* zero, unless the ledger is of just so long a time up to now */
+	bool expects_drops; /* so that it is worth saying that there were none */
 };
 
+struct census *census_new(bool with_drops);
+struct census *census_copy(const struct census *census);
+
+/* Leaves NULL behind, and serves as a CLEANUP function. */
+void census_free(struct census **census);
+
+u32 census_sample_of(const struct census *census, const struct flow_record *record);
+
 void census_add(struct census *census, const struct flow_record *record);
+
+/* The same, for a caller that has listed the traits from the census's catalog. */
+void census_add_listed(struct census *census, const struct flow_record *record,
+		       const struct trait_list *list);
+
+/* Keeps what a flow has counted so far out of the ledger, when it is added later. */
+void census_discount(struct census *census, const struct flow_record *record);
+
+/*
+ * One for each trait, which the caller frees. Where the records differ in sampling interval, these
+ * are estimates of the packets before sampling.
+ */
+struct balance *census_balance(const struct census *census);

@@ -1,5 +1,7 @@
 #include "flow/traits.h"
 
+#include <string.h>
+
 static u16 *list_bits(u16 *next, u64 bits, size_t first)
 {
 	for (; bits; bits &= bits - 1)
@@ -18,4 +20,102 @@ size_t list_named_traits(const struct flow_record *record, u16 traits[NAMED_TRAI
 	for (size_t word = 0; word < KIND_WORDS; word++)
 		next = list_bits(next, kinds[word], first + 64 * word);
 	return next - traits;
+}
+
+static void add(struct trait_list *list, u16 trait, bool present)
+{
+	if (present)
+		list->traits[list->count++] = trait;
+}
+
+static u16 chain_trait(struct catalog *catalog, const struct chain *chain)
+{
+	size_t i = 0;
+
+	while (i < catalog->chain_count && !chain_same_sequence(&catalog->chains[i], chain))
+		i++;
+	if (i == CATALOG_MAX_CHAINS)
+		return TRAIT_UNLISTED_CHAIN;
+	if (i == catalog->chain_count)
+		catalog->chains[catalog->chain_count++] = *chain;
+	return FIRST_CHAIN_TRAIT + i;
+}
+
+static void list_chains(struct catalog *catalog, const struct flow_details *details,
+			struct trait_list *list)
+{
+	size_t start = list->count;
+
+	for (u32 i = 0; i < MIN(flow_details_chain_count(details), FLOW_MAX_CHAINS); i++) {
+		size_t place = start;
+		u16 trait;
+
+		if (!details->chains[i].run_count)
+			continue;
+		trait = chain_trait(catalog, &details->chains[i]);
+		while (place < list->count && list->traits[place] != trait)
+			place++;
+		add(list, trait, place == list->count);
+	}
+}
+
+static void list_ipv6(struct catalog *catalog, const struct flow_record *record,
+		      struct trait_list *list)
+{
+	bool untold = record_lacks(record, LACKS_EVERY_VIEW) == LACKS_EVERY_VIEW;
+	bool cut_short = record->flow.counts.marks & MARK_CUT_SHORT;
+	bool has_headers = record_eh_bits(record) & ~(BIT(EH_NO_NEXT) | BIT(EH_UNKNOWN));
+	size_t before_chains;
+
+	add(list, TRAIT_IPV6, true);
+	add(list, TRAIT_UNTOLD_HEADERS, untold);
+	add(list, TRAIT_NO_HEADER, !untold && !has_headers && !cut_short);
+	add(list, TRAIT_CUT_CHAIN, cut_short);
+	before_chains = list->count;
+	list_chains(catalog, record->details, list);
+	add(list, TRAIT_UNTOLD_CHAIN,
+	    (untold || has_headers) && list->count == before_chains &&
+		    record_lacks(record, LACKS_CHAINS_VIEW));
+}
+
+static bool same_address(const struct exporter_id *a, const struct exporter_id *b)
+{
+	return memcmp(a, b, offsetof(struct exporter_id, domain)) == 0;
+}
+
+/* Records come in runs from one exporter. */
+static u16 exporter_trait(struct catalog *catalog, const struct exporter_id *exporter)
+{
+	size_t i = catalog->last_exporter;
+
+	if (same_address(&catalog->exporters[i], exporter))
+		return FIRST_EXPORTER_TRAIT + i;
+	for (i = 0; i < catalog->exporter_count; i++)
+		if (same_address(&catalog->exporters[i], exporter))
+			break;
+	if (i == CATALOG_MAX_EXPORTERS)
+		return TRAIT_UNLISTED_EXPORTER;
+	if (i == catalog->exporter_count)
+		catalog->exporters[catalog->exporter_count++] = *exporter;
+	catalog->last_exporter = i;
+	return FIRST_EXPORTER_TRAIT + i;
+}
+
+void list_traits(struct catalog *catalog, const struct flow_record *record, struct trait_list *list)
+{
+	const struct exporter_id *exporter = record_exporter(record);
+	const struct flow_key *key = &record->flow.key;
+	bool tcp = key->protocol == PROTOCOL_TCP;
+
+	list->count = list_named_traits(record, list->traits);
+	add(list, TRAIT_ANY, true);
+	if (tcp || key->protocol == PROTOCOL_UDP) {
+		add(list, tcp ? TRAIT_TCP : TRAIT_UDP, true);
+		add(list, tcp ? TRAIT_UNTOLD_TCP_OPTIONS : TRAIT_UNTOLD_UDP_OPTIONS,
+		    record_lacks(record, LACKS_OPTIONS));
+	}
+	if (key->flags & KEY_IPV6)
+		list_ipv6(catalog, record, list);
+	list->exporter = exporter ? exporter_trait(catalog, exporter) : 0;
+	add(list, list->exporter, exporter);
 }

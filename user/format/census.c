@@ -4,69 +4,28 @@
 #include <string.h>
 
 #include "fields/names.h"
+#include "flow/drop_reasons.h"
+#include "format/shares.h"
 
-#define TABLES 4
 #define UNLIMITED_FLOW_ROWS 10
+#define MAX_FLOW_ROWS 64
 #define FRAME_ROWS 6 /* totals, two blank lines and three lines of headings */
+#define LOSS_FRAME_ROWS 2
 
-struct row {
-	u64 flows;
-	struct text label;
+enum part { PART_SHARES, PART_LOSSES, PART_FLOWS, PARTS };
+
+struct page {
+	struct text *out;
+	const struct census *census;
+	const struct interface_names *interfaces;
+	size_t columns;
+	size_t rows[PARTS];
+	struct balance *balances;
+	struct trait_rows shares[TOPICS], losses;
+	bool lists_drops; /* in the place of flows, when there are only those */
+	size_t flow_count;
+	const struct ranked_flow *flows[RANKING_SIZE];
 };
-
-struct table {
-	const char *title;
-	const char *base_name;
-	u64 base; /* the flows that shares refer to */
-	size_t width;
-	size_t count;
-	struct row rows[CENSUS_MAX_CHAINS + 2];
-};
-
-static struct text *add_row(struct table *table, u64 flows)
-{
-	table->rows[table->count].flows = flows;
-	return &table->rows[table->count++].label;
-}
-
-static void add_named_rows(struct table *table, enum name_set set, const u64 *flows, size_t count)
-{
-	for (size_t number = 0; number < count; number++)
-		if (flows[number])
-			add_name(add_row(table, flows[number]), set, number);
-}
-
-static int most_flows_first(const void *first, const void *second)
-{
-	const struct row *a = first, *b = second;
-
-	if (a->flows != b->flows)
-		return a->flows > b->flows ? -1 : 1;
-	return strcmp(text_string(&a->label), text_string(&b->label));
-}
-
-static void fill_tables(struct table *tables, const struct census *census, size_t columns)
-{
-	const size_t narrow = columns >= 80 ? 18 : 14, header_width = columns >= 80 ? 15 : 13;
-
-	tables[0] = (struct table){ "HEADERS", "IPv6", census->ipv6_flows, .width = header_width };
-	tables[1] = (struct table){ "CHAINS", "IPv6", census->ipv6_flows,
-				    .width = MIN(columns - header_width - 2 * narrow, 60) };
-	tables[2] = (struct table){ "TCP OPTIONS", "TCP", census->tcp_flows, .width = narrow };
-	tables[3] = (struct table){ "UDP OPTIONS", "UDP", census->udp_flows, .width = narrow };
-
-	add_named_rows(&tables[0], NAMES_EH_BIT, census->with_header, EH_BIT_COUNT);
-	for (size_t i = 0; i < census->chain_count; i++)
-		add_chain(add_row(&tables[1], census->chains[i].flows), &census->chains[i].chain);
-	if (census->with_unlisted_chain)
-		text_add(add_row(&tables[1], census->with_unlisted_chain), "(others)");
-	if (census->with_cut_chain)
-		text_add(add_row(&tables[1], census->with_cut_chain), "(cut short)");
-	add_named_rows(&tables[2], NAMES_TCP_KIND, census->with_tcp_option, 256);
-	add_named_rows(&tables[3], NAMES_UDP_KIND, census->with_udp_option, 256);
-	for (size_t i = 0; i < TABLES; i++)
-		qsort(tables[i].rows, tables[i].count, sizeof(struct row), most_flows_first);
-}
 
 static void end_line(struct text *out)
 {
@@ -75,39 +34,22 @@ static void end_line(struct text *out)
 	text_add(out, "\n");
 }
 
-/* Rounding never shows a rare thing as absent, nor a common one as universal. */
-static void add_share(struct text *out, u64 flows, u64 base)
+static size_t characters_in(const char *string)
 {
-	double percent = 100.0 * (double)flows / (double)base;
+	size_t count = 0;
 
-	if (flows == base)
-		text_add(out, " 100%");
-	else if (percent < 0.1)
-		text_add(out, "<0.1%");
-	else
-		text_printf(out, "%4.1f%%", MIN(percent, 99.9));
+	for (; *string; string++)
+		count += (*string & 0xc0) != 0x80;
+	return count;
 }
 
-/* The first two lines are the heading. */
-static void add_cell(struct text *out, const struct table *table, size_t line, size_t row_count)
+/* With a space behind it. */
+static void add_cell(struct text *out, const char *string, size_t width)
 {
-	size_t start = out->length, row = line - 2;
+	size_t start = out->length;
 
-	if (line == 0) {
-		text_add(out, table->title);
-	} else if (line == 1) {
-		text_add(out, "of ");
-		text_add_rounded(out, table->base);
-		text_printf(out, " %s", table->base_name);
-	} else if (row == row_count - 1 && table->count > row_count) {
-		text_printf(out, "+%zu more", table->count - row);
-	} else if (row < table->count) {
-		add_share(out, table->rows[row].flows, table->base);
-		text_printf(out, " %s", text_string(&table->rows[row].label));
-	} else if (row == 0) {
-		text_add(out, "none");
-	}
-	text_fit(out, start, table->width - 1);
+	text_add_printable(out, string);
+	text_fit(out, start, width);
 	text_add(out, " ");
 }
 
@@ -119,76 +61,277 @@ static void add_right_aligned(struct text *out, u64 number, int width)
 	text_printf(out, "%*s", width, text_string(&rounded));
 }
 
-/* A long endpoint loses its middle: the prefix, the host and the port tell the most. */
-static void add_endpoint_cell(struct text *out, const struct flow_key *key, bool source,
-			      size_t width)
+static void add_share(struct text *out, double part, double whole, bool with_tenths)
+{
+	AUTO_TEXT(share);
+
+	add_percentage(&share, part, whole, with_tenths);
+	text_printf(out, "%5s", share.data);
+}
+
+static bool is_row_for_the_rest(const struct trait_rows *list, size_t row, size_t row_count)
+{
+	return row == row_count - 1 && list->count > row_count;
+}
+
+/* The first two lines are the heading. */
+static void spell_share_cell(struct text *cell, const struct page *page, enum topic topic,
+			     size_t line)
+{
+	static const char *const titles[] = { "HEADERS", "CHAINS", "TCP OPTIONS", "UDP OPTIONS" };
+	const struct trait_rows *list = &page->shares[topic];
+	const u64 *flows = page->census->flows;
+	size_t row = line - 2;
+
+	if (line == 0) {
+		text_add(cell, titles[topic]);
+	} else if (line == 1) {
+		text_add(cell, "of ");
+		text_add_rounded(cell, flows[topics[topic].base]);
+		text_printf(cell, " %s", topics[topic].base_name);
+	} else if (is_row_for_the_rest(list, row, page->rows[PART_SHARES])) {
+		text_printf(cell, "+%zu more", list->count - row);
+	} else if (row < list->count) {
+		add_share(cell, (double)flows[list->rows[row].trait],
+			  (double)flows[topics[topic].base], true);
+		text_printf(cell, " %s", list->rows[row].name.data);
+	} else if (row == 0) {
+		text_add(cell, "none");
+	}
+}
+
+static void add_shares(const struct page *page)
+{
+	const size_t narrow = page->columns >= 80 ? 18 : 14, first = page->columns >= 80 ? 15 : 14;
+	const size_t widths[] = { first, MIN(page->columns - first - 2 * narrow, 60), narrow,
+				  narrow };
+
+	for (size_t line = 0; line < page->rows[PART_SHARES] + 2; line++) {
+		for (enum topic topic = 0; topic < TOPICS; topic++) {
+			AUTO_TEXT(cell);
+
+			spell_share_cell(&cell, page, topic, line);
+			add_cell(page->out, text_string(&cell), widths[topic] - 1);
+		}
+		end_line(page->out);
+	}
+}
+
+/* A long address loses its middle: the prefix, the host and the port tell the most. */
+static void add_address_cell(struct text *out, const struct text *whole, size_t width)
 {
 	size_t start = out->length, head = width / 3;
-	AUTO_TEXT(whole);
 
-	add_endpoint(&whole, key, source);
-	if (whole.length <= width)
-		text_add(out, whole.data);
+	if (whole->length <= width)
+		text_add(out, text_string(whole));
 	else
-		text_printf(out, "%.*s…%s", (int)head, whole.data,
-			    whole.data + whole.length - (width - head - 1));
+		text_printf(out, "%.*s…%s", (int)head, whole->data,
+			    whole->data + whole->length - (width - head - 1));
 	text_fit(out, start, width + 1);
 }
 
-static void add_largest(struct text *out, const struct census *census,
-			const struct interface_names *interfaces, size_t columns, size_t count)
+enum flow_column { EXPORTER, INTERFACE, SOURCE, DESTINATION, FLOW_COLUMNS };
+
+static void spell_flow(struct text *cell, const struct page *page, size_t row,
+		       enum flow_column column)
 {
-	size_t name_width = columns >= 100 ? 15 : 7;
-	size_t width = MIN((columns - name_width - 25) / 2, 47);
+	const struct ranked_flow *flow = page->flows[row];
 
-	text_printf(out, "%-*s DIR PROTO %-*s %-*s PKTS OCTETS\n", (int)name_width, "IFACE",
-		    (int)width, "SOURCE", (int)width, "DESTINATION");
-	for (size_t i = 0; i < count; i++) {
-		const struct flow *flow = &census->largest[i];
-		size_t start = out->length;
+	text_clear(cell);
+	if (column == INTERFACE)
+		add_ranked_interface(cell, flow, page->interfaces);
+	else if (column != EXPORTER)
+		add_endpoint(cell, &flow->key, column == SOURCE);
+	else if (flow->exporter)
+		add_trait_name(cell, &page->census->catalog, flow->exporter);
+}
 
-		add_interface(out, interfaces, flow->key.ifindex);
-		text_fit(out, start, name_width);
-		text_add(out, flow->key.flags & KEY_EGRESS ? " out " : " in  ");
-		start = out->length;
-		add_name(out, NAMES_PROTOCOL, flow->key.protocol);
-		text_fit(out, start, 5);
-		text_add(out, " ");
-		add_endpoint_cell(out, &flow->key, true, width);
-		add_endpoint_cell(out, &flow->key, false, width);
-		add_right_aligned(out, flow->counts.packets, 4);
-		add_right_aligned(out, flow->counts.octets, 7);
-		end_line(out);
+static size_t exporter_width(const struct page *page)
+{
+	AUTO_TEXT(cell);
+	size_t width = 0;
+
+	for (size_t row = 0; row < page->rows[PART_FLOWS]; row++) {
+		spell_flow(&cell, page, row, EXPORTER);
+		width = MAX(width, cell.length);
 	}
+	return width ? MIN(MAX(width, strlen("EXPORTER")), page->columns / 5 - 1) : 0;
+}
+
+static void add_flow(const struct page *page, size_t row, const size_t widths[FLOW_COLUMNS])
+{
+	const struct ranked_flow *flow = page->flows[row];
+	struct text *out = page->out;
+	AUTO_TEXT(cell);
+
+	spell_flow(&cell, page, row, EXPORTER);
+	if (widths[EXPORTER])
+		add_address_cell(out, &cell, widths[EXPORTER]);
+	spell_flow(&cell, page, row, INTERFACE);
+	add_cell(out, text_string(&cell), widths[INTERFACE]);
+	add_cell(out, flow->key.flags & KEY_EGRESS ? "out" : "in", 3);
+	text_clear(&cell);
+	add_name(&cell, NAMES_PROTOCOL, flow->key.protocol);
+	add_cell(out, cell.data, 5);
+	for (enum flow_column column = SOURCE; column <= DESTINATION; column++) {
+		spell_flow(&cell, page, row, column);
+		add_address_cell(out, &cell, widths[column]);
+	}
+	add_right_aligned(out, flow->packets, 4);
+	add_right_aligned(out, flow->octets, 7);
+	end_line(out);
+}
+
+static void add_flows(const struct page *page)
+{
+	size_t widths[FLOW_COLUMNS] = { exporter_width(page) }, taken = 25;
+
+	taken += widths[EXPORTER] ? widths[EXPORTER] + 1 : 0;
+	widths[INTERFACE] = page->columns >= taken + 75 ? 15 : 7;
+	widths[SOURCE] = MIN((page->columns - taken - widths[INTERFACE]) / 2, 47);
+	widths[DESTINATION] = widths[SOURCE];
+	if (widths[EXPORTER])
+		add_cell(page->out, "EXPORTER", widths[EXPORTER]);
+	add_cell(page->out, "IFACE", widths[INTERFACE]);
+	text_add(page->out, "DIR PROTO ");
+	add_cell(page->out, "SOURCE", widths[SOURCE]);
+	add_cell(page->out, "DESTINATION", widths[DESTINATION]);
+	text_add(page->out, page->lists_drops ? "LOST OCTETS\n" : "PKTS OCTETS\n");
+	for (size_t row = 0; row < page->rows[PART_FLOWS]; row++)
+		add_flow(page, row, widths);
+}
+
+#define KIND_WIDTH 10
+#define DROPPED_WIDTH sizeof("<0.1% dropped ")
+#define COUNTS_WIDTH sizeof("1234 of 1234")
+
+static void add_loss(const struct page *page, const struct trait_row *row, size_t name_width,
+		     size_t reason_width)
+{
+	const struct balance *balance = &page->balances[row->trait];
+	struct text *out = page->out;
+
+	add_cell(out, trait_kind(row->trait), KIND_WIDTH);
+	add_cell(out, row->name.data, name_width);
+	add_share(out, balance->dropped, balance->packets, false);
+	text_add(out, " dropped  ");
+	add_cell(out, drop_reason_name(balance->leading[0].reason), reason_width);
+	add_right_aligned(out, whole_packets(balance->dropped), 5);
+	text_add(out, " of ");
+	text_add_rounded(out, whole_packets(balance->packets));
+	end_line(out);
+}
+
+static void spell_period(struct text *out, const struct census *census)
+{
+	if (census->ledger_span_ns)
+		text_printf(out, ", LAST %llu s",
+			    (census->ledger_span_ns + NS_PER_SECOND - 1) / NS_PER_SECOND);
+}
+
+static void add_losses(const struct page *page)
+{
+	const struct trait_rows *list = &page->losses;
+	size_t room = page->columns - KIND_WIDTH - DROPPED_WIDTH - COUNTS_WIDTH - 3;
+	size_t name_width = strlen("no header"), reason_width = strlen("LEADING REASON");
+	size_t row_count = page->rows[PART_LOSSES];
+	AUTO_TEXT(title);
+
+	for (size_t i = 0; i < row_count; i++) {
+		u32 reason = page->balances[list->rows[i].trait].leading[0].reason;
+
+		name_width = MAX(name_width, characters_in(list->rows[i].name.data));
+		reason_width = MAX(reason_width, strlen(drop_reason_name(reason)));
+	}
+	while (name_width + reason_width > room)
+		--*(name_width > reason_width ? &name_width : &reason_width);
+	text_add(&title, "DROPS");
+	spell_period(&title, page->census);
+	text_add(page->out, "\n");
+	if (!list->count) {
+		text_printf(page->out, "%s: none\n", title.data);
+		return;
+	}
+	add_cell(page->out, title.data, KIND_WIDTH + name_width + 1 + DROPPED_WIDTH);
+	add_cell(page->out, "LEADING REASON", reason_width);
+	text_add(page->out, "    PACKETS\n");
+	for (size_t i = 0; i < row_count; i++) {
+		if (is_row_for_the_rest(list, i, row_count))
+			text_printf(page->out, "+%zu more\n", list->count - i);
+		else
+			add_loss(page, &list->rows[i], name_width, reason_width);
+	}
+}
+
+static void add_totals(const struct page *page)
+{
+	const struct census *census = page->census;
+	size_t exporters = census->catalog.exporter_count;
+	AUTO_TEXT(line);
+
+	text_printf(&line, "%llu flows, %llu packets, %llu octets", census->flows[TRAIT_ANY],
+		    census->packets, census->octets);
+	if (exporters)
+		text_printf(&line, ", %zu%s exporter%s", exporters,
+			    census->flows[TRAIT_UNLISTED_EXPORTER] ? "+" : "",
+			    exporters > 1 ? "s" : "");
+	text_add(&line, census->highest_sample > 1 ? ", sampled" : "");
+	add_cell(page->out, line.data, page->columns);
+	end_line(page->out);
+}
+
+/* The parts take a row in turn, until each has all that it wants or the page is full. */
+static void share_out_rows(struct page *page, size_t rows, bool shows_losses)
+{
+	size_t frame = FRAME_ROWS + (shows_losses ? LOSS_FRAME_ROWS : 0);
+	size_t room = MAX(rows, frame + PARTS) - frame;
+	size_t wanted[PARTS] = { 1, page->losses.count, MIN(page->flow_count, MAX_FLOW_ROWS) };
+
+	for (enum topic topic = 0; topic < TOPICS; topic++)
+		wanted[PART_SHARES] = MAX(wanted[PART_SHARES], page->shares[topic].count);
+	if (rows == CENSUS_UNLIMITED_ROWS) {
+		wanted[PART_FLOWS] = MIN(page->flow_count, UNLIMITED_FLOW_ROWS);
+		memcpy(page->rows, wanted, sizeof(wanted));
+		return;
+	}
+	for (size_t turn = 0; room && turn < PARTS * rows + PARTS; turn++) {
+		if (page->rows[turn % PARTS] < wanted[turn % PARTS]) {
+			page->rows[turn % PARTS]++;
+			room--;
+		}
+	}
+}
+
+static void page_free(struct page *page)
+{
+	for (enum topic topic = 0; topic < TOPICS; topic++)
+		trait_rows_free(&page->shares[topic]);
+	trait_rows_free(&page->losses);
+	free(page->balances);
 }
 
 void format_census(struct text *out, const struct census *census,
 		   const struct interface_names *interfaces, size_t columns, size_t rows)
 {
-	AUTO_FREE struct table *tables = allocate(TABLES, sizeof(*tables));
-	size_t table_rows = 1, flow_rows = MIN(census->largest_count, UNLIMITED_FLOW_ROWS);
+	CLEANUP(page_free)
+	struct page page = { out, census, interfaces, MAX(columns, CENSUS_MIN_COLUMNS),
+			     .balances = census_balance(census) };
+	bool shows_losses;
 
-	columns = MAX(columns, CENSUS_MIN_COLUMNS);
-	fill_tables(tables, census, columns);
-	for (size_t i = 0; i < TABLES; i++)
-		table_rows = MAX(table_rows, tables[i].count);
-	if (rows != CENSUS_UNLIMITED_ROWS) {
-		size_t room = MAX(rows, FRAME_ROWS + 2) - FRAME_ROWS;
+	for (enum topic topic = 0; topic < TOPICS; topic++)
+		list_shares(&page.shares[topic], census, topic);
+	list_losses(&page.losses, census, page.balances);
+	shows_losses = page.losses.count || census->expects_drops;
+	page.lists_drops = page.losses.count && !census->flows[TRAIT_ANY];
+	page.flow_count = ranking_list(page.lists_drops ? &census->most_dropped : &census->largest,
+				       page.flows);
+	share_out_rows(&page, rows, shows_losses);
 
-		table_rows = MIN(table_rows, room - MIN(census->largest_count, room / 2));
-		flow_rows = MIN(census->largest_count, room - table_rows);
-	}
-
-	text_printf(out, "%llu flows, %llu packets, %llu octets\n\n", census->flows,
-		    census->packets, census->octets);
-	add_largest(out, census, interfaces, columns, flow_rows);
-	end_line(out);
-	for (size_t line = 0; line < table_rows + 2; line++) {
-		for (size_t i = 0; i < TABLES; i++)
-			add_cell(out, &tables[i], line, table_rows);
-		end_line(out);
-	}
-	for (size_t i = 0; i < TABLES; i++)
-		for (size_t row = 0; row < tables[i].count; row++)
-			text_free(&tables[i].rows[row].label);
+	add_totals(&page);
+	text_add(out, "\n");
+	add_flows(&page);
+	text_add(out, "\n");
+	add_shares(&page);
+	if (shows_losses)
+		add_losses(&page);
 }

@@ -1,0 +1,75 @@
+#include "flow/ranking.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* With no seed, so that the same input gives the same page. */
+static u32 hash_of(const struct flow_key *key, u16 exporter)
+{
+	u64 hash = exporter;
+
+	for (size_t at = 0; at < sizeof(*key); at += sizeof(u64)) {
+		hash = (hash ^ load64((const u8 *)key + at)) * 0x9e3779b97f4a7c15ULL;
+		hash ^= hash >> 32;
+	}
+	return (u32)hash | 1U << 31;
+}
+
+static void start_flow(struct ranked_flow *flow, const struct flow_record *record, u16 exporter)
+{
+	const struct origin *origin = record_origin(record);
+
+	flow->key = record->flow.key;
+	flow->packets = flow->octets = 0;
+	flow->exporter = exporter;
+	flow->received = origin;
+	flow->interface[0] = '\0';
+}
+
+void ranking_add(struct ranking *ranking, const struct flow_record *record, u16 exporter)
+{
+	const struct origin *origin = record_origin(record);
+	u32 hash = hash_of(&record->flow.key, exporter);
+	struct ranked_flow *flows = ranking->flows[hash % RANKING_SETS];
+	u64 *octets = ranking->sets[hash % RANKING_SETS].octets;
+	u32 *hashes = ranking->sets[hash % RANKING_SETS].hashes;
+	size_t way, smallest = 0;
+
+	for (way = 0; way < RANKING_WAYS && hashes[way]; way++) {
+		if (hashes[way] == hash && flows[way].exporter == exporter &&
+		    flow_key_equal(&flows[way].key, &record->flow.key))
+			break;
+		if (octets[way] < octets[smallest])
+			smallest = way;
+	}
+	if (way == RANKING_WAYS || !hashes[way]) {
+		way = way == RANKING_WAYS ? smallest : way;
+		hashes[way] = hash;
+		start_flow(&flows[way], record, exporter);
+	}
+	flows[way].packets += record->flow.counts.packets;
+	octets[way] = flows[way].octets += record->flow.counts.octets;
+	if (origin && origin->interface[0])
+		memcpy(flows[way].interface, origin->interface, sizeof(origin->interface));
+}
+
+static int most_octets_first(const void *first, const void *second)
+{
+	const struct ranked_flow *a = *(const struct ranked_flow *const *)first;
+	const struct ranked_flow *b = *(const struct ranked_flow *const *)second;
+
+	if (a->octets != b->octets)
+		return a->octets > b->octets ? -1 : 1;
+	return memcmp(&a->key, &b->key, sizeof(a->key)) ?: a->exporter - b->exporter;
+}
+
+size_t ranking_list(const struct ranking *ranking, const struct ranked_flow *flows[RANKING_SIZE])
+{
+	size_t count = 0;
+
+	for (size_t set = 0; set < RANKING_SETS; set++)
+		for (size_t way = 0; way < RANKING_WAYS && ranking->sets[set].hashes[way]; way++)
+			flows[count++] = &ranking->flows[set][way];
+	qsort(flows, count, sizeof(const struct ranked_flow *), most_octets_first);
+	return count;
+}

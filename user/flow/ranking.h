@@ -1,0 +1,32 @@
+/*
+ * The largest flows, each summed over its records, in a fixed room. A new flow takes the place of
+ * the smallest in its set. If that one comes back, it starts anew, so a sum is never too high.
+ */
+#pragma once
+
+#include "flow/origin.h"
+
+#define RANKING_SETS 256
+#define RANKING_WAYS 8
+#define RANKING_SIZE ((size_t)RANKING_SETS * RANKING_WAYS)
+
+struct ranked_flow {
+	struct flow_key key;
+	u64 packets, octets;
+	u16 exporter; /* its trait, or zero */
+	bool received; /* then `interface` is what its exporter calls it, or empty */
+	char interface[INTERFACE_NAME_SIZE];
+};
+
+struct ranking {
+	struct {
+		u64 octets[RANKING_WAYS];
+		u32 hashes[RANKING_WAYS]; /* zero: the place is free */
+	} sets[RANKING_SETS];
+	struct ranked_flow flows[RANKING_SETS][RANKING_WAYS];
+};
+
+void ranking_add(struct ranking *ranking, const struct flow_record *record, u16 exporter);
+
+/* Most octets first. Returns how many. */
+size_t ranking_list(const struct ranking *ranking, const struct ranked_flow *flows[RANKING_SIZE]);
