@@ -1,0 +1,111 @@
+#include "report/page.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "format/shares.h"
+#include "report/html.h"
+#include "report/sections.h"
+
+#define NAMED_INPUTS 3
+
+static void add_head(struct text *out)
+{
+	text_printf(out,
+		    "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n"
+		    "<meta http-equiv=\"Content-Security-Policy\" "
+		    "content=\"default-src 'none'; style-src 'unsafe-inline'\">\n"
+		    "<meta name=\"viewport\" content=\"width=device-width,initial-scale=1\">\n"
+		    "<title>Flow report</title>\n<style>\n%s</style></head>\n",
+		    report_style);
+}
+
+/* Without their folders: the page is made to be passed on. */
+static void add_inputs(struct text *out, const struct string_list *inputs)
+{
+	for (size_t i = 0; i < MIN(inputs->count, NAMED_INPUTS); i++) {
+		const char *path = inputs->items[i];
+
+		text_add(out, i ? ", " : "");
+		html_add_text(out, strcmp(path, "-") == 0 ? "standard input" : basename(path));
+	}
+	if (inputs->count > NAMED_INPUTS)
+		text_printf(out, " and %zu more", inputs->count - NAMED_INPUTS);
+}
+
+static void add_heading(struct text *out, const struct findings *findings)
+{
+	const struct timeline *timeline = findings->timeline;
+
+	text_add(out, "<h1>Flow report</h1><p>");
+	if (timeline->step_ms) {
+		html_add_time(out, timeline->first_ms, "%F %T to ");
+		html_add_time(out, timeline->last_ms, "%F %T %Z · ");
+	}
+	add_inputs(out, findings->inputs);
+	if (findings->filter[0]) {
+		text_add(out, " · only <code>");
+		html_add_text(out, findings->filter);
+		text_add(out, "</code>");
+	}
+	if (findings->census->highest_sample > 1)
+		text_add(out,
+			 " · sampled: counts are of the samples, unless a section says otherwise");
+	text_add(out, "</p>\n");
+}
+
+static void add_tile(struct text *out, const char *name, u64 count)
+{
+	text_printf(out, "<div><dt>%s</dt><dd>", name);
+	html_add_count(out, count);
+	text_add(out, "</dd></div>");
+}
+
+static void add_tiles(struct text *out, const struct census *census, const struct balance *all)
+{
+	text_add(out, "<dl>");
+	add_tile(out, "Flow records", census->flows[TRAIT_ANY]);
+	add_tile(out, "Packets", census->packets);
+	add_tile(out, "Octets", census->octets);
+	if (census->catalog.exporter_count)
+		add_tile(out, "Exporters", census->catalog.exporter_count);
+	if (all->dropped > 0) {
+		text_add(out, "<div><dt>Dropped</dt><dd>");
+		html_add_percentage(out, all->dropped, all->packets);
+		text_add(out, "</dd></div>");
+	}
+	text_add(out, "</dl>");
+}
+
+void format_report(struct text *out, const struct findings *findings)
+{
+	static const struct {
+		const char *id, *title;
+		void (*add)(struct text *out, const struct findings *findings);
+	} sections[] = {
+		{ "traffic", "Traffic", add_traffic_section },
+		{ "drops", "Drops", add_drops_section },
+		{ "shares", "Headers, chains and options", add_shares_section },
+		{ "lengths", "Chain lengths", add_lengths_section },
+		{ "flows", "Largest flows", add_flows_section },
+	};
+	AUTO_FREE struct balance *balances = census_balance(findings->census);
+	bool any = findings->census->flows[TRAIT_ANY] || balances[TRAIT_ANY].dropped > 0;
+
+	add_head(out);
+	text_add(out, "<body><header>");
+	add_heading(out, findings);
+	add_tiles(out, findings->census, &balances[TRAIT_ANY]);
+	text_add(out, "</header><main>\n");
+	if (!any)
+		html_add_empty(out, findings->filter[0] ? "No flow matches the filter." :
+							  "The input holds no flow.");
+	for (size_t i = 0; any && i < ARRAY_SIZE(sections); i++) {
+		text_printf(out, "<section id=\"%s\"><h2>%s</h2>\n", sections[i].id,
+			    sections[i].title);
+		sections[i].add(out, findings);
+		text_add(out, "</section>\n");
+	}
+	text_add(out, "</main><footer><small>Made by ipfixmeter " VERSION
+		      "</small></footer></body></html>\n");
+}

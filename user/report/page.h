@@ -1,0 +1,19 @@
+/* The report: one web page, with no script and no request for anything else. */
+#pragma once
+
+#include "flow/census.h"
+#include "report/chain_lengths.h"
+#include "report/timeline.h"
+#include "util/string_list.h"
+#include "util/text.h"
+
+struct findings {
+	const struct string_list *inputs;
+	const char *filter;
+	const struct census *census;
+	const struct timeline *timeline;
+	const struct chain_lengths *lengths;
+	const struct interface_names *interfaces;
+};
+
+void format_report(struct text *out, const struct findings *findings);
