@@ -85,18 +85,38 @@ static int resolve(const struct sink *sink, struct route *route, struct error *e
 	return 0;
 }
 
-static int connect_to(const struct sink *sink, const struct addrinfo *address,
-		      const struct addrinfo *source, struct error *error)
+int socket_source_family(const struct sink *sink, struct error *error)
 {
-	AUTO_CLOSE int fd = make_socket(sink, address->ai_family, error);
+	CLEANUP(route_free) struct route route = { 0 };
+
+	if (!sink->settings.source_address[0])
+		return AF_UNSPEC;
+	return resolve(sink, &route, error) ?: route.source ? route.source->ai_family : AF_UNSPEC;
+}
+
+int socket_bound(const struct sink *sink, int family, struct error *error)
+{
+	struct addrinfo hints = { .ai_flags = AI_NUMERICHOST, .ai_socktype = type_of(sink) };
+	AUTO_CLOSE int fd = make_socket(sink, family, error);
+	CLEANUP(free_addresses) struct addrinfo *source = NULL;
 	const char *device = sink->settings.device;
 
 	if (fd < 0)
 		return fd;
 	if (*device && setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, device, strlen(device)))
 		return FAIL(error, errno, "cannot send through the device %s: %m", device);
-	if (source && bind(fd, source->ai_addr, source->ai_addrlen))
+	if (getaddrinfo(sink->settings.source_address, NULL, &hints, &source) == 0 &&
+	    source->ai_family == family && bind(fd, source->ai_addr, source->ai_addrlen))
 		return FAIL(error, errno, "cannot send from the source-address: %m");
+	return TAKE_FD(fd);
+}
+
+static int connect_to(const struct sink *sink, const struct addrinfo *address, struct error *error)
+{
+	AUTO_CLOSE int fd = socket_bound(sink, address->ai_family, error);
+
+	if (fd < 0)
+		return fd;
 	socket_set_timeout(fd, CONNECT_TIMEOUT_SECONDS);
 	if (connect(fd, address->ai_addr, address->ai_addrlen))
 		return FAIL(error, errno, "cannot connect: %s",
@@ -130,7 +150,7 @@ int socket_connect(struct sink *sink, unsigned int first_address, struct error *
 		unsigned int number = (first_address + i) % count;
 		const struct addrinfo *address = address_at(route.addresses, number);
 
-		result = connect_to(sink, address, route.source, error);
+		result = connect_to(sink, address, error);
 		if (result >= 0) {
 			sink->fd = result;
 			sink->peer = (struct peer){ number, count, address->ai_family == AF_INET6,
