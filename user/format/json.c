@@ -1,8 +1,9 @@
 /* Spells out the octets that the IPFIX encoder writes, so the two exports cannot disagree. */
-#include "fields/record.h"
-#include "format/lines.h"
+#include "format/json.h"
 
-static void add_key(struct text *out, const char *name, const char *suffix)
+#include "fields/record.h"
+
+void json_add_key(struct text *out, const char *name, const char *suffix)
 {
 	text_add(out, out->data[out->length - 1] == '{' ? "\"" : ",\"");
 	text_add(out, name);
@@ -30,6 +31,16 @@ static void add_wide_bits(struct text *out, const u8 *octets, size_t size)
 	add_hex(out, "\"0x", octets, size, "");
 }
 
+bool json_is_bare(enum element_id id)
+{
+	enum element_type type = elements[id].type;
+
+	if (type > TYPE_UNSIGNED256)
+		return type == TYPE_BOOLEAN || type == TYPE_SECONDS || type == TYPE_MILLISECONDS;
+	/* Many JSON readers would round these. */
+	return id != IE_SEGMENT_ID && !(elements[id].bit_names && element_size(id) > sizeof(u32));
+}
+
 static void add_scalar(struct text *out, const struct value *value)
 {
 	const struct element *element = &elements[value->id];
@@ -50,12 +61,10 @@ static void add_scalar(struct text *out, const struct value *value)
 		text_add_quoted(out, string.data);
 	} else if (element->type == TYPE_OCTET_ARRAY) {
 		add_hex(out, value->size ? "\"0x" : "\"\"", octets, value->size, "");
-	} else if (value->id == IE_SEGMENT_ID) {
-		add_hex(out, "\"0x", octets, value->size, ""); /* its top octet is never zero */
-	} else if (element->bit_names && element_size(value->id) > sizeof(u32)) {
-		add_wide_bits(out, octets, value->size); /* many JSON readers round such numbers */
-	} else {
+	} else if (json_is_bare(value->id)) {
 		text_add_number(out, get_number(octets, value->size));
+	} else {
+		add_wide_bits(out, octets, value->size);
 	}
 }
 
@@ -66,12 +75,12 @@ static void add_member(struct text *out, const struct value *value)
 	size_t first_word = value->id == IE_UDP_UNSAFE_OPTIONS ? UDP_KIND_FIRST_UNSAFE / 64 : 0;
 	u64 words[KIND_WORDS] = { 0 };
 
-	add_key(out, element->name, "");
+	json_add_key(out, element->name, "");
 	add_scalar(out, value);
 	if (!element->bit_names)
 		return;
 	add_value_bits(value, words + first_word);
-	add_key(out, element->name, "Names");
+	json_add_key(out, element->name, "Names");
 	text_add(out, "[");
 	add_bit_names(out, element->bit_names, words, KIND_WORDS, "\"");
 	text_add(out, "]");
@@ -123,18 +132,18 @@ static void add_element(struct text *out, const struct values *values, const str
 	const struct element *element = &elements[value->id];
 
 	if (element->type == TYPE_SUB_TEMPLATE_LIST || value->id == IE_EH_CHAIN_LENGTH) {
-		add_key(out, element->name, "");
+		json_add_key(out, element->name, "");
 		add_repeated(out, values, value);
 	} else if (is_list(value)) {
-		add_key(out, element->name, "");
+		json_add_key(out, element->name, "");
 		add_list(out, values, value);
 	} else {
 		add_member(out, value);
 	}
 }
 
-void format_json(struct text *out, const struct record_view *view,
-		 const struct interface_names *interfaces)
+static void begin_record(struct text *out, const struct record_view *view,
+			 const struct interface_names *interfaces, bool flat)
 {
 	const char *interface =
 		record_interface_name(view->record, interfaces, view->record->flow.key.ifindex);
@@ -145,11 +154,24 @@ void format_json(struct text *out, const struct record_view *view,
 	values_split(&values, record.fields, record.field_count, record.data, record.size);
 	text_add(out, "{");
 	for (const struct value *value = values.items; value < values.items + values.count; value++)
-		if (value == value_of(&values, value->id))
+		if (value == value_of(&values, value->id) &&
+		    !(flat && elements[value->id].type == TYPE_SUB_TEMPLATE_LIST))
 			add_element(out, &values, value);
 	if (interface && !value_of(&values, IE_INTERFACE_NAME)) {
-		add_key(out, elements[IE_INTERFACE_NAME].name, "");
+		json_add_key(out, elements[IE_INTERFACE_NAME].name, "");
 		text_add_quoted(out, interface);
 	}
+}
+
+void json_begin_flat(struct text *out, const struct record_view *view,
+		     const struct interface_names *interfaces)
+{
+	begin_record(out, view, interfaces, true);
+}
+
+void format_json(struct text *out, const struct record_view *view,
+		 const struct interface_names *interfaces)
+{
+	begin_record(out, view, interfaces, false);
 	text_add(out, "}\n");
 }

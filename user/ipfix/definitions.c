@@ -1,7 +1,5 @@
 #include "ipfix/definitions.h"
 
-#include "fields/elements.h"
-
 static const char *const type_names[] = {
 	[TYPE_UNSIGNED8] = "unsigned8",	     [TYPE_UNSIGNED16] = "unsigned16",
 	[TYPE_UNSIGNED32] = "unsigned32",    [TYPE_UNSIGNED64] = "unsigned64",
@@ -53,7 +51,7 @@ static void print_xml(struct text *out)
 	text_add(out, "  </registry>\n</registry>\n");
 }
 
-static bool is_only_in_lists(enum element_id id)
+bool element_is_only_in_lists(enum element_id id)
 {
 	return id == IE_EH_TYPE || id == IE_EH_COUNT || id == IE_TCP_EXID16 ||
 	       id == IE_TCP_EXID32 || id == IE_UDP_EXID;
@@ -64,7 +62,7 @@ static void print_pmacct(struct text *out)
 	text_add(out,
 		 "! For aggregate_primitives. Values that vary in size are given as raw octets.\n");
 	for (unsigned int id = FIRST_NEW_ELEMENT; id < ELEMENT_ID_LIMIT; id = next_element(id)) {
-		if (is_only_in_lists(id)) /* pmacct does not look there */
+		if (element_is_only_in_lists(id)) /* pmacct does not look there */
 			continue;
 		text_printf(out, "name=%s field_type=%u ", elements[id].name, id);
 		if (element_size(id) <= sizeof(u32))

@@ -1,0 +1,146 @@
+#include "format/row.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "eh_flags.h"
+#include "format/columns.h"
+#include "format/json.h"
+
+#define LAST_TIME 4102444799U /* the end of 2099 */
+#define TYPE_WORDS (256 / 64)
+
+u32 row_time(const struct flow_record *record)
+{
+	return MIN(record->flow.counts.last_ns / NS_PER_SECOND, LAST_TIME);
+}
+
+static void add_number(struct text *out, const char *name, u64 number)
+{
+	json_add_key(out, name, "");
+	text_add_number(out, number);
+}
+
+/* ClickHouse 18.16 reads no objects, so each chain becomes its names. */
+static void add_chain_list(struct text *out, const struct record_view *view)
+{
+	bool lengths = view->eh_view == EH_VIEW_LENGTHS;
+
+	json_add_key(out, elements[lengths ? IE_EH_CHAIN_LENGTH_LIST : IE_EH_TYPE_COUNT_LIST].name,
+		     "");
+	for (u32 i = 0; i < view->chain_count; i++) {
+		text_add(out, i ? "\",\"" : "[\"");
+		if (lengths)
+			add_bit_names(out, NAMES_EH_BIT, &(u64){ view->chains[i]->bits }, 1, "");
+		else
+			add_chain(out, view->chains[i]);
+	}
+	text_add(out, "\"]");
+	if (!lengths)
+		return;
+	json_add_key(out, elements[IE_EH_CHAIN_LENGTH].name, "");
+	for (u32 i = 0; i < view->chain_count; i++) {
+		text_add(out, i ? "," : "[");
+		text_add_number(out, view->chains[i]->octets);
+	}
+	text_add(out, "]");
+}
+
+static int by_text(const void *a, const void *b)
+{
+	return strcmp(text_string(a), text_string(b));
+}
+
+/* Sorted and without lengths, so that flows with the same chains group together. */
+static void add_chains(struct text *out, const struct record_view *view)
+{
+	struct text names[FLOW_MAX_CHAINS] = { 0 };
+	size_t start = out->length;
+
+	for (u32 i = 0; i < view->chain_count; i++)
+		add_chain(&names[i], view->chains[i]);
+	qsort(names, view->chain_count, sizeof(names[0]), by_text);
+	for (u32 i = 0; i < view->chain_count; i++) {
+		if (i && by_text(&names[i - 1], &names[i]) == 0)
+			continue;
+		text_separate(out, start, "|");
+		text_add(out, text_string(&names[i]));
+	}
+	for (u32 i = 0; i < view->chain_count; i++)
+		text_free(&names[i]);
+}
+
+static void add_type(u64 types[TYPE_WORDS], u8 type)
+{
+	types[type / 64] |= BIT(type % 64);
+}
+
+/* Flags and chains each know of headers that the other may not. False if there is none. */
+static bool find_headers(const struct record_view *view, u64 types[TYPE_WORDS])
+{
+	u16 bits = record_eh_bits(view->record) & ~(BIT(EH_NO_NEXT) | BIT(EH_UNKNOWN));
+
+	for (unsigned int type = 0; bits && type < ARRAY_SIZE(eh_flags); type++)
+		if (eh_flags[type] & bits)
+			add_type(types, type);
+	if (bits & BIT(EH_LATER_FRAGMENT))
+		add_type(types, PROTOCOL_FRAGMENT);
+	for (u32 i = 0; i < view->chain_count; i++)
+		for (u32 run = 0; run < view->chains[i]->run_count; run++)
+			add_type(types, view->chains[i]->runs[run].type);
+	return bits || view->chain_count;
+}
+
+/* These two columns are the same in every view. A chain that is not known is a question mark. */
+static void add_headers(struct text *out, const struct record_view *exported)
+{
+	u64 types[TYPE_WORDS] = { 0 };
+	struct record_view view;
+	bool known = exported->profile != PROFILE_CLASSIC &&
+		     record_lacks(exported->record, LACKS_EVERY_VIEW) != LACKS_EVERY_VIEW;
+
+	record_view_init(&view, exported->record, EH_VIEW_CHAINS, exported->profile);
+	if (view.eh_view != EH_VIEW_CHAINS)
+		view.chain_count = 0;
+	if (known && !find_headers(&view, types))
+		return;
+	json_add_key(out, COLUMN_HEADERS, "");
+	text_add(out, "[");
+	add_bit_names(out, NAMES_EH_TYPE, types, TYPE_WORDS, "\"");
+	text_add(out, "]");
+	json_add_key(out, COLUMN_CHAIN, "");
+	text_add(out, view.chain_count ? "\"" : "\"?");
+	add_chains(out, &view);
+	text_add(out, "\"");
+}
+
+static void add_source(struct text *out, const struct flow_record *record,
+		       const struct row_source *source)
+{
+	const struct exporter_id *exporter = record_exporter(record);
+
+	json_add_key(out, COLUMN_EXPORTER, "");
+	if (exporter) {
+		text_add(out, "\"");
+		add_exporter_address(out, exporter);
+		text_add(out, "\"");
+		return;
+	}
+	text_add_quoted(out, source->exporter);
+	add_number(out, elements[IE_OBSERVATION_DOMAIN].name, source->domain);
+	add_number(out, elements[IE_SAMPLING_INTERVAL].name, source->sample);
+}
+
+void format_row(struct text *out, const struct record_view *view, const struct row_source *source,
+		u64 id)
+{
+	json_begin_flat(out, view, source->interfaces);
+	if (view->chain_count)
+		add_chain_list(out, view);
+	if (view->record->flow.key.flags & KEY_IPV6)
+		add_headers(out, view);
+	add_source(out, view->record, source);
+	add_number(out, COLUMN_TIME, row_time(view->record));
+	add_number(out, COLUMN_ROW_ID, id);
+	text_add(out, "}\n");
+}
