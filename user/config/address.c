@@ -9,11 +9,18 @@
 static const struct {
 	const char *prefix;
 	const char *default_port; /* NULL if a path follows */
+	bool has_table;
 } schemes[] = {
-	[TARGET_UDP] = { "udp://", "4739" },   [TARGET_TCP] = { "tcp://", "4739" },
-	[TARGET_SCTP] = { "sctp://", "4739" }, [TARGET_TLS] = { "tls://", "4740" },
-	[TARGET_DTLS] = { "dtls://", "4740" }, [TARGET_FILE] = { "file:", NULL },
-	[TARGET_JSON] = { "json:", NULL },     [TARGET_TEXT] = { "text:", NULL },
+	[TARGET_UDP] = { "udp://", "4739" },
+	[TARGET_TCP] = { "tcp://", "4739" },
+	[TARGET_SCTP] = { "sctp://", "4739" },
+	[TARGET_TLS] = { "tls://", "4740" },
+	[TARGET_DTLS] = { "dtls://", "4740" },
+	[TARGET_FILE] = { "file:", NULL },
+	[TARGET_JSON] = { "json:", NULL },
+	[TARGET_TEXT] = { "text:", NULL },
+	[TARGET_CLICKHOUSE] = { "clickhouse://", "8123", .has_table = true },
+	[TARGET_CLICKHOUSE_TLS] = { "clickhouses://", "8443", .has_table = true },
 };
 
 static int parse_endpoint(const char *text, const char *default_port, struct endpoint *endpoint,
@@ -44,6 +51,35 @@ static int parse_endpoint(const char *text, const char *default_port, struct end
 	return 0;
 }
 
+/* Returns what follows the name, or NULL. None of these characters needs an escape in SQL. */
+static const char *take_name(const char *text, char name[TABLE_NAME_SIZE])
+{
+	size_t length = strspn(text, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+				     "0123456789_-");
+
+	if (!length || length >= TABLE_NAME_SIZE)
+		return NULL;
+	copy_string(name, length + 1, text);
+	return text + length;
+}
+
+static int parse_table(const char *text, struct target_address *address, struct error *error)
+{
+	AUTO_FREE char *server = duplicate(text);
+	char *slash = strchr(server, '/');
+	const char *rest = slash ? take_name(slash + 1, address->database) : NULL;
+
+	rest = rest && *rest == '.' ? take_name(rest + 1, address->table) : NULL;
+	if (!rest || *rest)
+		return FAIL(error, EINVAL,
+			    "give %sHOST[:PORT]/DATABASE.TABLE, with names of at most %d letters, "
+			    "digits, _ and -",
+			    schemes[address->kind].prefix, TABLE_NAME_SIZE - 1);
+	*slash = '\0';
+	return parse_endpoint(server, schemes[address->kind].default_port, &address->collector,
+			      error);
+}
+
 /* -1 if the text starts with none. */
 static int find_scheme(const char *text)
 {
@@ -66,13 +102,21 @@ int target_address_parse(const char *text, struct target_address *address, struc
 	const char *rest;
 
 	*address = (struct target_address){ 0 };
+	/* The other errors would repeat the password. */
+	if (strchr(text, '@') && strstr(text, "://") && !target_has_path(text))
+		return FAIL(error, EINVAL,
+			    "a target's address holds no user or password; for ClickHouse, set "
+			    "clickhouse-user and clickhouse-password-file");
 	if (kind < 0)
 		return FAIL(error, EINVAL,
 			    "'%s' is no target; give udp://HOST, tcp://HOST, sctp://HOST, "
-			    "tls://HOST, dtls://HOST, file:PATH, json:PATH or text:PATH",
+			    "tls://HOST, dtls://HOST, file:PATH, json:PATH, text:PATH or "
+			    "clickhouse://HOST/DATABASE.TABLE",
 			    text);
 	address->kind = kind;
 	rest = text + strlen(schemes[kind].prefix);
+	if (schemes[kind].has_table)
+		return parse_table(rest, address, error);
 	if (schemes[kind].default_port)
 		return parse_endpoint(rest, schemes[kind].default_port, &address->collector, error);
 	if (!*rest)
@@ -91,6 +135,8 @@ void target_address_print(const struct target_address *address, struct text *out
 	else
 		text_printf(out, strchr(collector->host, ':') ? "[%s]:%s" : "%s:%s",
 			    collector->host, collector->port);
+	if (schemes[address->kind].has_table)
+		text_printf(out, "/%s.%s", address->database, address->table);
 }
 
 static int parse_numeric(const char *host, const char *port, struct addrinfo **result,

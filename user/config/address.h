@@ -15,7 +15,11 @@ enum target_kind {
 	TARGET_FILE,
 	TARGET_JSON,
 	TARGET_TEXT,
+	TARGET_CLICKHOUSE,
+	TARGET_CLICKHOUSE_TLS,
 };
+
+#define TABLE_NAME_SIZE 128
 
 struct endpoint {
 	char host[256];
@@ -26,6 +30,7 @@ struct target_address {
 	enum target_kind kind;
 	struct endpoint collector; /* on the network */
 	char path[PATH_MAX]; /* of a file */
+	char database[TABLE_NAME_SIZE], table[TABLE_NAME_SIZE]; /* in ClickHouse */
 };
 
 /* Whether a path follows the scheme, and not a host. */

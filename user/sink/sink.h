@@ -28,6 +28,7 @@ struct sink_operations {
 	int (*insert)(struct sink *sink, struct lot *lot, const struct interface_names *interfaces,
 		      struct error *error);
 	void (*close)(struct sink *sink);
+	void (*free)(struct sink *sink); /* what it keeps while closed. May be NULL */
 };
 
 struct sink {
@@ -61,12 +62,13 @@ struct sink {
 			u64 size, inode, named_second;
 			u32 domain;
 		} file;
+		struct clickhouse *clickhouse;
 	};
 };
 
 #define DEFAULT_STREAM_MESSAGE_SIZE 16384
 
-extern const struct sink_operations udp_sink, dtls_sink, stream_sink, file_sink;
+extern const struct sink_operations udp_sink, dtls_sink, stream_sink, file_sink, clickhouse_sink;
 
 /* Whether a file's path changes with the time. */
 bool sink_rotates(const struct target_address *address);

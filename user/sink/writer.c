@@ -14,10 +14,16 @@ void writer_init(struct writer *writer, const struct target_spec *spec, struct b
 		 bool live)
 {
 	static const struct sink_operations *const sinks[] = {
-		[TARGET_UDP] = &udp_sink,     [TARGET_TCP] = &stream_sink,
-		[TARGET_SCTP] = &stream_sink, [TARGET_TLS] = &stream_sink,
-		[TARGET_DTLS] = &dtls_sink,   [TARGET_FILE] = &file_sink,
-		[TARGET_JSON] = &file_sink,   [TARGET_TEXT] = &file_sink,
+		[TARGET_UDP] = &udp_sink,
+		[TARGET_TCP] = &stream_sink,
+		[TARGET_SCTP] = &stream_sink,
+		[TARGET_TLS] = &stream_sink,
+		[TARGET_DTLS] = &dtls_sink,
+		[TARGET_FILE] = &file_sink,
+		[TARGET_JSON] = &file_sink,
+		[TARGET_TEXT] = &file_sink,
+		[TARGET_CLICKHOUSE] = &clickhouse_sink,
+		[TARGET_CLICKHOUSE_TLS] = &clickhouse_sink,
 	};
 
 	*writer = (struct writer){
@@ -25,12 +31,15 @@ void writer_init(struct writer *writer, const struct target_spec *spec, struct b
 			  .fd = -1 },
 		.bulletin = bulletin,
 	};
-	if (spec->address.kind != TARGET_JSON && spec->address.kind != TARGET_TEXT)
+	if (spec->address.kind != TARGET_JSON && spec->address.kind != TARGET_TEXT &&
+	    !writer->sink.operations->insert)
 		writer->session = ipfix_session_new();
 }
 
 void writer_free(struct writer *writer)
 {
+	if (writer->sink.operations->free)
+		writer->sink.operations->free(&writer->sink);
 	ipfix_session_free(writer->session);
 	ipfix_numbering_clear(&writer->sink.numbering);
 	interface_names_free(&writer->interfaces);
@@ -151,6 +160,7 @@ int writer_open(struct writer *writer, struct error *error)
 	writer->refresh_due_ns = monotonic_ns() + sink->settings.template_refresh_ns;
 	writer->statistics_due_ns = monotonic_ns() + sink->settings.statistics_ns;
 	writer->repeated_sample = 1; /* what a collector takes for granted */
+	writer->messages += sink->operations->insert != NULL; /* the server has answered */
 	writer->open = true;
 	return 0;
 }
@@ -228,9 +238,10 @@ static int send_rows(struct writer *writer, struct lot *lot, struct error *error
 	struct sink *sink = &writer->sink;
 	int result = sink->operations->insert(sink, lot, &writer->current_interfaces, error);
 
-	writer->written_ns = monotonic_ns();
 	if (result < 0)
 		return heed(writer, result, error);
+	/* What it has left behind has waited long enough. */
+	writer->written_ns = (size_t)result == lot->records ? monotonic_ns() : 0;
 	writer->messages++;
 	return result;
 }

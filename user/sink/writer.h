@@ -1,4 +1,4 @@
-/* Turns records into what one sink takes: IPFIX messages, or lines. */
+/* Turns records into what one sink takes: IPFIX messages, lines or rows. */
 #pragma once
 
 #include "sink/bulletin.h"
@@ -11,7 +11,7 @@
 struct writer {
 	struct sink sink;
 	struct bulletin *bulletin;
-	struct ipfix_session *session; /* NULL for lines */
+	struct ipfix_session *session; /* NULL for lines and rows */
 	struct text lines;
 	bool open;
 	bool has_spool;
