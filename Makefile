@@ -46,7 +46,8 @@ $(BUILD)/$(EMBEDDER): $(BPF_OBJECTS)
 
 # `make deps GOAL...` installs what the build and those goals need, before it makes them.
 PACKAGES_build := gcc make libc6-dev clang bpftool pkg-config libbpf-dev libbz2-dev libmnl-dev \
-	libnetfilter-conntrack-dev libssl-dev libsystemd-dev libzstd-dev zlib1g-dev
+	libnetfilter-conntrack-dev libssl-dev libsystemd-dev libzstd-dev zlib1g-dev \
+	libcurl4-openssl-dev
 ifneq ($(filter deps,$(MAKECMDGOALS)),)
 .NOTPARALLEL:
 endif

@@ -18,7 +18,7 @@ _ipfixmeter()
 	case $value in
 	NAME\|GLOB | INTERFACE) candidates=$(command ls /sys/class/net) ;;
 	TARGET)
-		candidates='udp:// tcp:// sctp:// tls:// dtls:// file: json: text:'
+		candidates='udp:// tcp:// sctp:// tls:// dtls:// clickhouse:// clickhouses:// file: json: text:'
 		compopt -o nospace 2>/dev/null
 		;;
 	DIR)

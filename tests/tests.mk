@@ -10,9 +10,9 @@ PACKAGES_demo := iproute2 nftables python3
 PACKAGES_test := $(PACKAGES_demo) bash-completion conntrack e2fsprogs ethtool fastnetmon git \
 	libcmocka-dev libfixbuf-tools lintian man-db mount nfdump openssl pmacct procps prometheus \
 	python3-ipfix python3-pytest systemd tcpdump tmux tshark util-linux zstd \
-	$(CLANGS) $(PACKAGES_deb)
+	clickhouse-client clickhouse-server $(CLANGS) $(PACKAGES_deb)
 PACKAGES_fuzz := libclang-rt-dev python3
-PACKAGES_bench := $(PACKAGES_demo) clang-14 git iperf3 nfdump pmacct softflowd
+PACKAGES_bench := $(PACKAGES_demo) clang-14 clickhouse-server git iperf3 nfdump pmacct softflowd
 PACKAGES_lint := clang-format clang-tidy flake8 libcmocka-dev shellcheck
 
 SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer

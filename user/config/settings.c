@@ -142,6 +142,7 @@ const struct setting setting_table[] = {
 	{ "export", LIST(targets, "TARGET", MAX_TARGETS), .letter = 'e', .commands = METERING,
 	  .validate = validate_target,
 	  .help = "Send records to udp://HOST[:PORT], or likewise tcp://, sctp://, tls:// or dtls://, "
+		  "to clickhouse://HOST[:PORT]/DATABASE.TABLE (clickhouses:// for HTTPS), "
 		  "or to file:PATH (IPFIX), json:PATH or text:PATH. A PATH of - is standard output, "
 		  "and one with strftime fields rotates. The settings from ipv6-eh to tls-verify "
 		  "can follow for this target alone, as in udp://old?profile=classic&udp-rate=100. "
@@ -188,6 +189,10 @@ const struct setting setting_table[] = {
 	  .help = "Start a new DTLS session this often, in case the collector has forgotten the old one." },
 	{ "statistics-interval", DURATION(export.statistics_ns, 100, DAY_NS, "60s"),
 	  .commands = METERING, .help = "How often to export the reliability options records." },
+	{ "clickhouse-user", STRING(export.clickhouse_user, "NAME"), .commands = METERING,
+	  .help = "Log in to ClickHouse as this user. Without it: default." },
+	{ "clickhouse-password-file", STRING(export.clickhouse_password_file, "FILE"),
+	  .commands = METERING, .help = "Take that user's password from this file." },
 	{ "tls-ca", STRING(export.tls_ca, "FILE"), .commands = METERING,
 	  .help = "Trust the authorities in this PEM file instead of the system's." },
 	{ "tls-cert", STRING(export.tls_cert, "FILE"), .commands = METERING,
@@ -212,9 +217,10 @@ const struct setting setting_table[] = {
 	  .help = "Print the largest flows, and a census of headers and options." },
 	{ "json", SWITCH(json, "no"), .commands = COMMAND_STATUS, .flag_only = true,
 	  .help = "Print JSON." },
-	{ "format", CHOICE(element_format, "text|xml|pmacct|iespec", "text"),
+	{ "format", CHOICE(element_format, "text|xml|pmacct|iespec|clickhouse", "text"),
 	  .commands = COMMAND_ELEMENTS, .flag_only = true,
-	  .help = "A table, XML for libfixbuf, custom primitives for pmacct, or IESpecs for python-ipfix." },
+	  .help = "A table, XML for libfixbuf, custom primitives for pmacct, IESpecs for python-ipfix, "
+		  "or the tables for ClickHouse." },
 	{ "help", SWITCH(help, "no"), .letter = 'h', .commands = ~0U, .flag_only = true,
 	  .help = "Print this help." },
 	{ 0 },

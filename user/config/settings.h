@@ -26,7 +26,13 @@ enum command {
 enum hook { HOOK_AUTO, HOOK_XDP, HOOK_TC };
 enum tc_api { TC_API_AUTO, TC_API_TCX, TC_API_CLSACT };
 enum direction { DIRECTION_INGRESS, DIRECTION_EGRESS, DIRECTION_BOTH };
-enum element_format { ELEMENTS_TEXT, ELEMENTS_XML, ELEMENTS_PMACCT, ELEMENTS_IESPEC };
+enum element_format {
+	ELEMENTS_TEXT,
+	ELEMENTS_XML,
+	ELEMENTS_PMACCT,
+	ELEMENTS_IESPEC,
+	ELEMENTS_CLICKHOUSE
+};
 
 struct settings {
 	enum command command;

@@ -54,7 +54,9 @@ static int check_use(const char *key, enum target_kind kind, struct error *error
 {
 	enum {
 		FILES = BIT(TARGET_FILE) | BIT(TARGET_JSON) | BIT(TARGET_TEXT),
-		CLEAR = FILES | BIT(TARGET_UDP) | BIT(TARGET_TCP) | BIT(TARGET_SCTP),
+		CLEAR = FILES | BIT(TARGET_UDP) | BIT(TARGET_TCP) | BIT(TARGET_SCTP) |
+			BIT(TARGET_CLICKHOUSE),
+		DATABASES = BIT(TARGET_CLICKHOUSE) | BIT(TARGET_CLICKHOUSE_TLS),
 		NO_DATAGRAMS = ~(int)(BIT(TARGET_UDP) | BIT(TARGET_DTLS)),
 	};
 	static const struct {
@@ -62,7 +64,8 @@ static int check_use(const char *key, enum target_kind kind, struct error *error
 		u32 useless_for;
 		const char *use;
 	} uses[] = {
-		{ "tls-", CLEAR, "an encrypted target, such as tls://" },
+		{ "tls-", CLEAR, "an encrypted target, such as tls:// or clickhouses://" },
+		{ "clickhouse-", ~(u32)DATABASES, "clickhouse:// and clickhouses://" },
 		{ "dtls-", ~(u32)BIT(TARGET_DTLS), "dtls://" },
 		{ "udp-", NO_DATAGRAMS, "udp:// and dtls://" },
 		{ "template-refresh", NO_DATAGRAMS, "udp:// and dtls://" },
