@@ -214,7 +214,11 @@ const struct setting setting_table[] = {
 	{ "metrics", STRING(metrics_address, "ADDRESS:PORT"), .commands = LIVE,
 	  .validate = validate_listen_address, .help = "Serve Prometheus metrics here." },
 	{ "summary", SWITCH(summary, "no"), .commands = COMMAND_READ, .flag_only = true,
-	  .help = "Print the largest flows, and a census of headers and options." },
+	  .help = "Print the largest flows, and a census of headers, options and drops." },
+	/* Apart from the key of this name, which the agent has applied already. */
+	{ "filter", STRING(top_filter, "EXPR"), .commands = COMMAND_TOP, .flag_only = true,
+	  .validate = filter_validate,
+	  .help = "Show only the flows that match, as in 'ip6 and port 443'." },
 	{ "json", SWITCH(json, "no"), .commands = COMMAND_STATUS, .flag_only = true,
 	  .help = "Print JSON." },
 	{ "format", CHOICE(element_format, "text|xml|pmacct|iespec|clickhouse", "text"),

@@ -6,10 +6,7 @@
 
 #include "control/listen.h"
 #include "control/protocol.h"
-#include "format/census.h"
 #include "util/log.h"
-
-#define MAX_PAGE_SIDE 1000
 
 static bool is_request(const char *request, const char *verb, const char **arguments)
 {
@@ -17,17 +14,6 @@ static bool is_request(const char *request, const char *verb, const char **argum
 
 	*arguments = request + length;
 	return length == strlen(verb) && strncmp(request, verb, length) == 0;
-}
-
-static void render_top(struct agent *agent, const char *arguments, struct text *page)
-{
-	AUTO_FREE struct census *census = allocate(1, sizeof(*census));
-	char *rest;
-	size_t columns = strtoul(arguments, &rest, 10), rows = strtoul(rest, NULL, 10);
-
-	agent_census(agent, census);
-	format_census(page, census, &agent->interfaces, MIN(columns, MAX_PAGE_SIDE),
-		      MIN(rows, MAX_PAGE_SIDE));
 }
 
 static int reload_if_meant(struct control *control, const char *arguments, struct error *error)
@@ -51,9 +37,10 @@ static int carry_out(struct control *control, const char *request, struct text *
 	result = agent_poll(control->agent, error); /* so that the figures are current */
 	if (result)
 		return result;
-	if (is_request(request, REQUEST_TOP, &arguments))
-		render_top(control->agent, arguments, out);
-	else if (is_request(request, REQUEST_STATUS, &arguments))
+	if (is_request(request, REQUEST_TOP, &arguments) ||
+	    is_request(request, REQUEST_FILTERED_TOP, &arguments))
+		return report_top(out, agent_survey(control->agent), arguments, error);
+	if (is_request(request, REQUEST_STATUS, &arguments))
 		format_status_text(out, control->agent);
 	else if (is_request(request, REQUEST_STATUS_JSON, &arguments))
 		format_status_json(out, control->agent);

@@ -158,6 +158,10 @@ static void start_export(struct agent *agent)
 		flow_cache_new(max_drop_flows(settings), &agent->drop_tally, export_flow, agent);
 	set_timeouts(agent, settings);
 	connect_annotator(agent);
+	survey_start(&agent->survey,
+		     (struct survey_scope){ settings, &agent->interfaces, agent->cache,
+					    agent->drop_cache },
+		     kernel_now_ns(agent));
 	expire_flows(agent, read_clocks(agent));
 	note_interface_names(agent);
 }
@@ -257,10 +261,10 @@ int agent_reconfigure(struct agent *agent, struct settings *settings, struct err
 	return 0;
 }
 
-void agent_census(struct agent *agent, struct census *census)
+struct survey *agent_survey(struct agent *agent)
 {
 	annotator_collect(agent->annotator, CENSUS_PATIENCE_NS);
-	survey_take(&agent->survey, agent->cache, kernel_now_ns(agent), census);
+	return &agent->survey;
 }
 
 int agent_stop(struct agent *agent, bool hand_over, struct error *error)

@@ -40,7 +40,8 @@ bool agent_follow_links(struct agent *agent);
 /* Exchanges the agent's settings for `settings`. After a failure the old ones still run. */
 int agent_reconfigure(struct agent *agent, struct settings *settings, struct error *error);
 
-void agent_census(struct agent *agent, struct census *census);
+/* Ready for a census, after a poll. */
+struct survey *agent_survey(struct agent *agent);
 
 /* Exports all that the agent holds. With `hand_over`, the programs count on for the next one. */
 int agent_stop(struct agent *agent, bool hand_over, struct error *error);
