@@ -173,8 +173,10 @@ void annotator_hold(const struct flow_record *record)
 static void give_up_before(struct annotator *annotator, u64 time_ns)
 {
 	for (struct order *order = annotator->oldest; order && order->deadline_ns <= time_ns;
-	     order = order->next)
+	     order = order->next) {
 		deliver(annotator, order, order->job.done);
+		order->job.abandoned = true;
+	}
 }
 
 void annotator_collect(struct annotator *annotator, u64 patience_ns)

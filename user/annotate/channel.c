@@ -13,12 +13,8 @@ struct channel {
 	struct nlmsghdr *last_query; /* NULL if there is none */
 	u64 unanswered; /* a bit for each number */
 	u32 first_sequence; /* of this exchange */
-	answer_reader *read;
-	void *context;
-	struct mmsghdr headers[LOOKUP_BATCH];
-	struct iovec vectors[LOOKUP_BATCH];
 	struct nlmsghdr queries[LOOKUP_BATCH][QUERY_SIZE / sizeof(struct nlmsghdr)];
-	struct nlmsghdr answers[LOOKUP_BATCH][ANSWER_SIZE / sizeof(struct nlmsghdr)];
+	struct nlmsghdr answer[ANSWER_SIZE / sizeof(struct nlmsghdr)];
 };
 
 _Static_assert(LOOKUP_BATCH <= 64, "the unanswered queries fit one word");
@@ -37,11 +33,6 @@ struct channel *channel_open(int bus, unsigned int groups, int buffer_size)
 	}
 	if (setsockopt(channel_fd(channel), SOL_SOCKET, SO_RCVBUFFORCE, &buffer_size, sizeof(int)))
 		setsockopt(channel_fd(channel), SOL_SOCKET, SO_RCVBUF, &buffer_size, sizeof(int));
-	for (size_t i = 0; i < LOOKUP_BATCH; i++) {
-		channel->vectors[i] = (struct iovec){ channel->answers[i], ANSWER_SIZE };
-		channel->headers[i].msg_hdr =
-			(struct msghdr){ .msg_iov = &channel->vectors[i], .msg_iovlen = 1 };
-	}
 	return channel;
 }
 
@@ -75,21 +66,20 @@ struct nlmsghdr *channel_add(struct channel *channel, u16 type, u32 number)
 	return query;
 }
 
-int channel_read(struct channel *channel, event_reader *read, void *context)
+/* recv() takes less time than libmnl's recvmsg(), and than a share of recvmmsg(). */
+struct nlmsghdr *channel_receive(struct channel *channel)
 {
-	int count = recvmmsg(channel_fd(channel), channel->headers, LOOKUP_BATCH, 0, NULL);
+	int size = (int)recv(channel_fd(channel), channel->answer, ANSWER_SIZE, 0);
 
-	if (count < 0)
-		return errno == ENOBUFS ? -ENOBUFS : 0;
-	for (int i = 0; i < count; i++)
-		if (mnl_nlmsg_ok(channel->answers[i], (int)channel->headers[i].msg_len))
-			read(context, channel->answers[i]);
-	return count;
+	if (size < 0)
+		return NULL;
+	errno = EBADMSG;
+	return mnl_nlmsg_ok(channel->answer, size) ? channel->answer : NULL;
 }
 
-static void take_answer(void *context, struct nlmsghdr *message)
+static void take_answer(struct channel *channel, struct nlmsghdr *message, answer_reader *read,
+			void *context)
 {
-	struct channel *channel = context;
 	u32 number = message->nlmsg_seq - channel->first_sequence;
 	const struct nlmsgerr *refusal = mnl_nlmsg_get_payload(message);
 
@@ -97,21 +87,25 @@ static void take_answer(void *context, struct nlmsghdr *message)
 		return;
 	channel->unanswered &= ~BIT(number);
 	if (message->nlmsg_type == NLMSG_ERROR)
-		channel->read(channel->context, number, NULL, -refusal->error ?: EPROTO);
+		read(context, number, NULL, -refusal->error ?: EPROTO);
 	else
-		channel->read(channel->context, number, message, 0);
+		read(context, number, message, 0);
 }
 
 /* The kernel answers while it takes the queries, so what has not come by then never will. */
 void channel_exchange(struct channel *channel, answer_reader *read, void *context)
 {
 	size_t size = end_of_queries(channel) - (char *)channel->queries;
+	bool sent = size && mnl_socket_sendto(channel->socket, channel->queries, size) > 0;
 
-	channel->read = read;
-	channel->context = context;
-	if (size && mnl_socket_sendto(channel->socket, channel->queries, size) > 0)
-		while (channel->unanswered && channel_read(channel, take_answer, channel))
-			;
+	while (sent && channel->unanswered) {
+		struct nlmsghdr *message = channel_receive(channel);
+
+		if (message)
+			take_answer(channel, message, read, context);
+		else if (errno != ENOBUFS)
+			break;
+	}
 	for (; channel->unanswered; channel->unanswered &= channel->unanswered - 1)
 		read(context, __builtin_ctzll(channel->unanswered), NULL, ENOBUFS);
 	channel->last_query = NULL;

@@ -21,7 +21,5 @@ typedef void answer_reader(void *context, u32 number, struct nlmsghdr *message, 
 /* Sends the queries, and calls `read` once for each. */
 void channel_exchange(struct channel *channel, answer_reader *read, void *context);
 
-typedef void event_reader(void *context, struct nlmsghdr *message);
-
-/* Passes on some waiting events. Returns how many, or -ENOBUFS if the kernel has dropped any. */
-int channel_read(struct channel *channel, event_reader *read, void *context);
+/* The next message, good until the next call. Else NULL; errno is ENOBUFS if some were dropped. */
+struct nlmsghdr *channel_receive(struct channel *channel);

@@ -1,23 +1,25 @@
 #include "annotate/nat.h"
 
 #include <libnetfilter_conntrack/libnetfilter_conntrack.h>
+#include <linux/filter.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "annotate/channel.h"
-#include "annotate/forgotten.h"
+#include "annotate/recent.h"
 #include "util/clock.h"
 #include "util/memory.h"
 
 #define GET_CONNECTION (NFNL_SUBSYS_CTNETLINK << 8 | IPCTNL_MSG_CT_GET)
 #define QUERY_BUFFER_SIZE (1 << 20)
 #define EVENT_BUFFER_SIZE (8 << 20) /* the kernel doubles it: over 10,000 events */
-#define MAX_EVENT_READS 512 /* of LOOKUP_BATCH each, which is more than the buffer holds */
+#define MAX_EVENTS 32768 /* at a time; more than the buffer holds */
+#define EVENT_LIFETIME_NS (500 * NS_PER_MS) /* for a flow that starts later, we ask */
 
 struct nat {
 	struct channel *queries, *events;
-	struct forgotten *forgotten;
+	struct recent *recent;
 	u64 boot_offset_ns;
 	_Atomic u64 overruns;
 };
@@ -55,17 +57,37 @@ static int explain(int cause, struct error *error)
 		    strerror(cause));
 }
 
+/*
+ * A connection that timed out has long been silent, and such events come in floods. They alone
+ * have no time left to tell. Without the filter they would only cost more.
+ */
+static void leave_out_timeouts(int fd)
+{
+	struct sock_filter code[] = {
+		BPF_STMT(BPF_LD | BPF_IMM, NLMSG_SPACE(sizeof(struct nfgenmsg))),
+		BPF_STMT(BPF_LDX | BPF_IMM, CTA_TIMEOUT),
+		BPF_STMT(BPF_LD | BPF_B | BPF_ABS, SKF_AD_OFF + SKF_AD_NLATTR),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0, 0, 1),
+		BPF_STMT(BPF_RET | BPF_K, 0),
+		BPF_STMT(BPF_RET | BPF_K, ~0U),
+	};
+	struct sock_fprog program = { ARRAY_SIZE(code), code };
+
+	setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof(program));
+}
+
 int nat_open(struct nat **opened, u64 boot_offset_ns, struct error *error)
 {
 	struct nat *nat = allocate(1, sizeof(*nat));
 	int cause;
 
 	nat->boot_offset_ns = boot_offset_ns;
-	nat->forgotten = forgotten_new();
+	nat->recent = recent_new();
 	nat->queries = channel_open(NETLINK_NETFILTER, 0, QUERY_BUFFER_SIZE);
 	cause = nat->queries ? probe(nat->queries) : errno;
 	if (!cause) {
-		nat->events = channel_open(NETLINK_NETFILTER, NF_NETLINK_CONNTRACK_DESTROY,
+		nat->events = channel_open(NETLINK_NETFILTER,
+					   NF_NETLINK_CONNTRACK_NEW | NF_NETLINK_CONNTRACK_DESTROY,
 					   EVENT_BUFFER_SIZE);
 		cause = nat->events ? 0 : errno;
 	}
@@ -73,6 +95,7 @@ int nat_open(struct nat **opened, u64 boot_offset_ns, struct error *error)
 		nat_close(nat);
 		return explain(cause, error);
 	}
+	leave_out_timeouts(channel_fd(nat->events));
 	*opened = nat;
 	return 0;
 }
@@ -83,29 +106,24 @@ void nat_close(struct nat *nat)
 		return;
 	channel_close(nat->queries);
 	channel_close(nat->events);
-	forgotten_free(nat->forgotten);
+	recent_free(nat->recent);
 	free(nat);
-}
-
-static void remember(void *context, struct nlmsghdr *event)
-{
-	struct nat *nat = context;
-	struct connection connection;
-
-	if (connection_parse(&connection, event) && connection_is_translated(&connection))
-		forgotten_add(nat->forgotten, &connection,
-			      clock_ns(CLOCK_BOOTTIME) + nat->boot_offset_ns);
 }
 
 void nat_read_events(struct nat *nat)
 {
-	for (int reads = 0; reads < MAX_EVENT_READS; reads++) {
-		int count = channel_read(nat->events, remember, nat);
+	struct connection connection;
 
-		if (count < 0)
-			nat->overruns++;
-		else if (!count)
+	for (int i = 0; i < MAX_EVENTS; i++) {
+		struct nlmsghdr *event = channel_receive(nat->events);
+
+		if (!event && errno != ENOBUFS)
 			return;
+		if (!event)
+			nat->overruns++;
+		else if (connection_parse(&connection, event))
+			recent_add(nat->recent, &connection,
+				   clock_ns(CLOCK_BOOTTIME) + nat->boot_offset_ns);
 	}
 }
 
@@ -160,7 +178,14 @@ static bool is_open(const struct lookup *lookup)
 	       (!flow_key_is_icmp(&lookup->key) || icmp_counterpart(&lookup->key) >= 0);
 }
 
-static void look_on_side(struct nat *nat, struct lookup *lookups, size_t count, bool usual_side)
+static bool any_is_open(const struct lookup *lookups, size_t count)
+{
+	while (count && !is_open(&lookups[count - 1]))
+		count--;
+	return count;
+}
+
+static void ask_conntrack(struct nat *nat, struct lookup *lookups, size_t count, bool usual_side)
 {
 	for (size_t i = 0; i < count; i++) {
 		if (is_open(&lookups[i])) {
@@ -170,18 +195,28 @@ static void look_on_side(struct nat *nat, struct lookup *lookups, size_t count, 
 		}
 	}
 	channel_exchange(nat->queries, read_answer, &(struct round){ lookups, usual_side });
-	/* In this order, a connection is either in the answers or in the events. */
-	nat_read_events(nat);
-	for (struct lookup *lookup = lookups; lookup < lookups + count; lookup++) {
-		if (is_open(lookup)) {
-			struct tuple tuple = wanted_tuple(lookup, usual_side);
-			const struct connection *connection =
-				forgotten_find(nat->forgotten, &tuple, lookup->first_ns);
+}
 
-			if (connection)
-				answer_with(lookup, usual_side, connection);
-		}
+static void search_events(struct nat *nat, struct lookup *lookups, size_t count, bool usual_side)
+{
+	if (any_is_open(lookups, count))
+		nat_read_events(nat);
+	for (struct lookup *lookup = lookups; lookup < lookups + count; lookup++) {
+		struct tuple tuple = wanted_tuple(lookup, usual_side);
+		u64 since_ns = lookup->first_ns - MIN(lookup->first_ns, EVENT_LIFETIME_NS);
+		const struct connection *connection =
+			is_open(lookup) ? recent_find(nat->recent, &tuple, since_ns) : NULL;
+
+		if (connection)
+			answer_with(lookup, usual_side, connection);
 	}
+}
+
+static void look_on_side(struct nat *nat, struct lookup *lookups, size_t count, bool usual_side)
+{
+	search_events(nat, lookups, count, usual_side);
+	ask_conntrack(nat, lookups, count, usual_side);
+	search_events(nat, lookups, count, usual_side); /* for those removed in between */
 }
 
 void nat_look_up(struct nat *nat, struct lookup *lookups, size_t count)

@@ -1,4 +1,7 @@
-/* Finds how flows were translated, in conntrack and among the connections that it just forgot. */
+/*
+ * Finds how flows were translated. Conntrack's events tell of new connections, which spares most
+ * queries, and of those that are removed early, which a query would come too late for.
+ */
 #pragma once
 
 #include "annotate/lookup.h"

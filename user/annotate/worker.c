@@ -11,7 +11,7 @@
 #include "util/memory.h"
 #include "util/thread.h"
 
-#define EVENT_PAUSE_MS 2 /* lets events gather, so that not each one wakes the thread */
+#define EVENT_PAUSE_MS 5 /* lets events gather, so that not each one wakes the thread */
 
 struct worker {
 	struct nat *nat; /* either may be NULL */
@@ -38,9 +38,9 @@ static struct job *take_job(struct worker *worker)
 
 static void do_job(struct worker *worker, struct job *job)
 {
-	if (worker->nat)
+	if (worker->nat && !job->abandoned)
 		nat_look_up(worker->nat, job->lookups, job->count);
-	if (worker->routes)
+	if (worker->routes && !job->abandoned)
 		route_look_up(worker->routes, job->lookups, job->count);
 	pthread_mutex_lock(&worker->lock);
 	job->done = true;

@@ -9,6 +9,7 @@
 struct job {
 	struct job *next_queued; /* the worker's */
 	atomic_bool done; /* from then on the worker leaves the job alone */
+	atomic_bool abandoned; /* nobody waits for it any more */
 	size_t count;
 	struct lookup lookups[LOOKUP_BATCH];
 };

@@ -44,7 +44,7 @@ static const u64 *counts_of(const struct report *report, const struct agent *age
 void visit_lookup_figures(const struct agent *agent, family_visitor *visit, void *context)
 {
 	struct family overruns = single("conntrack_overruns", "conntrack_overruns_total",
-					"Times that news of ended connections was lost.",
+					"Times that some of conntrack's events were lost.",
 					agent->lookups.conntrack_overruns);
 
 	for (const struct report *report = reports; report < reports + ARRAY_SIZE(reports);
