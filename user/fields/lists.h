@@ -36,3 +36,9 @@ struct list_reader {
 /* The list is one of `values`. */
 struct list_reader list_open(const struct values *values, const struct value *list);
 bool list_next(struct list_reader *list, struct values *entry);
+
+/* After the last entry: whether that was the whole list. */
+INLINE bool list_was_whole(const struct list_reader *list)
+{
+	return list->field_count && list->at == list->end;
+}

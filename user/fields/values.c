@@ -1,15 +1,61 @@
 #include "fields/values.h"
 
+#include "fields/foreign.h"
+
 _Static_assert(RECORD_MAX_FIELDS <= 0xff, "a place fits an octet");
 
-static bool is_ours(u16 id, size_t size)
+static bool is_foreign(u16 id, size_t size)
 {
-	if (id >= ELEMENT_ID_LIMIT || !elements[id].name)
+	static const struct {
+		u16 fewest, most;
+	} sizes[ELEMENT_ID_LIMIT] = {
+#define X(constant, id, fewest, most) [id] = { fewest, most },
+		FOREIGN_ELEMENT_TABLE(X)
+#undef X
+	};
+
+	return sizes[id].most && size >= sizes[id].fewest && size <= sizes[id].most;
+}
+
+static bool is_known(u16 id, size_t size)
+{
+	if (id >= ELEMENT_ID_LIMIT)
 		return false;
+	if (!elements[id].name)
+		return is_foreign(id, size);
 	if (elements[id].type <= TYPE_UNSIGNED256)
 		return size && size <= element_size(id);
 	return size == element_size(id) || element_size(id) == VARIABLE_LENGTH ||
 	       elements[id].type == TYPE_STRING;
+}
+
+/* Moves behind the length, if the field has one. A length that is cut off comes out too large. */
+INLINE size_t value_size(const struct field *field, const u8 *data, size_t room, size_t *at)
+{
+	size_t size = field->size;
+
+	if (size == VARIABLE_LENGTH && *at < room) {
+		size = data[(*at)++];
+		if (size == 255 && room - *at >= 2) {
+			size = load_be16(data + *at);
+			*at += 2;
+		}
+	}
+	return size;
+}
+
+size_t record_size(const struct field *fields, size_t field_count, const u8 *data, size_t room)
+{
+	size_t at = 0;
+
+	for (const struct field *field = fields; field < fields + field_count; field++) {
+		size_t size = value_size(field, data, room, &at);
+
+		if (size > room - at)
+			return 0;
+		at += size;
+	}
+	return at;
 }
 
 size_t values_split(struct values *values, const struct field *fields, size_t field_count,
@@ -18,21 +64,15 @@ size_t values_split(struct values *values, const struct field *fields, size_t fi
 	size_t at = 0;
 
 	values->find_template = NULL;
+	values->scoped = false;
 	values->count = 0;
 	memset(values->first, 0, sizeof(values->first));
 	for (const struct field *field = fields; field < fields + field_count; field++) {
-		size_t size = field->size;
+		size_t size = value_size(field, data, room, &at);
 
-		if (size == VARIABLE_LENGTH && at < room) {
-			size = data[at++];
-			if (size == 255 && room - at >= 2) {
-				size = load_be16(data + at);
-				at += 2;
-			}
-		}
 		if (size > room - at)
 			return 0;
-		if (is_ours(field->id, size) && values->count < RECORD_MAX_FIELDS) {
+		if (is_known(field->id, size) && values->count < RECORD_MAX_FIELDS) {
 			values->items[values->count++] =
 				(struct value){ field->id, size, data + at };
 			if (!values->first[field->id])

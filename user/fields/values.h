@@ -1,4 +1,4 @@
-/* A Data Record taken apart. It holds only our elements, each in a size that its type allows. */
+/* A Data Record taken apart. It holds only known elements, each in a size that its type allows. */
 #pragma once
 
 #include "fields/encoded.h"
@@ -17,12 +17,14 @@ typedef const struct field *template_finder(const void *templates, u16 id, size_
 struct values {
 	template_finder *find_template; /* for its lists. NULL if they refer to our own Templates */
 	const void *templates;
+	bool scoped; /* an options record */
 	size_t count;
 	u8 first[ELEMENT_ID_LIMIT]; /* where an element first is, counted from 1 */
 	struct value items[RECORD_MAX_FIELDS];
 };
 
-/* Returns the size of the record that `data` starts with, or zero if there is no whole one. */
+/* These return the size of the record that `data` starts with, or zero if there is no whole one. */
+size_t record_size(const struct field *fields, size_t field_count, const u8 *data, size_t room);
 size_t values_split(struct values *values, const struct field *fields, size_t field_count,
 		    const u8 *data, size_t room);
 

@@ -12,3 +12,6 @@
 /* From 1 to MAX_DROP_REASONS - 1. A longer name is cut off. */
 u32 drop_reason_number(const char *name);
 const char *drop_reason_name(u32 number);
+
+/* Whether asking for its number would add no name. */
+bool drop_reason_is_known(const char *name);

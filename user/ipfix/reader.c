@@ -2,11 +2,13 @@
 
 #include <stdlib.h>
 
-struct ipfix_reader {
-	struct known_template {
-		struct field *fields;
-		u16 count;
-	} templates[TEMPLATE_IDS];
+#define WITHDRAWAL_SIZE 4
+#define LEAST_TEMPLATE_SIZE 8
+#define SCOPE_COUNT_SIZE 2
+
+struct set {
+	u16 id;
+	const u8 *at, *end;
 };
 
 struct ipfix_reader *ipfix_reader_new(void)
@@ -16,72 +18,169 @@ struct ipfix_reader *ipfix_reader_new(void)
 
 void ipfix_reader_free(struct ipfix_reader *reader)
 {
-	for (size_t id = 0; reader && id < TEMPLATE_IDS; id++)
-		free(reader->templates[id].fields);
+	if (reader)
+		known_templates_free(&reader->templates);
 	free(reader);
 }
 
-static bool read_templates(struct ipfix_reader *reader, const u8 *at, const u8 *end, bool scoped)
+static void count(struct ipfix_reader *reader, enum received kind, u64 amount)
 {
-	while (end - at >= 4) {
-		struct known_template *template = &reader->templates[load_be16(at)];
-		u16 count = load_be16(at + 2);
-		ptrdiff_t header_size = scoped && count ? 6 : 4;
+	if (reader->reception)
+		reader->reception->counts[kind] += amount;
+}
 
-		template->count = 0;
-		if (end - at < header_size + 4L * count)
-			return false;
-		at += header_size;
-		template->fields = reallocate(template->fields, count, sizeof(struct field));
-		while (template->count < count) {
-			ptrdiff_t size = end - at >= 4 && load_be16(at) & ENTERPRISE_BIT ? 8 : 4;
+static struct set before_first_set(const u8 *message)
+{
+	return (struct set){ .end = message + IPFIX_HEADER_SIZE };
+}
 
-			if (end - at < size)
-				return false;
-			template->fields[template->count++] =
-				(struct field){ load_be16(at), load_be16(at + 2) };
-			at += size;
+/* False at the end of the message, and where the next Set does not fit it. */
+static bool next_set(struct set *set, const u8 *message)
+{
+	const u8 *start = set->end;
+	ptrdiff_t room = message + load_be16(message + 2) - start;
+	u16 size = room >= IPFIX_SET_HEADER_SIZE ? load_be16(start + 2) : 0;
+
+	if (size < IPFIX_SET_HEADER_SIZE || size > room)
+		return false;
+	*set = (struct set){ load_be16(start), start + IPFIX_SET_HEADER_SIZE, start + size };
+	return true;
+}
+
+static bool holds_templates(const struct set *set)
+{
+	return set->id == SET_TEMPLATES || set->id == SET_OPTIONS_TEMPLATES;
+}
+
+static void withdraw(struct ipfix_reader *reader, const struct set *set, u16 id)
+{
+	struct known_templates *templates = &reader->templates;
+	bool all = id == set->id;
+	size_t removed = 0;
+
+	if (!reader->datagrams)
+		removed = all ? known_templates_remove_all(templates, id == SET_OPTIONS_TEMPLATES) :
+				known_templates_remove(templates, id);
+	count(reader, RECEIVED_TEMPLATES_WITHDRAWN, removed);
+	count(reader, RECEIVED_WITHDRAWALS_IGNORED, reader->datagrams || (!all && !removed));
+}
+
+static void define(struct ipfix_reader *reader, struct known_template *template)
+{
+	const struct known_template *old = known_templates_find(&reader->templates, template->id);
+
+	count(reader, RECEIVED_TEMPLATES_REDEFINED, old && !known_template_equal(old, template));
+	if (!known_templates_add(&reader->templates, template))
+		count(reader, RECEIVED_TEMPLATES_REFUSED, 1);
+}
+
+/* Zeros are padding, and so is whatever is too short for a record. */
+static bool read_templates(struct ipfix_reader *reader, struct set set)
+{
+	bool scoped = set.id == SET_OPTIONS_TEMPLATES;
+
+	while (set.end - set.at >= WITHDRAWAL_SIZE) {
+		struct known_template *template;
+
+		if (!load_be16(set.at + 2)) {
+			if (load_be16(set.at))
+				withdraw(reader, &set, load_be16(set.at));
+			set.at += WITHDRAWAL_SIZE;
+			continue;
 		}
+		if (set.end - set.at < LEAST_TEMPLATE_SIZE + (scoped ? SCOPE_COUNT_SIZE : 0))
+			break;
+		template = known_template_parse(&set.at, set.end, scoped);
+		if (!template)
+			return false;
+		define(reader, template);
 	}
 	return true;
 }
 
-/* What is too short for a record is padding. */
-static void read_records(const struct known_template *template, const u8 *at, const u8 *end,
-			 record_visitor *visit, void *context)
+static bool records_fit(const struct known_template *template, struct set set)
 {
+	while (template && template->variable && set.end - set.at >= template->least_size) {
+		size_t size = record_size(template->fields, template->field_count, set.at,
+					  set.end - set.at);
+
+		if (!size)
+			return false;
+		set.at += size;
+	}
+	return true;
+}
+
+const char *ipfix_message_fault(const struct ipfix_reader *reader, const u8 *message)
+{
+	struct ipfix_reader trial = { .datagrams = reader->datagrams };
+	struct set set = before_first_set(message);
+	const char *fault = NULL;
+
+	while (!fault && next_set(&set, message)) {
+		if (holds_templates(&set) && !read_templates(&trial, set))
+			fault = "a Template is cut off, or has a wrong ID, scope or length";
+		else if (set.id >= FIRST_DATA_SET &&
+			 !records_fit(known_templates_find(&trial.templates, set.id) ?:
+					      known_templates_find(&reader->templates, set.id),
+				      set))
+			fault = "a field of variable length runs past its Set";
+	}
+	known_templates_free(&trial.templates);
+	if (!fault && set.end != message + load_be16(message + 2))
+		fault = "the lengths of its Sets do not add up to its own";
+	return fault;
+}
+
+static void read_records(struct ipfix_reader *reader, struct set set, record_visitor *visit,
+			 void *context)
+{
+	const struct known_template *template = known_templates_find(&reader->templates, set.id);
 	struct values values;
 
-	for (size_t size;
-	     (size = values_split(&values, template->fields, template->count, at, end - at));
-	     at += size)
+	count(reader, RECEIVED_SETS_WITHOUT_TEMPLATE, !template);
+	while (template && visit && set.end - set.at >= template->least_size) {
+		size_t size = values_split(&values, template->fields, template->field_count, set.at,
+					   set.end - set.at);
+
+		if (!size) /* the check went by a Template that then found no room */
+			break;
+		set.at += size;
+		values.find_template = ipfix_reader_template;
+		values.templates = reader;
+		values.scoped = template->scoped;
+		count(reader, RECEIVED_VALUES_SKIPPED, template->field_count - values.count);
 		visit(context, &values);
+	}
+}
+
+void ipfix_take_message(struct ipfix_reader *reader, const u8 *message, record_visitor *visit,
+			void *context)
+{
+	for (struct set set = before_first_set(message); next_set(&set, message);) {
+		if (holds_templates(&set))
+			read_templates(reader, set);
+		else if (set.id >= FIRST_DATA_SET)
+			read_records(reader, set, visit, context);
+		else
+			count(reader, RECEIVED_SETS_RESERVED, 1);
+	}
 }
 
 bool ipfix_read_message(struct ipfix_reader *reader, const u8 *message, record_visitor *visit,
 			void *context)
 {
-	const u8 *at = message + IPFIX_HEADER_SIZE, *end = message + load_be16(message + 2);
-
-	while (end - at >= IPFIX_SET_HEADER_SIZE) {
-		u16 id = load_be16(at), set_size = load_be16(at + 2);
-		const u8 *content = at + IPFIX_SET_HEADER_SIZE;
-
-		if (set_size < IPFIX_SET_HEADER_SIZE || set_size > end - at)
-			return false;
-		at += set_size;
-		if (id < FIRST_DATA_SET) {
-			if (!read_templates(reader, content, at, id == SET_OPTIONS_TEMPLATES))
-				return false;
-		} else if (visit && reader->templates[id].count) {
-			read_records(&reader->templates[id], content, at, visit, context);
-		}
-	}
-	return at == end;
+	if (ipfix_message_fault(reader, message))
+		return false;
+	ipfix_take_message(reader, message, visit, context);
+	return true;
 }
 
-const struct field *ipfix_reader_template(const struct ipfix_reader *reader, u16 id, size_t *count)
+const struct field *ipfix_reader_template(const void *reader, u16 id, size_t *count)
 {
-	*count = reader->templates[id].count;
-	return reader->templates[id].fields;
+	const struct known_template *template =
+		known_templates_find(&((const struct ipfix_reader *)reader)->templates, id);
+
+	*count = template ? template->field_count : 0;
+	return template ? template->fields : NULL;
 }

@@ -1,10 +1,17 @@
-/* Takes apart the messages of one Observation Domain. */
+/* Takes apart the messages of one Observation Domain in one Transport Session. */
 #pragma once
 
 #include "fields/values.h"
+#include "ipfix/known_templates.h"
 #include "ipfix/message.h"
+#include "ipfix/reception.h"
 
-struct ipfix_reader;
+/* Zeros are a reader of a stream, which has no bound and counts nothing. */
+struct ipfix_reader {
+	struct known_templates templates;
+	struct reception *reception;
+	bool datagrams;
+};
 
 struct ipfix_reader *ipfix_reader_new(void);
 void ipfix_reader_free(struct ipfix_reader *reader);
@@ -12,11 +19,18 @@ void ipfix_reader_free(struct ipfix_reader *reader);
 typedef void record_visitor(void *context, const struct values *values);
 
 /*
- * Learns a message's Templates, and shows each of its Data Records to `visit`, which may be NULL.
- * The caller has checked that the message is as long as its header says. False if it is malformed.
+ * Says why a message is malformed, or returns NULL. It changes nothing. The caller has checked that
+ * the message is as long as its header says.
  */
+const char *ipfix_message_fault(const struct ipfix_reader *reader, const u8 *message);
+
+/* Learns a sound message's Templates, and shows each Data Record to `visit`, which may be NULL. */
+void ipfix_take_message(struct ipfix_reader *reader, const u8 *message, record_visitor *visit,
+			void *context);
+
+/* Both. A malformed message is discarded whole (RFC 7011, section 9.1), and the result is false. */
 bool ipfix_read_message(struct ipfix_reader *reader, const u8 *message, record_visitor *visit,
 			void *context);
 
-/* A Template's fields and their count, which is zero if it is not defined. */
-const struct field *ipfix_reader_template(const struct ipfix_reader *reader, u16 id, size_t *count);
+/* A template_finder for a struct ipfix_reader. */
+const struct field *ipfix_reader_template(const void *reader, u16 id, size_t *count);

@@ -26,7 +26,7 @@ static bool read_messages(struct scan *scan, FILE *file, u32 domain, u64 *offset
 		if (fread(message + got, 1, size - got, file) < size - got)
 			return !ferror(file);
 		*offset += size;
-		if (load_be32(message + 12) != domain)
+		if (load_be32(message + IPFIX_DOMAIN_OFFSET) != domain)
 			continue;
 		if (!ipfix_read_message(scan->reader, message, NULL, NULL))
 			return false;
@@ -60,7 +60,7 @@ bool ipfix_find_resume_point(FILE *file, u32 domain, struct resume_point *point,
 	scan->reader = ipfix_reader_new();
 	whole = read_messages(scan, file, domain, &found.offset);
 	if (whole && load_be16(scan->last_message)) {
-		found.sequence = load_be32(scan->last_message + 8);
+		found.sequence = load_be32(scan->last_message + IPFIX_SEQUENCE_OFFSET);
 		ipfix_read_message(scan->reader, scan->last_message, count_record, &found.sequence);
 		learn_templates(scan->reader, ids);
 	}

@@ -72,12 +72,14 @@ static struct chain *chain_at(struct flow_record *record, u32 place)
 	return &record->details->chains[place];
 }
 
-static void decode_runs(struct chain *chain, const struct values *values, const struct value *value)
+static void decode_runs(struct flow_record *record, u32 place, const struct values *values,
+			const struct value *value)
 {
+	struct list_reader list = list_open(values, value);
+	struct chain *chain = chain_at(record, place);
 	struct values entry;
 
-	for (struct list_reader list = list_open(values, value);
-	     chain && list_next(&list, &entry);) {
+	while (chain && list_next(&list, &entry)) {
 		struct chain_run run = { get_unsigned(&entry, IE_EH_TYPE),
 					 get_unsigned(&entry, IE_EH_COUNT) };
 
@@ -86,20 +88,24 @@ static void decode_runs(struct chain *chain, const struct values *values, const 
 		else
 			chain->runs_dropped = true;
 	}
+	if (!list_was_whole(&list))
+		record->flow.counts.marks |= MARK_CHAIN_DROPPED;
 }
 
 /* Returns the place behind those that the list has filled. */
 static u32 decode_lengths(struct flow_record *record, u32 place, const struct values *values,
 			  const struct value *value)
 {
+	struct list_reader list = list_open(values, value);
 	struct values entry;
 	struct chain *chain;
 
-	for (struct list_reader list = list_open(values, value);
-	     list_next(&list, &entry) && (chain = chain_at(record, place)); place++) {
+	for (; list_next(&list, &entry) && (chain = chain_at(record, place)); place++) {
 		chain->bits = get_unsigned(&entry, IE_EH_FULL) & (BIT(EH_BIT_COUNT) - 1);
 		chain->octets = get_unsigned(&entry, IE_EH_CHAIN_LENGTH);
 	}
+	if (!list_was_whole(&list))
+		record->flow.counts.marks |= MARK_CHAIN_DROPPED;
 	return place;
 }
 
@@ -115,7 +121,7 @@ static void decode(struct flow_record *record, const struct values *values)
 		record->flow.counts.marks |= MARK_CHAIN_DROPPED;
 	for (value = value_of(values, IE_EH_TYPE_COUNT_LIST); value;
 	     value = value_after(values, value))
-		decode_runs(chain_at(record, with_runs++), values, value);
+		decode_runs(record, with_runs++, values, value);
 	for (value = value_of(values, IE_EH_CHAIN_LENGTH_LIST); value;
 	     value = value_after(values, value))
 		with_bits = decode_lengths(record, with_bits, values, value);

@@ -46,7 +46,8 @@ static void decode(struct flow_record *record, const struct values *values)
 			continue;
 		for (struct list_reader reader = list_open(values, value);
 		     list_next(&reader, &entry);)
-			flow_details_add_exid(&record->details, index,
+			if (value_of(&entry, list->member))
+				flow_details_add_exid(&record->details, index,
 					      get_unsigned(&entry, list->member));
 	}
 }

@@ -1,0 +1,52 @@
+#include "decode/lists.h"
+
+#include "fields/lists.h"
+
+enum { IE_BASIC_LIST = 291, IE_SUB_TEMPLATE_MULTI_LIST = 293 };
+
+static bool is_our_list(u16 id)
+{
+	return id < ELEMENT_ID_LIMIT && (elements[id].type == TYPE_BASIC_LIST ||
+					 elements[id].type == TYPE_SUB_TEMPLATE_LIST);
+}
+
+static bool is_list(u16 id)
+{
+	return is_our_list(id) || (id >= IE_BASIC_LIST && id <= IE_SUB_TEMPLATE_MULTI_LIST);
+}
+
+static void count_if_odd(struct list_reader list, struct reception *reception)
+{
+	const struct field *fields = list.fields ?: &list.member;
+	bool has_entries = false, holds_list = false;
+
+	for (size_t size; (size = record_size(fields, list.field_count, list.at, list.end - list.at));
+	     list.at += size)
+		has_entries = true;
+	for (size_t i = 0; i < list.field_count && has_entries; i++)
+		holds_list |= is_list(fields[i].id);
+	reception->counts[RECEIVED_LISTS_TOO_DEEP] += holds_list;
+	reception->counts[RECEIVED_LISTS_UNREADABLE] += !list_was_whole(&list);
+}
+
+void count_odd_lists(const struct values *values, struct reception *reception)
+{
+	for (const struct value *value = values->items; value < values->items + values->count;
+	     value++)
+		if (is_our_list(value->id))
+			count_if_odd(list_open(values, value), reception);
+}
+
+static void mark_kind(struct flow_record *record, unsigned int list, unsigned int kind)
+{
+	if (record_exid_count(record, list))
+		flow_details_add_kinds(&record->details, kind / 64, BIT(kind % 64));
+}
+
+void mark_experimental_options(struct flow_record *record)
+{
+	if (record->flow.key.protocol != PROTOCOL_UDP)
+		return;
+	mark_kind(record, EXIDS_SAFE, UDP_KIND_EXP);
+	mark_kind(record, EXIDS_UNSAFE, UDP_KIND_UEXP);
+}

@@ -1,0 +1,129 @@
+#include "ipfix/known_templates.h"
+
+#include <search.h>
+#include <stdlib.h>
+
+#include "fields/values.h"
+#include "ipfix/message.h"
+
+#define SPECIFIER_SIZE 4
+#define TREE_OVERHEAD 64 /* a node, and two allocations */
+
+static bool parse_fields(struct known_template *template, u16 count, const u8 **at, const u8 *end)
+{
+	for (; count; count--) {
+		struct field field;
+		ptrdiff_t size;
+
+		if (end - *at < SPECIFIER_SIZE)
+			return false;
+		field = (struct field){ load_be16(*at), load_be16(*at + 2) };
+		size = field.id & ENTERPRISE_BIT ? 2 * SPECIFIER_SIZE : SPECIFIER_SIZE;
+		if (end - *at < size)
+			return false;
+		*at += size;
+		template->variable |= field.size == VARIABLE_LENGTH;
+		template->least_size += field.size == VARIABLE_LENGTH ? 1 : field.size;
+		if (field.size)
+			template->fields[template->field_count++] = field;
+	}
+	return template->field_count;
+}
+
+struct known_template *known_template_parse(const u8 **at, const u8 *end, bool scoped)
+{
+	u16 id = load_be16(*at), count = load_be16(*at + 2);
+	ptrdiff_t header_size = scoped ? 6 : 4;
+	struct known_template *template;
+
+	if (id < FIRST_DATA_SET || end - *at < header_size + (ptrdiff_t)count * SPECIFIER_SIZE)
+		return NULL;
+	if (scoped && (!load_be16(*at + 4) || load_be16(*at + 4) > count))
+		return NULL;
+	*at += header_size;
+	template = allocate(1, sizeof(*template) + count * sizeof(struct field));
+	template->id = id;
+	template->scoped = scoped;
+	if (parse_fields(template, count, at, end))
+		return reallocate(template, 1,
+				  sizeof(*template) + template->field_count * sizeof(struct field));
+	free(template);
+	return NULL;
+}
+
+bool known_template_equal(const struct known_template *one, const struct known_template *other)
+{
+	return one->scoped == other->scoped && one->field_count == other->field_count &&
+	       memcmp(one->fields, other->fields, one->field_count * sizeof(struct field)) == 0;
+}
+
+static int compare_ids(const void *one, const void *other)
+{
+	return *(const u16 *)one - *(const u16 *)other;
+}
+
+static size_t size_of(const struct known_template *template)
+{
+	return TREE_OVERHEAD + sizeof(*template) + template->field_count * sizeof(struct field);
+}
+
+static struct known_template *find(const struct known_templates *templates, u16 id)
+{
+	struct known_template **found = tfind(&id, &templates->trees[false], compare_ids) ?:
+						tfind(&id, &templates->trees[true], compare_ids);
+
+	return found ? *found : NULL;
+}
+
+const struct known_template *known_templates_find(const struct known_templates *templates, u16 id)
+{
+	return find(templates, id);
+}
+
+bool known_templates_add(struct known_templates *templates, struct known_template *template)
+{
+	size_t size = size_of(template);
+
+	known_templates_remove(templates, template->id);
+	if (allowance_take(templates->memory, size)) {
+		if (tsearch(template, &templates->trees[template->scoped], compare_ids)) {
+			templates->counts[template->scoped]++;
+			templates->sizes[template->scoped] += size;
+			return true;
+		}
+		allowance_give_back(templates->memory, size);
+	}
+	free(template);
+	return false;
+}
+
+size_t known_templates_remove(struct known_templates *templates, u16 id)
+{
+	struct known_template *template = find(templates, id);
+
+	if (!template)
+		return 0;
+	tdelete(&id, &templates->trees[template->scoped], compare_ids);
+	templates->counts[template->scoped]--;
+	templates->sizes[template->scoped] -= size_of(template);
+	allowance_give_back(templates->memory, size_of(template));
+	free(template);
+	return 1;
+}
+
+size_t known_templates_remove_all(struct known_templates *templates, bool scoped)
+{
+	size_t count = templates->counts[scoped];
+
+	tdestroy(templates->trees[scoped], free);
+	allowance_give_back(templates->memory, templates->sizes[scoped]);
+	templates->trees[scoped] = NULL;
+	templates->counts[scoped] = templates->sizes[scoped] = 0;
+	return count;
+}
+
+void known_templates_free(struct known_templates *templates)
+{
+	known_templates_remove_all(templates, false);
+	known_templates_remove_all(templates, true);
+}
