@@ -20,9 +20,10 @@ static const struct command_entry commands[] = {
 	  "  ipfixmeter run -i eth0\n"
 	  "  ipfixmeter run -i eth0 -i 'wg*' -e udp://collector.example.net\n" },
 	{ "read", COMMAND_READ, command_read, "FILE|-... [OPTION...]",
-	  "Meter pcap and pcapng captures, with no privileges",
+	  "Meter pcap and pcapng captures, or read IPFIX files, with no privileges",
 	  "  ipfixmeter read --summary traffic.pcap.gz\n"
-	  "  ipfixmeter read traffic.pcapng --ipv6-eh chains -e file:flows.ipfix\n" },
+	  "  ipfixmeter read traffic.pcapng --ipv6-eh chains -e file:flows.ipfix\n"
+	  "  ipfixmeter read --summary /var/lib/ipfixmeter/*.ipfix\n" },
 	{ "status", COMMAND_STATUS, command_status, "[OPTION...]",
 	  "Show the running agent's interfaces, counters and targets",
 	  "  ipfixmeter status --json\n" },

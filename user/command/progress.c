@@ -16,6 +16,7 @@ void progress_start(struct progress *progress, const char *name, int fd, bool wa
 
 	*progress = (struct progress){
 		.name = name,
+		.unit = "packets",
 		.file_size =
 			fstat(fd, &status) == 0 && S_ISREG(status.st_mode) ? status.st_size : 0,
 		.next_ns = monotonic_ns() + INTERVAL_NS,
@@ -23,7 +24,7 @@ void progress_start(struct progress *progress, const char *name, int fd, bool wa
 	};
 }
 
-void progress_show(struct progress *progress, u64 octets_read, u64 packets)
+void progress_show(struct progress *progress, u64 octets_read, u64 count)
 {
 	AUTO_TEXT(line);
 
@@ -31,8 +32,8 @@ void progress_show(struct progress *progress, u64 octets_read, u64 packets)
 		return;
 	if (progress->file_size)
 		text_printf(&line, "%llu%%, ", MIN(100 * octets_read / progress->file_size, 100));
-	text_add_rounded(&line, packets);
-	text_add(&line, " packets of ");
+	text_add_rounded(&line, count);
+	text_printf(&line, " %s of ", progress->unit);
 	text_add_printable(&line, progress->name);
 	text_fit(&line, 0, LINE_COLUMNS);
 	/* The cursor goes back to the start, so that a log line replaces this one. */

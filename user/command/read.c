@@ -1,4 +1,4 @@
-/* Meters capture files, one after the other, into one flow cache. */
+/* Meters capture files, one after the other, into one flow cache, and passes IPFIX files on. */
 #include <fcntl.h>
 #include <signal.h>
 #include <string.h>
@@ -7,8 +7,8 @@
 #include <unistd.h>
 
 #include "command/commands.h"
-#include "command/progress.h"
 #include "config/fields.h"
+#include "command/read_stored.h"
 #include "format/census.h"
 #include "format/counter_names.h"
 #include "meter/replay.h"
@@ -90,8 +90,9 @@ static int meter_packets(struct replay *replay, struct capture *capture, const c
 	return result;
 }
 
-static bool meter_file(struct replay *replay, const char *path, bool show_progress)
+static bool read_file(struct stored_read *stored, const char *path, bool show_progress)
 {
+	struct replay *replay = stored->replay;
 	AUTO_CLOSE int fd =
 		is_standard(path) ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
 	struct progress progress;
@@ -105,6 +106,12 @@ static bool meter_file(struct replay *replay, const char *path, bool show_progre
 	}
 	progress_start(&progress, name_of(path), fd, show_progress);
 	result = capture_open(&capture, fd, &replay->interfaces, &error);
+	if (result == CAPTURE_IS_IPFIX) {
+		bool sound = read_stored_file(stored, &capture.input, &progress);
+
+		capture_close(&capture);
+		return sound;
+	}
 	result = result ?: meter_packets(replay, &capture, name_of(path), &progress, &error);
 	progress_clear(&progress);
 	capture_close(&capture);
@@ -174,27 +181,32 @@ static int print_census(const struct replay *replay)
 	return print_result(text_string(&page));
 }
 
-static int meter_files(const struct settings *settings)
+static int read_files(const struct settings *settings)
 {
 	const struct string_list *files = &settings->operands;
 	bool shares_terminal =
 		isatty(STDOUT_FILENO) && targets_on_standard_output(&settings->targets);
 	CLEANUP(replay_free) struct replay replay;
+	struct stored_read stored = { &replay, &interrupted };
 	u64 start_ns = monotonic_ns();
 	bool sound = true;
 
 	replay_init(&replay, settings);
 	for (size_t i = 0; i < files->count && !interrupted && !replay_gave_up(&replay); i++)
-		sound &= meter_file(&replay, files->items[i], !shares_terminal);
+		sound &= read_file(&stored, files->items[i], !shares_terminal);
 	/* Input that yields nothing must not replace what an earlier read wrote. */
-	if (!sound && !replay.tally.counters[COUNTER_SEEN])
+	if (!sound && !replay.tally.counters[COUNTER_SEEN] &&
+	    !stored.reception.counts[RECEIVED_RECORDS])
 		return EXIT_FAILURE;
 	if (interrupted)
 		log_warning("interrupted; exporting the flows so far");
 	sound &= replay_finish(&replay) && !interrupted;
 	if (replay.census)
 		sound &= print_census(&replay) == EXIT_SUCCESS;
-	log_totals(&replay, monotonic_ns() - start_ns);
+	if (stored.files)
+		log_stored_totals(&stored, monotonic_ns() - start_ns);
+	if (stored.files < files->count)
+		log_totals(&replay, monotonic_ns() - start_ns);
 	return sound ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
@@ -211,5 +223,5 @@ int command_read(const struct invocation *invocation UNUSED, struct settings *se
 		log_warning("fields: nat and route are left out; a capture does not hold them, and "
 			    "only 'ipfixmeter run' on the router can look them up");
 	set_up_signals(&settings->targets);
-	return meter_files(settings);
+	return read_files(settings);
 }

@@ -142,13 +142,21 @@ static bool wants_default_file(enum command command, const struct settings *flag
 	       access(DEFAULT_CONFIG_PATH, R_OK) == 0;
 }
 
+/* Received records keep their view of the headers, unless another is asked for. */
+static void set_defaults(enum command command, struct settings *settings)
+{
+	settings_init(settings);
+	if (command & (COMMAND_READ))
+		settings->export.eh_view = EH_VIEW_OWN;
+}
+
 static int load(const struct invocation *invocation, struct settings *settings, struct error *error)
 {
 	bool explicit_file;
 	char path[PATH_MAX];
 
 	/* The flags name the file and override it, so they are applied before it and after. */
-	settings_init(settings);
+	set_defaults(invocation->command, settings);
 	if (apply_flags(invocation, settings, error))
 		return -EINVAL;
 	explicit_file = settings->config_path[0];
@@ -159,7 +167,7 @@ static int load(const struct invocation *invocation, struct settings *settings, 
 	copy_string(path, sizeof(path),
 		    explicit_file ? settings->config_path : DEFAULT_CONFIG_PATH);
 	settings_free(settings);
-	settings_init(settings);
+	set_defaults(invocation->command, settings);
 	copy_string(settings->config_path, sizeof(settings->config_path), path);
 	/* A half-edited file must not keep anyone from reaching the running agent. */
 	if (config_file_read(path, settings, error) &&
@@ -177,9 +185,10 @@ static int check_complete(const struct invocation *invocation, const struct sett
 	bool meters_live = invocation->command & (COMMAND_RUN | COMMAND_CHECK);
 
 	if (invocation->command == COMMAND_READ)
-		return operands->count ? 0 :
-					 FAIL(error, EINVAL,
-					      "read needs a capture file, or - for standard input");
+		return operands->count ?
+			       0 :
+			       FAIL(error, EINVAL,
+				    "read needs a capture file or an IPFIX file, or - for standard input");
 	if (operands->count)
 		return FAIL(error, EINVAL, "%s does not take '%s'; %s", invocation->command_name,
 			    operands->items[0],

@@ -39,9 +39,10 @@ int ipfix_message_size(const u8 *start, struct reception *reception, struct erro
 	reception->counts[netflow || sflow ? RECEIVED_MESSAGES_NETFLOW :
 					     RECEIVED_MESSAGES_MALFORMED]++;
 	if (netflow)
-		return FAIL(error, EPROTO,
-			    "this is NetFlow v%u; set the exporter to IPFIX, also called version 10",
-			    version);
+		return FAIL(
+			error, EPROTO,
+			"this is NetFlow v%u; set the exporter to IPFIX, also called version 10",
+			version);
 	if (sflow)
 		return FAIL(error, EPROTO, "this is sFlow; set the exporter to IPFIX");
 	if (version == TLS_HANDSHAKE)

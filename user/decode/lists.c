@@ -20,7 +20,8 @@ static void count_if_odd(struct list_reader list, struct reception *reception)
 	const struct field *fields = list.fields ?: &list.member;
 	bool has_entries = false, holds_list = false;
 
-	for (size_t size; (size = record_size(fields, list.field_count, list.at, list.end - list.at));
+	for (size_t size;
+	     (size = record_size(fields, list.field_count, list.at, list.end - list.at));
 	     list.at += size)
 		has_entries = true;
 	for (size_t i = 0; i < list.field_count && has_entries; i++)

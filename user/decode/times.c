@@ -53,7 +53,8 @@ static u64 time_ms(const struct values *values, const struct exporter_clock *clo
 		return ms_of_ntp(value_of(values, FOREIGN_START_NANOSECONDS + end));
 	if (value_of(values, FOREIGN_START_DELTA + end))
 		return (clock->export_ms * US_PER_MS -
-			get_unsigned(values, FOREIGN_START_DELTA + end)) / US_PER_MS;
+			get_unsigned(values, FOREIGN_START_DELTA + end)) /
+		       US_PER_MS;
 	if (value_of(values, uptime) && clock->init_ms)
 		return ms_of_uptime(get_unsigned(values, uptime), clock);
 	if (value_of(values, FOREIGN_START_SECONDS + end))

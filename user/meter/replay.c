@@ -6,15 +6,21 @@
 #include "sink/sink.h"
 #include "source/capture/packet.h"
 
+static void pass_on(struct replay *replay, struct flow_record *record)
+{
+	if (replay->census)
+		census_add(replay->census, record);
+	exporter_add(replay->exporter, record);
+}
+
 static void export_flow(void *context, struct flow_record *record)
 {
 	struct replay *replay = context;
 
 	replay->records++;
-	if (replay->census)
-		census_add(replay->census, record);
+	exporter_set_sample(replay->exporter, replay->settings->sample);
 	exporter_set_interfaces(replay->exporter, &replay->interfaces.names);
-	exporter_add(replay->exporter, record);
+	pass_on(replay, record);
 }
 
 /* Full batches are faster, but would delay a live pipe and blur the times of rotating files. */
@@ -54,20 +60,30 @@ void replay_free(struct replay *replay)
 	free(replay->census);
 }
 
-static void catch_up(struct replay *replay)
+static void set_time(struct replay *replay)
 {
 	if (!replay->exporter)
 		replay->exporter = exporter_start(replay->settings, false);
-	exporter_set_time(replay->exporter, replay->clock_ns);
+	exporter_set_time(replay->exporter, MAX(replay->clock_ns, replay->stored_ns));
+}
+
+static void catch_up(struct replay *replay)
+{
+	set_time(replay);
 	intake_settle(&replay->intake);
+}
+
+void replay_pause(struct replay *replay)
+{
+	if (replay->flush_each_poll && replay->exporter)
+		exporter_flush(replay->exporter);
 }
 
 static void poll_cache(struct replay *replay)
 {
 	catch_up(replay);
 	flow_cache_expire(replay->intake.cache, replay->clock_ns);
-	if (replay->flush_each_poll)
-		exporter_flush(replay->exporter);
+	replay_pause(replay);
 	replay->next_poll_ns = replay->clock_ns + settings_poll_ns(replay->settings);
 }
 
@@ -93,6 +109,27 @@ void replay_packet(struct replay *replay, const struct captured_packet *packet)
 		counters[seen->remark]++;
 	counters[COUNTER_EXIDS_DROPPED] += seen->exids_dropped;
 	intake_packet(&replay->intake, seen, packet->time_ns);
+}
+
+/* A batch of stored records names its interfaces, so metered ones must not be in it. */
+void replay_end_batch(struct replay *replay)
+{
+	if (replay->exporter)
+		exporter_flush(replay->exporter);
+}
+
+void replay_set_export_time(struct replay *replay, u64 time_ns)
+{
+	if (time_ns > replay->stored_ns)
+		replay_pause(replay);
+	replay->stored_ns = MAX(replay->stored_ns, time_ns);
+}
+
+void replay_stored(struct replay *replay, struct flow_record *record)
+{
+	set_time(replay);
+	exporter_set_sample(replay->exporter, record_origin(record)->sample);
+	pass_on(replay, record);
 }
 
 bool replay_gave_up(const struct replay *replay)

@@ -1,4 +1,4 @@
-/* The way from captured packets to the targets, on the captures' clock. */
+/* The way from captured packets and stored records to the targets, on the files' clock. */
 #pragma once
 
 #include "flow/census.h"
@@ -20,6 +20,7 @@ struct replay {
 	u64 records;
 	u64 random;
 	u64 clock_ns; /* the latest time seen: it never goes back */
+	u64 stored_ns; /* likewise, the latest Export Time */
 	u64 next_poll_ns;
 	bool flush_each_poll;
 };
@@ -28,6 +29,14 @@ void replay_init(struct replay *replay, const struct settings *settings);
 void replay_free(struct replay *replay);
 
 void replay_packet(struct replay *replay, const struct captured_packet *packet);
+
+/* Stored records pass the cache by. End the batch before and after those of a file. */
+void replay_end_batch(struct replay *replay);
+void replay_set_export_time(struct replay *replay, u64 time_ns);
+void replay_stored(struct replay *replay, struct flow_record *record);
+
+/* Call it before the input may keep the records waiting. */
+void replay_pause(struct replay *replay);
 
 /* True when no target is left to take records. */
 bool replay_gave_up(const struct replay *replay);

@@ -48,7 +48,7 @@ static void decode(struct flow_record *record, const struct values *values)
 		     list_next(&reader, &entry);)
 			if (value_of(&entry, list->member))
 				flow_details_add_exid(&record->details, index,
-					      get_unsigned(&entry, list->member));
+						      get_unsigned(&entry, list->member));
 	}
 }
 

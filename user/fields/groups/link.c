@@ -47,7 +47,8 @@ static void decode(struct flow_record *record, const struct values *values)
 
 	decode_macs(&record->flow.counts, values);
 	key->vlan[0] = get_unsigned(values, IE_DOT1Q_VLAN) ?:
-			       vlan ? get_number(vlan->octets, vlan->size) : 0;
+			       vlan			   ? get_number(vlan->octets, vlan->size) :
+							     0;
 	/* Others send zero for no tag. We send both elements, and only for a tag. */
 	key->vlan_count = key->vlan[0] || (vlan && value_of(values, IE_DOT1Q_VLAN));
 	if (key->vlan_count && value_of(values, IE_DOT1Q_CUSTOMER_VLAN))

@@ -6,7 +6,7 @@
 
 #include "source/capture/reader.h"
 
-/* Does not take over `fd`. Close the capture after a failure too. */
+/* Returns 0, CAPTURE_IS_IPFIX or -errno. Does not take over `fd`. Close it after a failure too. */
 int capture_open(struct capture *capture, int fd, struct numbering *numbering, struct error *error);
 void capture_close(struct capture *capture);
 

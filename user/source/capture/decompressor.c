@@ -1,5 +1,6 @@
 #include "source/capture/decompressor.h"
 
+#include <bzlib.h>
 #include <stdlib.h>
 #include <zlib.h>
 #include <zstd.h>
@@ -7,13 +8,15 @@
 
 #include "util/memory.h"
 
+#define BZIP2_MAGIC 0x425a68 /* "BZh" */
 #define GZIP_MAGIC 0x1f8b
 #define GZIP_WINDOW_BITS (16 + MAX_WBITS)
 
 struct decompressor {
-	bool is_zstd;
+	enum { GZIP, BZIP2, ZSTD } format;
 	ZSTD_DStream *zstd;
 	z_stream gzip;
+	bz_stream bzip2;
 };
 
 /* pzstd starts its files with a skippable frame. */
@@ -26,15 +29,18 @@ static bool is_zstd_magic(u32 magic)
 struct decompressor *decompressor_for(const u8 magic[DECOMPRESSOR_MAGIC_SIZE])
 {
 	bool is_zstd = is_zstd_magic(__builtin_bswap32(load_be32(magic)));
+	bool is_bzip2 = load_be32(magic) >> 8 == BZIP2_MAGIC;
 	struct decompressor *decompressor;
 
-	if (!is_zstd && load_be16(magic) != GZIP_MAGIC)
+	if (!is_zstd && !is_bzip2 && load_be16(magic) != GZIP_MAGIC)
 		return NULL;
 	decompressor = allocate(1, sizeof(*decompressor));
-	decompressor->is_zstd = is_zstd;
-	/* If either fails, decompress() says so. */
+	decompressor->format = is_zstd ? ZSTD : is_bzip2 ? BZIP2 : GZIP;
+	/* If one of these fails, decompress() says so. */
 	if (is_zstd)
 		decompressor->zstd = ZSTD_createDStream();
+	else if (is_bzip2)
+		BZ2_bzDecompressInit(&decompressor->bzip2, 0, false);
 	else
 		inflateInit2(&decompressor->gzip, GZIP_WINDOW_BITS);
 	return decompressor;
@@ -46,6 +52,7 @@ void decompressor_free(struct decompressor *decompressor)
 		return;
 	ZSTD_freeDStream(decompressor->zstd);
 	inflateEnd(&decompressor->gzip);
+	BZ2_bzDecompressEnd(&decompressor->bzip2);
 	free(decompressor);
 }
 
@@ -67,6 +74,28 @@ static int decompress_gzip(z_stream *gzip, struct octet_range *from, struct octe
 		return FAIL(error, EBADMSG, "the gzip data is damaged: %s",
 			    gzip->msg ?: zError(result));
 	inflateReset(gzip);
+	return 1;
+}
+
+static int decompress_bzip2(bz_stream *bzip2, struct octet_range *from, struct octet_range *to,
+			    struct error *error)
+{
+	int result;
+
+	bzip2->next_in = (char *)from->at;
+	bzip2->avail_in = from->size;
+	bzip2->next_out = (char *)to->at;
+	bzip2->avail_out = to->size;
+	result = BZ2_bzDecompress(bzip2);
+	*from = (struct octet_range){ (u8 *)bzip2->next_in, bzip2->avail_in };
+	*to = (struct octet_range){ (u8 *)bzip2->next_out, bzip2->avail_out };
+	if (result == BZ_OK)
+		return 0;
+	if (result != BZ_STREAM_END)
+		return FAIL(error, EBADMSG,
+			    "the bzip2 data is damaged; bzip2recover may save some");
+	BZ2_bzDecompressEnd(bzip2);
+	BZ2_bzDecompressInit(bzip2, 0, false);
 	return 1;
 }
 
@@ -95,6 +124,9 @@ static int decompress_zstd(ZSTD_DStream *zstd, struct octet_range *from, struct 
 int decompress(struct decompressor *decompressor, struct octet_range *from, struct octet_range *to,
 	       struct error *error)
 {
-	return decompressor->is_zstd ? decompress_zstd(decompressor->zstd, from, to, error) :
-				       decompress_gzip(&decompressor->gzip, from, to, error);
+	if (decompressor->format == ZSTD)
+		return decompress_zstd(decompressor->zstd, from, to, error);
+	if (decompressor->format == BZIP2)
+		return decompress_bzip2(&decompressor->bzip2, from, to, error);
+	return decompress_gzip(&decompressor->gzip, from, to, error);
 }

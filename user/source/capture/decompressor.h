@@ -1,4 +1,4 @@
-/* gzip and zstd streams, each of any number of members. */
+/* gzip, bzip2 and zstd streams, each of any number of members. */
 #pragma once
 
 #include "base.h"

@@ -30,6 +30,12 @@ INLINE const u8 *input_peek(struct input *input, size_t size)
 	return input_refill(input, size);
 }
 
+/* The octets that can be had without waiting. After a peek has failed, all that are left. */
+INLINE size_t input_left(const struct input *input)
+{
+	return input->end - input->start;
+}
+
 INLINE void input_skip(struct input *input, size_t size)
 {
 	input->start += size;

@@ -24,6 +24,7 @@ enum capture_result {
 	CAPTURE_END,
 	CAPTURE_PACKET,
 	CAPTURE_CUT_OFF, /* the file ends inside a packet or block */
+	CAPTURE_IS_IPFIX, /* it has no packets; its input is still at the start */
 };
 
 struct capture_interface {

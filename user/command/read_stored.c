@@ -1,0 +1,95 @@
+#include "command/read_stored.h"
+
+#include "decode/decoder.h"
+#include "decode/file.h"
+#include "util/log.h"
+
+#define FILE_MEMORY (256UL << 20) /* for the Templates and names of one file */
+#define MAX_FAULTS_LOGGED 5 /* for each file */
+
+static void pass_on(void *context, struct flow_record *record)
+{
+	struct stored_read *read = context;
+
+	shortfall_add(&read->shortfall, record);
+	replay_stored(read->replay, record);
+}
+
+/* Returns false if the message is malformed. */
+static bool take_message(struct stored_read *read, struct decoder *decoder,
+			 const struct input *input, const u8 *message, struct error *error)
+{
+	replay_set_export_time(read->replay,
+			       load_be32(message + IPFIX_TIME_OFFSET) * NS_PER_SECOND);
+	if (decoder_take(decoder, message, error)) {
+		error_prefix(error, "at offset %llu", input->offset - load_be16(message + 2));
+		return false;
+	}
+	if (!input_left(input))
+		replay_pause(read->replay);
+	return true;
+}
+
+static bool read_messages(struct stored_read *read, struct decoder *decoder, struct input *input,
+			  struct progress *progress)
+{
+	struct reception *reception = &decoder->owner->reception;
+	int result = FILE_MESSAGE;
+	const u8 *message;
+	struct error error;
+	u64 faults = 0;
+
+	while ((result == FILE_MESSAGE || result == FILE_DAMAGED) && !*read->interrupted &&
+	       !replay_gave_up(read->replay)) {
+		result = ipfix_file_next(input, &message, reception, &error);
+		if (result == FILE_MESSAGE && !take_message(read, decoder, input, message, &error))
+			result = FILE_DAMAGED;
+		if (result == FILE_DAMAGED && faults++ < MAX_FAULTS_LOGGED)
+			log_error("%s: %s", progress->name, error.text);
+		progress_show(progress, input->octets_read, reception->counts[RECEIVED_RECORDS]);
+	}
+	progress_clear(progress);
+	if (result == FILE_CUT_OFF)
+		log_warning("%s is cut off inside a message; the records before it are read",
+			    progress->name);
+	else if (result < 0 && !*read->interrupted)
+		log_error("%s: %s", progress->name, error.text);
+	return result >= 0 && !faults;
+}
+
+bool read_stored_file(struct stored_read *read, struct input *input, struct progress *progress)
+{
+	struct decoder_owner owner = { .memory.own = FILE_MEMORY, .receive = pass_on, read };
+	struct decoder decoder = { &owner };
+	const u64 *counts = owner.reception.counts;
+	bool sound;
+
+	progress->unit = "records";
+	replay_end_batch(read->replay);
+	sound = read_messages(read, &decoder, input, progress);
+	replay_end_batch(read->replay);
+	decoder_close(&decoder);
+	if (counts[RECEIVED_SETS_WITHOUT_TEMPLATE])
+		log_warning(
+			"%s: %llu Sets have no Template before them in the file, and are skipped",
+			progress->name, counts[RECEIVED_SETS_WITHOUT_TEMPLATE]);
+	reception_add(&read->reception, &owner.reception);
+	read->files++;
+	return sound && !counts[RECEIVED_TEMPLATES_REFUSED] && !counts[RECEIVED_DOMAINS_REFUSED];
+}
+
+void log_stored_totals(const struct stored_read *read, u64 elapsed_ns)
+{
+	const u64 *counts = read->reception.counts;
+	AUTO_TEXT(line);
+
+	shortfall_warn_targets(&read->shortfall, read->replay->settings);
+	if (read->replay->census)
+		shortfall_warn_census(&read->shortfall);
+	text_printf(&line, "read %llu stored records in %.1f s", counts[RECEIVED_RECORDS],
+		    (double)elapsed_ns / NS_PER_SECOND);
+	for (enum received kind = RECEIVED_FIRST_REMARK; kind < RECEIVED_KINDS; kind++)
+		if (counts[kind])
+			text_printf(&line, "; %s: %llu", received_names[kind].words, counts[kind]);
+	log_info("%s", line.data);
+}

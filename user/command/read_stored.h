@@ -1,0 +1,24 @@
+/* The part of `read` that passes on the records of IPFIX files. */
+#pragma once
+
+#include <signal.h>
+
+#include "command/progress.h"
+#include "ipfix/reception.h"
+#include "meter/replay.h"
+#include "meter/shortfall.h"
+
+/* Of all the files. Starts as zeros, but for the first two members. */
+struct stored_read {
+	struct replay *replay;
+	const volatile sig_atomic_t *interrupted;
+	size_t files;
+	struct reception reception;
+	struct shortfall shortfall;
+};
+
+/* Logs what is wrong with the file, and returns false if records may be missing because of it. */
+bool read_stored_file(struct stored_read *read, struct input *input, struct progress *progress);
+
+/* Logs the totals, and what the records could not tell. */
+void log_stored_totals(const struct stored_read *read, u64 elapsed_ns);

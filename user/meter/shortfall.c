@@ -1,0 +1,67 @@
+#include "meter/shortfall.h"
+
+#include "util/log.h"
+
+void shortfall_add(struct shortfall *shortfall, const struct flow_record *record)
+{
+	unsigned int views = record_lacks(record, LACKS_EVERY_VIEW);
+
+	shortfall->without_options += !!record_lacks(record, LACKS_OPTIONS);
+	shortfall->without_headers += views == LACKS_EVERY_VIEW;
+	for (enum eh_view view = 0; view < EH_VIEW_OWN && views != LACKS_EVERY_VIEW; view++)
+		shortfall->without_view[view] += !!(views & LACKS_FLAGS_VIEW << view);
+}
+
+static bool is_asked_for(const struct settings *settings, enum eh_view view)
+{
+	struct target_spec spec;
+
+	for (size_t i = 0; i < settings->targets.count; i++) {
+		settings_target(settings, i, &spec);
+		if (spec.settings.eh_view == view && spec.settings.profile == PROFILE_FULL)
+			return true;
+	}
+	return false;
+}
+
+bool shortfall_warn_targets(const struct shortfall *shortfall, const struct settings *settings)
+{
+	static const char *const names[] = { "flags", "chains", "lengths" };
+	bool any = false;
+
+	for (enum eh_view view = 0; view < EH_VIEW_OWN; view++) {
+		u64 in_another = shortfall->without_view[view];
+
+		if (!(in_another + shortfall->without_headers) || !is_asked_for(settings, view))
+			continue;
+		any = true;
+		if (in_another)
+			log_warning(
+				"%llu records cannot give the %s view, and keep the one they came "
+				"in; export them with ipv6-eh = %s where they are metered",
+				in_another, names[view], names[view]);
+		if (shortfall->without_headers)
+			log_warning("%llu IPv6 records cannot give the %s view: they came with no "
+				    "elements for extension headers",
+				    shortfall->without_headers, names[view]);
+	}
+	return any;
+}
+
+void shortfall_warn_census(const struct shortfall *shortfall)
+{
+	if (shortfall->without_view[EH_VIEW_CHAINS])
+		log_warning("the chains leave out %llu records, which are not in the chains view",
+			    shortfall->without_view[EH_VIEW_CHAINS]);
+	if (shortfall->without_view[EH_VIEW_FLAGS])
+		log_warning(
+			"the headers may fall short for %llu records: their view does not tell a "
+			"first fragment from a later one, or was cut short",
+			shortfall->without_view[EH_VIEW_FLAGS]);
+	if (shortfall->without_headers)
+		log_warning("%llu IPv6 records do not tell their extension headers",
+			    shortfall->without_headers);
+	if (shortfall->without_options)
+		log_warning("%llu records do not tell their TCP or UDP options",
+			    shortfall->without_options);
+}
