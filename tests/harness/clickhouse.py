@@ -1,0 +1,136 @@
+"""Debian's ClickHouse server in a namespace, with a config of our own, and a relay before it."""
+import contextlib
+import http.client
+import http.server
+import json
+import subprocess
+import threading
+
+from harness.programs import PATIENCE, json_lines, wait_for
+
+HTTP, HTTPS, NATIVE = 8123, 8443, 9000
+USER, PASSWORD = "meter", "se:cr@t &é\"word"
+
+CONFIG = """<yandex>
+  <logger><level>warning</level><log>{folder}/server.log</log></logger>
+  <listen_host>{address}</listen_host>
+  <http_port>{http}</http_port>
+  <tcp_port>{native}</tcp_port>
+  <path>{folder}/</path>
+  <users_config>users.xml</users_config>
+  <timezone>UTC</timezone>
+  <mark_cache_size>268435456</mark_cache_size>
+  <keep_alive_timeout>3</keep_alive_timeout>
+  {more}
+</yandex>"""
+TLS = f"""<https_port>{HTTPS}</https_port>
+  <openSSL><server>
+    <certificateFile>{{keys}}/server.pem</certificateFile>
+    <privateKeyFile>{{keys}}/server.key</privateKeyFile>
+    <verificationMode>none</verificationMode>
+  </server></openSSL>"""
+ACCOUNT = """<{0}><password>{1}</password><networks><ip>::/0</ip></networks>
+  <profile>default</profile><quota>default</quota></{0}>"""
+USERS = f"""<yandex>
+  <profiles><default><background_pool_size>2</background_pool_size></default></profiles>
+  <quotas><default/></quotas>
+  <users>
+    {ACCOUNT.format("default", "")}
+    {ACCOUNT.format(USER, PASSWORD.replace("&", "&amp;"))}
+  </users>
+</yandex>"""
+
+
+class ClickHouse:
+    def __init__(self, namespace, address="127.0.0.1", more=""):
+        self.namespace, self.address = namespace, address
+        self.folder = namespace.lab.folder / f"clickhouse-{namespace.name}-{address}"
+        self.folder.mkdir()
+        (self.folder / "users.xml").write_text(USERS)
+        (self.folder / "config.xml").write_text(CONFIG.format(
+            folder=self.folder, address=address, http=HTTP, native=NATIVE, more=more))
+        self.start()
+
+    def start(self):
+        self.process = self.namespace.start(
+            "clickhouse-server", f"--config-file={self.folder}/config.xml", cwd=self.folder,
+            stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        wait_for(self.answers)
+
+    def answers(self):
+        assert self.process.poll() is None, (self.folder / "server.log").read_text()
+        with contextlib.suppress(ConnectionError):
+            return self.post("/", b"SELECT 1")[0] == 200
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def post(self, path, body):
+        with contextlib.closing(http.client.HTTPConnection(self.address, HTTP, PATIENCE)) as link:
+            with self.namespace.entered():
+                link.connect()
+            link.request("POST", path, body)
+            answer = link.getresponse()
+            return answer.status, answer.read()
+
+    def sql(self, statement):
+        status, body = self.post("/?output_format_json_quote_64bit_integers=0", statement.encode())
+        assert status == 200, body
+        return body.decode()
+
+    def rows(self, query):
+        return json_lines(self.sql(f"{query} FORMAT JSONEachRow"))
+
+    def tuples(self, query):
+        return [tuple(row) for row in json.loads(self.sql(f"{query} FORMAT JSONCompact"))["data"]]
+
+    def value(self, query):
+        return self.tuples(query)[0][0]
+
+
+class Relay(http.server.ThreadingHTTPServer):
+    """Passes requests on. `meddle(number, path, body)` answers inserts: status and body, or None
+    to hang up. `address` is where the relay listens, and `clients` where requests came from."""
+
+    def __init__(self, server, meddle, host="127.0.0.1"):
+        self.server, self.meddle, self.inserts, self.clients = server, meddle, [], set()
+        with server.namespace.entered():
+            super().__init__((host, 0), RelayedRequest)
+        self.address = f"{host}:{self.server_port}"
+        threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
+        server.namespace.lab.cleanup.callback(self.server_close)
+        server.namespace.lab.cleanup.callback(self.shutdown)
+
+    def server_bind(self):
+        """Without the look-up of its own name."""
+        self.socket.bind(self.server_address)
+        self.server_port = self.socket.getsockname()[1]
+
+
+class RelayedRequest(http.server.BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+
+    def chunks(self):
+        while size := int(self.rfile.readline(), 16):
+            yield self.rfile.read(size + 2)[:-2]
+        self.rfile.readline()
+
+    def do_POST(self):
+        relay, body = self.server, b"".join(self.chunks())
+        relay.clients.add(self.client_address[0])
+        if body.startswith(b"INSERT"):
+            relay.inserts.append(body.count(b"\n") - 1)
+            answer = relay.meddle(len(relay.inserts), self.path, body)
+        else:
+            answer = relay.server.post(self.path, body)
+        self.close_connection = not answer
+        if answer:
+            self.send_response(answer[0])
+            self.send_header("Location", f"http://{relay.server.address}:{HTTP}{self.path}")
+            self.send_header("Content-Length", len(answer[1]))
+            self.end_headers()
+            self.wfile.write(answer[1])
+
+    def log_message(self, *_):
+        pass
