@@ -31,7 +31,7 @@ static void compare(const struct filter *filter, const struct filter *opposite)
 
 int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 {
-	AUTO_FREE char *expression = strndup((const char *)data, size);
+	AUTO_FREE char *expression = memcpy(allocate(size + 1, 1), data, size);
 	CLEANUP(filter_free) struct filter *filter = NULL;
 	CLEANUP(filter_free) struct filter *opposite = NULL;
 	struct error error = { 0 };
@@ -39,7 +39,7 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 
 	if (filter_compile(&filter, expression, &error) && (filter || !error.text[0]))
 		abort();
-	if (!filter)
+	if (!filter || strspn(expression, "'\"")) /* quotes go only around a whole filter */
 		return 0;
 	text_printf(&negated, "not (%s )", expression);
 	if (filter_compile(&opposite, negated.data, &error) == 0)

@@ -16,10 +16,18 @@ struct qualifiers {
 	const struct keyword *keyword; /* NULL if no value can follow */
 };
 
+/* The whole expression, or a `(` or `not` whose end has not come yet. */
+struct level {
+	const struct word *opening;
+	struct qualifiers outside;
+	u32 jump; /* the step that passes over the present term; zero for the first term */
+};
+
 struct compiler {
 	const struct word *next;
 	struct qualifiers last;
 	struct filter *filter;
+	struct level levels[1 + FILTER_MAX_DEPTH];
 	u32 depth;
 	struct error *error;
 };
@@ -86,12 +94,14 @@ static int refuse_unknown(const struct word *word, struct error *error)
 
 	if (word_is_for_packets(word))
 		return word_refuse(word, error, "is about packets, but a filter sees IP flows");
+	if (word_is_service(word))
+		return word_refuse(word, error, "needs 'port' before it");
 	if (nearest)
 		return word_refuse(word, error, "is unknown; did you mean '%s'?", nearest);
 	if (strchr("0123456789", word->text[0]) || strchr(word->text, ':'))
 		return word_refuse(word, error,
 				   "needs a word like 'host', 'net' or 'port' before it");
-	return word_refuse(word, error, "is unknown; filters.md lists the words");
+	return word_refuse(word, error, "is unknown; ipfixmeter(8) lists the words");
 }
 
 /* Any word can be an interface or a reason. But `and WORD` asks for two at once, so it is a slip. */
@@ -100,6 +110,14 @@ static bool takes_any_word(const struct compiler *compiler)
 	enum subject subject = compiler->last.test.subject;
 
 	return subject == SUBJECT_INTERFACE || subject == SUBJECT_DROPPED;
+}
+
+static bool takes_names(const struct compiler *compiler)
+{
+	enum subject subject = compiler->last.test.subject;
+
+	return subject == SUBJECT_PROTOCOL || subject == SUBJECT_EH ||
+	       subject == SUBJECT_TCP_OPTION || subject == SUBJECT_UDP_OPTION;
 }
 
 static int compile_value(struct compiler *compiler)
@@ -118,17 +136,14 @@ static int compile_value(struct compiler *compiler)
 static int compile_lone_value(struct compiler *compiler)
 {
 	const struct word *word = compiler->next;
-	const char *nearest = keyword_nearest(word);
-	size_t length;
 
 	if (!compiler->last.keyword || (takes_any_word(compiler) && is_and(word - 1)))
 		return refuse_unknown(word, compiler->error);
 	if (!compile_value(compiler))
 		return 0;
 	/* A misspelt keyword looks like a value. */
-	length = strlen(compiler->error->text);
 	if (word_is_for_packets(word) ||
-	    (nearest && (compiler->error->text[length - 1] != '?' || !ends_term(word + 1))))
+	    (keyword_nearest(word) && (!takes_names(compiler) || !ends_term(word + 1))))
 		return refuse_unknown(word, compiler->error);
 	return -EINVAL;
 }
@@ -193,8 +208,6 @@ static int read_qualifiers(struct compiler *compiler)
 	return 0;
 }
 
-static int compile_term(struct compiler *compiler);
-
 static int compile_qualified(struct compiler *compiler)
 {
 	const struct keyword *keyword;
@@ -210,7 +223,7 @@ static int compile_qualified(struct compiler *compiler)
 	if (ends_term(compiler->next))
 		return word_refuse(compiler->next - 1, compiler->error, "needs a value like %s",
 				   keyword->example);
-	return nests(compiler->next) ? compile_term(compiler) : compile_value(compiler);
+	return nests(compiler->next) ? 0 : compile_value(compiler);
 }
 
 /* Some headers are keywords too, as in `eh HOP or DST`. */
@@ -223,67 +236,86 @@ static bool is_further_header(const struct compiler *compiler)
 	       ends_term(word + 1) && !names_both_sides(word);
 }
 
-static int compile_expression(struct compiler *compiler)
+static int open_level(struct compiler *compiler)
 {
-	int result = compile_term(compiler);
+	const struct word *word = compiler->next++;
 
-	while (!result && (is_and(compiler->next) || is_or(compiler->next))) {
-		u32 jump = compiler->filter->count;
-
-		add_step(compiler,
-			 is_and(compiler->next++) ? STEP_JUMP_IF_FALSE : STEP_JUMP_IF_TRUE);
-		result = compile_term(compiler);
-		compiler->filter->steps[jump].target = compiler->filter->count;
-	}
-	if (result || ends_term(compiler->next))
-		return result;
-	if (keyword_find(compiler->next) || side_of(compiler->next) || nests(compiler->next) ||
-	    !(keyword_nearest(compiler->next) || word_is_for_packets(compiler->next)))
-		return word_refuse(compiler->next, compiler->error,
-				   "needs 'and' or 'or' before it");
-	return refuse_unknown(compiler->next, compiler->error);
-}
-
-/* As in tcpdump, the qualifiers inside parentheses end with them. */
-static int compile_nested(struct compiler *compiler)
-{
-	const struct word *opening = compiler->next++;
-	struct qualifiers outside = compiler->last;
-	int result;
-
-	if (is_not(opening)) {
-		result = compile_term(compiler);
-		add_step(compiler, STEP_NOT);
-		return result;
-	}
-	if (compile_expression(compiler))
-		return -EINVAL;
-	if (word_is_end(compiler->next))
-		return word_refuse(opening, compiler->error, "is not closed; add ')'");
-	compiler->next++;
-	compiler->last = outside;
+	if (compiler->depth == FILTER_MAX_DEPTH)
+		return word_refuse(word, compiler->error, "is nested more than %d deep",
+				   FILTER_MAX_DEPTH);
+	compiler->levels[++compiler->depth] = (struct level){ word, compiler->last };
 	return 0;
 }
 
-static int compile_term(struct compiler *compiler)
+/* Reads up to the end of the next test, and opens the levels on the way. */
+static int compile_test(struct compiler *compiler)
 {
-	const struct word *word = compiler->next;
-	int result;
+	u32 steps_before = compiler->filter->count;
+	int result = 0;
+
+	while (!result && compiler->filter->count == steps_before) {
+		const struct word *word = compiler->next;
+
+		if (word_is_end(word))
+			result = word_refuse(word - 1, compiler->error, "needs something after it");
+		else if (ends_term(word))
+			result = word_refuse(word, compiler->error, "needs something before it");
+		else if (nests(word))
+			result = open_level(compiler);
+		else if ((keyword_find(word) || side_of(word)) && !is_further_header(compiler))
+			result = compile_qualified(compiler);
+		else
+			result = compile_lone_value(compiler);
+	}
+	return result;
+}
+
+/* Ends the terms that end with the last test. As in tcpdump, qualifiers end with their `)`. */
+static void close_levels(struct compiler *compiler)
+{
+	for (;; compiler->depth--) {
+		const struct level *level = &compiler->levels[compiler->depth];
+
+		if (level->jump)
+			compiler->filter->steps[level->jump].target = compiler->filter->count;
+		if (level->opening && is_not(level->opening)) {
+			add_step(compiler, STEP_NOT);
+		} else if (level->opening && word_is(compiler->next, ")")) {
+			compiler->next++;
+			compiler->last = level->outside;
+		} else {
+			return;
+		}
+	}
+}
+
+static int check_end(const struct compiler *compiler)
+{
+	const struct word *word = compiler->next,
+			  *opening = compiler->levels[compiler->depth].opening;
 
 	if (word_is_end(word))
-		return word_refuse(word - 1, compiler->error, "needs something after it");
-	if (ends_term(word))
-		return word_refuse(word, compiler->error, "needs something before it");
-	if (!nests(word))
-		return (keyword_find(word) || side_of(word)) && !is_further_header(compiler) ?
-			       compile_qualified(compiler) :
-			       compile_lone_value(compiler);
-	if (++compiler->depth > FILTER_MAX_DEPTH)
-		return word_refuse(word, compiler->error, "is nested more than %d deep",
-				   FILTER_MAX_DEPTH);
-	result = compile_nested(compiler);
-	compiler->depth--;
-	return result;
+		return opening ? word_refuse(opening, compiler->error, "is not closed; add ')'") :
+				 0;
+	if (word_is(word, ")"))
+		return word_refuse(word, compiler->error, "closes nothing; remove it");
+	if (keyword_find(word) || side_of(word) || nests(word) ||
+	    !(keyword_nearest(word) || word_is_for_packets(word)))
+		return word_refuse(word, compiler->error, "needs 'and' or 'or' before it");
+	return refuse_unknown(word, compiler->error);
+}
+
+static int compile_expression(struct compiler *compiler)
+{
+	while (compile_test(compiler) == 0) {
+		close_levels(compiler);
+		if (!is_and(compiler->next) && !is_or(compiler->next))
+			return check_end(compiler);
+		compiler->levels[compiler->depth].jump = compiler->filter->count;
+		add_step(compiler,
+			 is_and(compiler->next++) ? STEP_JUMP_IF_FALSE : STEP_JUMP_IF_TRUE);
+	}
+	return -EINVAL;
 }
 
 int filter_compile(struct filter **filter, const char *expression, struct error *error)
@@ -301,8 +333,6 @@ int filter_compile(struct filter **filter, const char *expression, struct error 
 	compiler.next = words.items;
 	compiler.filter = *filter = allocate(1, sizeof(**filter));
 	result = compile_expression(&compiler);
-	if (!result && !word_is_end(compiler.next))
-		result = word_refuse(compiler.next, error, "closes nothing; remove it");
 	if (result)
 		filter_free(filter);
 	return result;

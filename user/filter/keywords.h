@@ -8,9 +8,9 @@ struct keyword {
 	const char *name;
 	enum subject subject;
 	u8 version, protocol; /* what it implies; zero: nothing */
-	const char *example; /* of its value; NULL if it takes none */
-	bool optional; /* the value is */
 	bool sided; /* it can follow `src` and `dst` */
+	bool optional; /* its value is */
+	const char *example; /* of its value; NULL if it takes none */
 };
 
 /* NULL if the word is none. */

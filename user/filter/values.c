@@ -3,6 +3,7 @@
 #include <arpa/inet.h>
 #include <ctype.h>
 #include <netdb.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -47,7 +48,7 @@ static u32 read_address(const char *text, u8 address[16], u8 *version)
 		parts += *at == '.';
 	if (parts > 4 || strlen(text) >= INET_ADDRSTRLEN)
 		return 0;
-	strcpy(stpcpy(whole, text), &".0.0.0"[2UL * (parts - 1)]);
+	snprintf(whole, sizeof(whole), "%.15s%.*s", text, 2 * (4 - (int)parts), ".0.0.0");
 	return inet_pton(AF_INET, whole, address) == 1 ? 8 * parts : 0;
 }
 
@@ -131,6 +132,11 @@ static u16 service_port(const char *name, const char *protocol)
 	return found ? BE16(found->s_port) : 0;
 }
 
+bool word_is_service(const struct word *word)
+{
+	return service_port(word->text, NULL);
+}
+
 /* As in tcpdump, a service of only one protocol implies that protocol. */
 static int read_service(struct test *test, const struct word *word, struct error *error)
 {
@@ -179,11 +185,17 @@ static void list_names(struct string_list *names, enum name_set set)
 	}
 }
 
+static bool is_listed_before(const struct string_list *names, size_t place)
+{
+	return string_list_has(&(struct string_list){ names->items, place }, names->items[place]);
+}
+
 /* Returns the word's number, its place among the names, or -errno. */
 static int find_name(const struct string_list *names, const struct word *word, const char *what,
 		     struct error *error)
 {
 	struct suggestion suggestion = { .word = word->text };
+	AUTO_TEXT(known);
 	u32 number;
 
 	if (read_number(word->text, 255, &number))
@@ -191,13 +203,17 @@ static int find_name(const struct string_list *names, const struct word *word, c
 	for (size_t i = 0; i < names->count; i++) {
 		if (strcasecmp(names->items[i], word->text) == 0)
 			return (int)i;
-		if (!isdigit((u8)names->items[i][0]) && !isdigit((u8)word->text[0]))
+		if (isdigit((u8)names->items[i][0]) || is_listed_before(names, i))
+			continue;
+		text_printf(&known, " %s", names->items[i]);
+		if (!isdigit((u8)word->text[0]))
 			suggestion_consider(&suggestion, names->items[i]);
 	}
 	if (suggestion.best)
 		return word_refuse(word, error, "is no %s; did you mean '%s'?", what,
 				   suggestion.best);
-	return word_refuse(word, error, "is no %s; give its name, or a number from 0 to 255", what);
+	return word_refuse(word, error, "is no %s; give a number from 0 to 255, or one of%s", what,
+			   text_string(&known));
 }
 
 static int read_named(struct test *test, const struct word *word, enum name_set set,
@@ -271,6 +287,10 @@ static int read_reason(struct test *test, const struct word *word, struct error 
 int test_read_value(struct test *test, const struct word *word, struct error *error)
 {
 	test->has_value = true;
+	if (!word->text[0])
+		return word_refuse(word, error, "is empty");
+	if (!word->literal && strchr(word->text, ','))
+		return word_refuse(word, error, "is a list; write 'or' for each comma");
 	switch (test->subject) {
 	case SUBJECT_HOST:
 	case SUBJECT_NET:

@@ -10,3 +10,6 @@ int test_read_value(struct test *test, const struct word *word, struct error *er
 /* The same for `net ADDRESS mask MASK`. */
 int test_read_masked_net(struct test *test, const struct word *address, const struct word *mask,
 			 struct error *error);
+
+/* Whether /etc/services has it. */
+bool word_is_service(const struct word *word);

@@ -59,10 +59,22 @@ static int take_word(struct words *words, const char *text, u32 column, struct e
 	return (int)size + 2;
 }
 
-int words_split(struct words *words, const char *expression, struct error *error)
+/* A target's option in the config file keeps its quotes: ?filter="tcp port 80". */
+static void blank_outer_quotes(char *text)
 {
+	char *closing = strspn(text, "'\"") ? strchr(text + 1, *text) : NULL;
+
+	if (closing && !closing[1])
+		*text = *closing = ' ';
+}
+
+int words_split(struct words *words, const char *written, struct error *error)
+{
+	AUTO_FREE char *copy = duplicate(written);
+	const char *expression = copy;
 	u32 column = 1;
 
+	blank_outer_quotes(copy);
 	while (*expression) {
 		int size = (int)strspn(expression, BLANKS) ?:
 				   take_word(words, expression, column, error);

@@ -14,7 +14,7 @@ struct words {
 	size_t count;
 };
 
-int words_split(struct words *words, const char *expression, struct error *error);
+int words_split(struct words *words, const char *written, struct error *error);
 void words_free(struct words *words);
 
 bool word_is(const struct word *word, const char *keyword);
