@@ -102,17 +102,20 @@ def test_it_sees_headers_options_and_what_is_behind_them(tmp_path):
         "tagged": vlan(7, ipv4(tcp(53))), "qinq": vlan(8, vlan(7, ipv4(udp())), 0x88a8)}
     expected = {
         "port 53": "plain hop rh tagged", "ip6 udp dst port 53": "plain hop",
-        "eh": "hop rh ah first tcp", "eh hop": "hop tcp", "eh 43": "rh", "eh RH or DST": "hop rh tcp",
+        "eh": "hop rh ah first tcp", "eh hop": "hop tcp", "eh 43": "rh",
+        "eh RH or DST": "hop rh tcp",
         "eh frag": "first tcp", "eh FRA1": "", "eh NoNxt or UNK": "unknown none", "ah": "ah tcp",
         "eh DST and not (FRAG or RH)": "hop", "eh rh or dst port 4000 and ip": "udp qinq",
         "cut-short": "unknown", "tcp-option": "rh tcp", "tcp-option 200 or 19": "tcp",
         "tcp-option mss and not EXP1": "rh", "udp-option": "udp", "udp-option UEXP": "udp",
         "udp-option 4": "", "exid": "tcp udp", "exid 454e": "tcp", "exid 0xE2D4C3D9": "tcp",
         "exid 0x0000454e": "", "udp exid 0xc3d9": "udp", "vlan": "tagged qinq",
-        "vlan 7 and vlan 8": "qinq", "vlan 7 and tcp": "tagged", "dropped": "", "proto 200": "unknown"}
+        "vlan 7 and vlan 8": "qinq", "vlan 7 and tcp": "tagged", "dropped": "",
+        "proto 200": "unknown"}
     capture = one_a_second(tmp_path / "capture", map(ethernet, packets.values()))
-    assert {expression: " ".join(list(packets)[second] for second in seconds) for expression, seconds
-            in zip(expected, kept(tmp_path, capture, expected))} == expected
+    found = [" ".join(list(packets)[second] for second in seconds)
+             for seconds in kept(tmp_path, capture, expected)]
+    assert dict(zip(expected, found)) == expected
 
 
 def test_interfaces_and_directions(tmp_path):
@@ -130,9 +133,11 @@ def test_interfaces_and_directions(tmp_path):
 
 
 def test_a_targets_filter_narrows_the_global_one(tmp_path):
-    run(PROGRAM, "read", "-", "--filter", "src net 10.0.0.0/22", "-e", "file:all",
-        "-e", "file:empty?filter=", "-e", "file:some?filter=not src net 10.0.1 && udp&profile=classic",
-        "-e", "file:%Y/none?filter=tcp", input=many_flows(3000), cwd=tmp_path)
+    log = run(PROGRAM, "read", "-", "--filter", "src net 10.0.0.0/22", "-e", "file:all",
+              "-e", "file:some?filter=not src net 10.0.1 && udp&profile=classic",
+              "-e", "file:empty?filter=", "-e", "file:%Y/none?filter=tcp", input=many_flows(3000),
+              cwd=tmp_path).stderr
+    assert b"left out 1976 records" in log and b"classic: 256 records were filtered out" in log
     assert [len(ipfixdump.flows(ipfixdump.decode(tmp_path / name)))
             for name in ("all", "empty", "some", "2025/none")] == [1024, 1024, 768, 0]
 
@@ -145,6 +150,10 @@ def test_a_targets_filter_narrows_the_global_one(tmp_path):
     ("interface eth0 and upd", "did you mean 'udp'?"),
     ("tcp & udp", "did you mean '&&'?"),
     ("eh HOP or DTS", "'DTS' at column 11 is no extension header"),
+    ("eh routing", "or one of HOP RH FRAG ESP AH DST MOB HIP SHIM6 EXP253 EXP254 NoNxt UNK FRA0"),
+    ("http", "needs 'port' before it"),
+    ("interface eth0,eth1", "write 'or' for each comma"),
+    ("interface ''", "is empty"),
     ("tcp-option MTCP", "did you mean 'MPTCP'?"),
     ("eh 6", "for a protocol write 'proto'"),
     ("port 80 443", "'443' at column 9 needs 'and' or 'or' before it"),
@@ -187,6 +196,7 @@ def test_the_longest_and_the_deepest_filter_work(tmp_path):
     ("filter = src 10.0.0.1\tor 10.0.0.2\nexport = json:out", 2),
     ("export = json:out?filter=udp&&src net 10.0.0.0/30&profile=classic # four", 4),
     ("export = json:out?profile=classic&filter=udp %26%26 interface if? && src 10.0.0.1", 1),
+    ("export = json:out?filter=\"src net 10.0.0.0/31\"&profile=classic", 2),
     ("export = 'json:out?filter=not interface \"a #b?profile=\"'", 10)])
 def test_filters_survive_the_config_file_and_what_check_prints(tmp_path, lines, count):
     (tmp_path / "written").write_text(lines)

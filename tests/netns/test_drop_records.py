@@ -24,8 +24,8 @@ def settle(agent, count):
     """Waits until the first target has been offered so many records. Returns its figures."""
     def offered():
         target = agent.status()["targets"][0]
-        return count == target["drop_records_shed"] + sum(
-            target[f"records_{fate}"] for fate in ("sent", "queued", "spooled", "dropped")) and target
+        fates = [target[f"records_{fate}"] for fate in ("sent", "queued", "spooled", "dropped")]
+        return sum(fates) + target["drop_records_shed"] == count and target
     return wait_for(offered)
 
 
@@ -82,7 +82,8 @@ def test_totals_in_nfcapd_and_nfacctd_are_the_same_with_drops(lab):
     assert [tuple(sum(flow[name] for flow in nfcapd.flows()) for name in ("in_packets", "in_bytes"))
             for nfcapd in nfcapds] == expected
     wait_for(lambda: expected == [
-        tuple(sum(int(row[name]) for row in nfacctd.rows() if row["PEER_SRC_IP"] == f"127.0.0.{host}")
+        tuple(sum(int(row[name]) for row in nfacctd.rows()
+                  if row["PEER_SRC_IP"] == f"127.0.0.{host}")
               for name in ("PACKETS", "BYTES")) for host in (1, 2, 3)])
 
 

@@ -176,8 +176,8 @@ def test_exclusions_follow_new_interfaces_renames_and_reloads(lab):
         left.send(name, SMALL_FRAME)
     assert agent.status()["packets_seen"] == 2
 
-    right.ip("link set e0 down", "link set e0 name ex0", "link set ex2 down", "link set ex2 name e2",
-             "link property add dev e3 altname uplink")
+    right.ip("link set e0 down", "link set e0 name ex0", "link set ex2 down",
+             "link set ex2 name e2", "link property add dev e3 altname uplink")
     wait_for(lambda: agent.interfaces().keys() == {"e2"})
     reload(agent, config, "interface = e*", "exclude-interface = e2")
     assert agent.interfaces().keys() == {"ex0", "e1", "e3"}

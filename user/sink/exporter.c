@@ -167,18 +167,17 @@ static void leave_out(struct loss *filtered, const struct flow_record *record)
 	flow_details_free(record->details);
 }
 
-bool exporter_add(struct exporter *exporter, const struct flow_record *record)
+void exporter_add(struct exporter *exporter, const struct flow_record *record)
 {
 	enum track track = track_of(record);
 
 	if (exporter->filter &&
 	    !filter_matches(exporter->filter, record, &exporter->bulletin.interfaces)) {
 		leave_out(&exporter->filtered, record);
-		return false;
+		return;
 	}
 	while (!batch_add(&exporter->batches[track], record))
 		submit(exporter, track);
-	return true;
 }
 
 struct loss exporter_filtered(const struct exporter *exporter)
@@ -283,11 +282,28 @@ size_t exporter_status(struct exporter *exporter, struct target_status statuses[
 	return exporter->current.count;
 }
 
+/* A `read` has no status to ask for. */
+static void log_filtered(struct exporter *exporter)
+{
+	if (exporter->filter)
+		log_info("the filter left out %llu records with %llu packets",
+			 exporter->filtered.flows, exporter->filtered.packets);
+	for (size_t i = 0; i < exporter->current.count; i++) {
+		const struct outlet *outlet = &exporter->current.outlets[i];
+
+		if (outlet->records_filtered)
+			log_info("%s: %llu records were filtered out",
+				 target_status(outlet->target).name, outlet->records_filtered);
+	}
+}
+
 bool exporter_finish(struct exporter *exporter)
 {
 	bool sound;
 
 	exporter_flush(exporter);
+	if (!exporter->live)
+		log_filtered(exporter);
 	retire_current(exporter);
 	filter_free(&exporter->filter);
 	sound = reap(&exporter->retired, exporter->live ? LIVE_PATIENCE_NS : ENDLESS_PATIENCE_NS,

@@ -14,8 +14,8 @@ struct exporter *exporter_start(const struct settings *settings, bool live);
 /* Keeps the targets that stay, starts new ones, and lets the others finish in the background. */
 void exporter_reconfigure(struct exporter *exporter, const struct settings *settings);
 
-/* Takes over the record's details. Its times must count from 1970. False if it is filtered out. */
-bool exporter_add(struct exporter *exporter, const struct flow_record *record);
+/* Takes over the record's details. Its times must count from 1970. */
+void exporter_add(struct exporter *exporter, const struct flow_record *record);
 
 /* Passes on the records added so far. */
 void exporter_flush(struct exporter *exporter);
