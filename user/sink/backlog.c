@@ -10,6 +10,7 @@
 /* A poll ends its flows faster than a disk takes them, however small the queue-size. */
 #define SPOOLING_QUEUE_SIZE 262144
 #define POSITIONS_PER_SPOOL BIT(32) /* more than any lot has */
+#define POSITIONS_PER_TRACK BIT(60)
 
 struct backlog {
 	char *name;
@@ -33,7 +34,7 @@ struct backlog {
 	struct queue queue;
 	u64 spooled, damaged;
 	u64 position; /* of the oldest record */
-	u64 doubt_end; /* a position */
+	u64 doubtful; /* so many of the oldest records may have arrived already */
 	u64 in_bulk; /* records on their way to a target that takes many batches at once */
 	struct error spool_problem;
 	u64 busy_since_ns;
@@ -43,7 +44,7 @@ struct backlog {
 	bool spooler_sleeps;
 };
 
-/* These five are called with the lock held. */
+/* These six are called with the lock held. */
 static bool is_stalled(const struct backlog *backlog)
 {
 	return backlog->has_spool && backlog->busy_since_ns &&
@@ -67,6 +68,12 @@ static bool is_idle(const struct backlog *backlog)
 	return !backlog->queue.records && !backlog->spooled && !backlog->finishing;
 }
 
+static void advance(struct backlog *backlog, u64 count)
+{
+	backlog->position += count;
+	backlog->doubtful -= MIN(count, backlog->doubtful);
+}
+
 static void rouse_spooler(struct backlog *backlog)
 {
 	if (backlog->spooler_sleeps && !is_idle(backlog))
@@ -82,7 +89,7 @@ static void note_journal(struct backlog *backlog, size_t count)
 	if (backlog->journal) {
 		backlog->spooled = backlog->journal->records;
 		backlog->damaged += backlog->journal->damaged;
-		backlog->position += backlog->journal->damaged;
+		advance(backlog, backlog->journal->damaged);
 		backlog->journal->damaged = 0;
 	}
 	if (count && !backlog->closed)
@@ -148,7 +155,7 @@ static void give_way(struct backlog *backlog)
 	if (!backlog->journal)
 		return;
 	pthread_mutex_lock(&backlog->lock);
-	in_doubt = backlog->doubt_end - MIN(backlog->position, backlog->doubt_end);
+	in_doubt = backlog->doubtful;
 	pthread_mutex_unlock(&backlog->lock);
 	deleted = spool_give_way(backlog->slot, MAX(backlog->peeked, in_doubt));
 	if (!deleted)
@@ -218,6 +225,7 @@ struct backlog *backlog_new(const char *name, enum track track, struct bulletin 
 	*backlog = (struct backlog){
 		.name = duplicate(name),
 		.track = track,
+		.position = track * POSITIONS_PER_TRACK,
 		.bulletin = bulletin,
 		.moving = PTHREAD_MUTEX_INITIALIZER,
 		.lock = PTHREAD_MUTEX_INITIALIZER,
@@ -275,8 +283,6 @@ struct backlog_status backlog_status(struct backlog *backlog)
 		.weight = backlog->queue.weight,
 		.dropped = backlog->queue.dropped,
 		.damaged = backlog->damaged,
-		.position = backlog->position,
-		.in_doubt = backlog->doubt_end > backlog->position,
 		.has_spool = backlog->has_spool,
 		.stalled = is_stalled(backlog),
 	};
@@ -316,7 +322,7 @@ static bool claim_journal(struct backlog *backlog)
 		backlog->next_slot = NULL;
 		backlog->has_spool = slot;
 		backlog->spooled = 0;
-		backlog->position += POSITIONS_PER_SPOOL;
+		advance(backlog, POSITIONS_PER_SPOOL);
 	}
 	pthread_mutex_unlock(&backlog->lock);
 	if (changes)
@@ -347,19 +353,12 @@ bool backlog_peek(struct backlog *backlog, struct lot *lot)
 	if (lot->records == backlog->spooled)
 		queue_peek(&backlog->queue, lot);
 	backlog->peeked = lot->records;
-	if (!lot->records)
-		backlog->doubt_end = 0;
+	lot->position = backlog->position;
+	lot->doubtful = backlog->doubtful;
 	backlog->in_bulk = lot->room > 1 ? lot->records : 0;
 	pthread_mutex_unlock(&backlog->lock);
 	pthread_mutex_unlock(&backlog->moving);
 	return lot->count;
-}
-
-void backlog_doubt(struct backlog *backlog, const struct lot *lot)
-{
-	pthread_mutex_lock(&backlog->lock);
-	backlog->doubt_end = MAX(backlog->doubt_end, backlog->position + lot->records);
-	pthread_mutex_unlock(&backlog->lock);
 }
 
 void backlog_consume(struct backlog *backlog, const struct lot *lot, size_t count)
@@ -375,7 +374,8 @@ void backlog_consume(struct backlog *backlog, const struct lot *lot, size_t coun
 	pthread_mutex_lock(&backlog->lock);
 	if (!backlog->closed)
 		queue_count_refused(&backlog->queue, lot);
-	backlog->position += count;
+	backlog->doubtful = lot->doubtful;
+	advance(backlog, count);
 	backlog->in_bulk = 0;
 	pthread_mutex_unlock(&backlog->lock);
 	pthread_mutex_unlock(&backlog->moving);

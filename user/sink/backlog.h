@@ -16,8 +16,6 @@ struct backlog_status {
 	size_t weight; /* of the queue */
 	struct loss dropped;
 	u64 damaged; /* records that the spool did not give back */
-	u64 position; /* grows with each record that leaves from the front */
-	bool in_doubt; /* the oldest records may have arrived already */
 	bool has_spool;
 	bool stalled; /* it has a spool, and the target's thread is stuck */
 };
@@ -43,9 +41,6 @@ bool backlog_open(struct backlog *backlog);
 
 /* Fills an empty lot with the oldest records, if there are any. The caller releases it. */
 bool backlog_peek(struct backlog *backlog, struct lot *lot);
-
-/* Keeps the records of a failed insert in their place, until they are consumed. */
-void backlog_doubt(struct backlog *backlog, const struct lot *lot);
 
 /* Removes the first records of the last peek, wherever they are by now. Refused ones count too. */
 void backlog_consume(struct backlog *backlog, const struct lot *lot, size_t count);

@@ -11,6 +11,7 @@ struct lot {
 	struct batch_slice slices[LOT_SLICES]; /* each holds its batch */
 	size_t records;
 	u64 position; /* of the first record. No other record of this target ever has it */
+	size_t doubtful; /* so many from there on may have arrived. The sender can raise it */
 	size_t refused; /* set by the sender: so many at the start will never be taken */
 };
 

@@ -47,7 +47,6 @@ static struct backlog_status both_tracks(const struct target *target)
 	sum.queued += drops.queued;
 	sum.spooled += drops.spooled;
 	sum.weight += drops.weight;
-	sum.position += drops.position;
 	sum.damaged += drops.damaged;
 	return sum;
 }
@@ -148,9 +147,12 @@ static int work(struct target *target, struct lot *waiting, bool last)
 	return result;
 }
 
-static bool is_due(const struct writer *writer, const struct backlog_status *backlog)
+static bool is_due(const struct target *target, enum track track)
 {
-	return backlog->spooled || (backlog->queued && !writer_gathers(writer, backlog->weight));
+	struct backlog_status backlog = backlog_status(target->backlogs[track]);
+
+	return backlog.spooled ||
+	       (backlog.queued && !writer_gathers(&target->writer, track, backlog.weight));
 }
 
 /* The collector adds the packets that were not sent to the traffic. */
@@ -173,25 +175,18 @@ static void set_busy(struct target *target, bool busy)
 		backlog_set_busy(target->backlogs[track], busy);
 }
 
-/*
- * Drop records go only when no traffic waits, unless a database may have some of them already.
- * Returns the lot's backlog, or NULL.
- */
+/* Drop records go only when no traffic is due. Returns the lot's backlog, or NULL. */
 static struct backlog *peek(struct target *target, bool finishing, struct lot *lot)
 {
-	struct backlog_status drops = backlog_status(target->backlogs[TRACK_DROPS]);
-
-	for (enum track track = drops.in_doubt ? TRACK_DROPS : 0; track < TRACKS; track++) {
+	for (enum track track = 0; track < TRACKS; track++) {
 		struct backlog *backlog = target->backlogs[track];
 
 		/* What is spooled can wait for the next agent, and so then must all behind it. */
 		if (finishing &&
 		    (backlog_status(backlog).spooled || writer_holds_back(&target->writer)))
 			return NULL;
-		if (backlog_peek(backlog, lot)) {
-			lot->position = both_tracks(target).position;
+		if ((finishing || is_due(target, track)) && backlog_peek(backlog, lot))
 			return backlog;
-		}
 	}
 	return NULL;
 }
@@ -199,12 +194,9 @@ static struct backlog *peek(struct target *target, bool finishing, struct lot *l
 /* Sends from a backlog. Returns false if the target has ended. */
 static bool serve(struct target *target, bool finishing, size_t *sent)
 {
-	struct backlog_status waiting = both_tracks(target);
 	struct writer *writer = &target->writer;
 	CLEANUP(lot_release) struct lot lot = { .room = writer_room(writer) };
-	struct backlog *source =
-		finishing || is_due(writer, &waiting) ? peek(target, finishing, &lot) : NULL;
-	u64 written_ns = writer->written_ns;
+	struct backlog *source = peek(target, finishing, &lot);
 	int result;
 
 	note_not_sent(target);
@@ -212,8 +204,6 @@ static bool serve(struct target *target, bool finishing, size_t *sent)
 	result = work(target, source ? &lot : NULL, finishing);
 	set_busy(target, false);
 	*sent = MAX(result, 0) - lot.refused;
-	if (source && result < 0 && lot.room > 1 && writer->written_ns != written_ns)
-		backlog_doubt(source, &lot);
 	if (source)
 		backlog_consume(source, &lot, MAX(result, 0));
 	if (result < 0)
@@ -289,10 +279,9 @@ static void apply_settings(struct target *target)
 
 static bool has_work(const struct target *target)
 {
-	struct backlog_status backlog = both_tracks(target);
-
 	return target->finishing || target->reconfigured ||
-	       (is_due(&target->writer, &backlog) && !writer_holds_back(&target->writer));
+	       ((is_due(target, TRACK_TRAFFIC) || is_due(target, TRACK_DROPS)) &&
+		!writer_holds_back(&target->writer));
 }
 
 /* Waits until the next step is due. Returns false if there will be none. */

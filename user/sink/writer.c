@@ -82,11 +82,12 @@ size_t writer_room(const struct writer *writer)
 	return writer->sink.operations->insert ? LOT_SLICES : 1;
 }
 
-bool writer_gathers(const struct writer *writer, size_t weight)
+bool writer_gathers(const struct writer *writer, enum track track, size_t weight)
 {
-	return writer->sink.operations->insert && writer->open &&
-	       weight < MIN(BULK_RECORDS, writer->sink.settings.queue_size / 2) &&
-	       monotonic_ns() - writer->written_ns < GATHER_NS;
+	u64 room = track_share(track, writer->sink.settings.queue_size);
+
+	return writer->open && weight < MIN(BULK_RECORDS, room / 2) &&
+	       monotonic_ns() < writer->gathers_until_ns[track];
 }
 
 /* A handshake leaves no doubt. */
@@ -241,7 +242,8 @@ static int send_rows(struct writer *writer, struct lot *lot, struct error *error
 	if (result < 0)
 		return heed(writer, result, error);
 	/* What it has left behind has waited long enough. */
-	writer->written_ns = (size_t)result == lot->records ? monotonic_ns() : 0;
+	writer->gathers_until_ns[track_of(lot->slices[0].batch->records)] =
+		(size_t)result == lot->records ? monotonic_ns() + GATHER_NS : 0;
 	writer->messages++;
 	return result;
 }

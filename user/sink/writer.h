@@ -16,6 +16,7 @@ struct writer {
 	bool open;
 	bool has_spool;
 	u64 written_ns;
+	u64 gathers_until_ns[TRACKS];
 
 	struct loss not_sent; /* the target keeps it current */
 
@@ -52,7 +53,7 @@ void writer_doubt(struct writer *writer);
 size_t writer_room(const struct writer *writer);
 
 /* Whether it would rather wait for more records than a queue of this weight has. */
-bool writer_gathers(const struct writer *writer, size_t weight);
+bool writer_gathers(const struct writer *writer, enum track track, size_t weight);
 
 /* After a failure of one of these the writer is closed. -EAGAIN is none: it asks for a new call. */
 int writer_open(struct writer *writer, struct error *error);

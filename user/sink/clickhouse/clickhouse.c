@@ -26,7 +26,6 @@ struct clickhouse {
 	char host_name[HOST_NAME_MAX + 1];
 
 	u64 first_row_id; /* of position zero */
-	u64 doubt_end; /* the records before this position may be in the table */
 	u64 query_id; /* stays the same until a query has succeeded */
 	size_t limit, ceiling; /* of the rows in an insert */
 	unsigned int refused_in_a_row;
@@ -56,10 +55,11 @@ static int clickhouse_preflight(const struct sink *sink, struct error *error)
 	http_free(http);
 	if (result)
 		return result;
-	if (sink->address.kind == TARGET_CLICKHOUSE_TLS)
-		return check_readable("tls-ca", settings->tls_ca, error)	     ?:
-			       check_readable("tls-cert", settings->tls_cert, error) ?:
-			       check_readable("tls-key", settings->tls_key, error);
+	if (sink->address.kind == TARGET_CLICKHOUSE_TLS) {
+		result = check_readable("tls-ca", settings->tls_ca, error);
+		result = result ?: check_readable("tls-cert", settings->tls_cert, error);
+		return result ?: check_readable("tls-key", settings->tls_key, error);
+	}
 	target_address_print(&sink->address, &name);
 	if (settings->clickhouse_password_file[0] && !is_loopback(sink->address.collector.host))
 		log_warning("%s: the password is sent unencrypted; use clickhouses://", name.data);
@@ -163,11 +163,11 @@ static enum verdict insert_missing(struct clickhouse *server, struct rows *rows,
 				   struct error *error)
 {
 	CLEANUP(query_free) struct query query = { .add_rows = rows_spell, .context = rows };
-	u64 position = rows->lot->position;
+	struct lot *lot = rows->lot;
 	enum verdict verdict = VERDICT_DONE;
 	AUTO_TEXT(statement);
 
-	if (position < server->doubt_end && server->table.has_row_ids)
+	if (lot->doubtful && server->table.has_row_ids)
 		verdict = find_stored(server, rows, error);
 	if (verdict || rows->stored_count == rows->count)
 		return verdict;
@@ -175,7 +175,7 @@ static enum verdict insert_missing(struct clickhouse *server, struct rows *rows,
 	query.statement = statement.data;
 	verdict = run_in_turn(server, &query, error);
 	if (verdict && query.answer.asked)
-		server->doubt_end = MAX(server->doubt_end, position + rows->count);
+		lot->doubtful = MAX(lot->doubtful, rows->count);
 	return verdict;
 }
 

@@ -7,7 +7,7 @@
 #define MAX_ROWS (LOT_SLICES * BATCH_RECORDS)
 
 struct rows {
-	const struct lot *lot;
+	struct lot *lot;
 	const struct export_settings *settings;
 	struct row_source source;
 	u64 first_id;
