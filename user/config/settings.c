@@ -5,6 +5,7 @@
 
 #include "config/decap.h"
 #include "config/fields.h"
+#include "config/listen.h"
 #include "filter/filter.h"
 #include "util/suggest.h"
 
@@ -15,6 +16,9 @@
 
 #define LIVE (COMMAND_RUN | COMMAND_CHECK)
 #define METERING (LIVE | COMMAND_READ)
+#define LISTENING (COMMAND_COLLECT | COMMAND_CHECK)
+#define DAEMONS (LIVE | COMMAND_COLLECT)
+#define EXPORTING (METERING | COMMAND_COLLECT)
 #define CLIENTS (COMMAND_STATUS | COMMAND_TOP | COMMAND_RELOAD)
 
 #define AT(member) .offset = offsetof(struct settings, member)
@@ -93,7 +97,7 @@ static int validate_target(const char *value, struct error *error)
 }
 
 const struct setting setting_table[] = {
-	{ "config", STRING(config_path, "FILE"), .letter = 'c', .commands = METERING | CLIENTS,
+	{ "config", STRING(config_path, "FILE"), .letter = 'c', .commands = EXPORTING | CLIENTS,
 	  .flag_only = true, .help = "Read settings from this file. Flags override it." },
 	{ "interface", LIST(interfaces, "NAME|GLOB", 4096), .letter = 'i', .commands = LIVE,
 	  .words = true,
@@ -139,7 +143,23 @@ const struct setting setting_table[] = {
 	  .help = "How often to collect counts and end the flows that are due." },
 	{ "max-flows", NUMBER(max_flows, 1, 1U << 26, "262144"), .commands = METERING,
 	  .help = "Flows to hold. Beyond that, flows are exported early." },
-	{ "export", LIST(targets, "TARGET", MAX_TARGETS), .letter = 'e', .commands = METERING,
+	{ "listen", LIST(listens, "SOCKET", MAX_LISTENERS), .commands = LISTENING,
+	  .validate = validate_listen_spec,
+	  .help = "Receive IPFIX at udp://ADDRESS[:PORT], or likewise tcp:// or tls://. [::] is "
+		  "every address, IPv4 too. Repeatable." },
+	{ "allow", LIST(allowed, "PREFIX", MAX_ALLOWED_PREFIXES), .commands = LISTENING,
+	  .words = true, .commas = true, .validate = validate_prefix,
+	  .help = "Hear only the exporters in this prefix. Repeatable. Without it: anyone." },
+	{ "max-exporters", NUMBER(max_exporters, 1, 65536, "1024"), .commands = LISTENING,
+	  .help = "Addresses to hear at one time. Further ones are refused." },
+	{ "listen-cert", STRING(listen_cert, "FILE"), .commands = LISTENING,
+	  .help = "Present the certificate chain in this PEM file to exporters." },
+	{ "listen-key", STRING(listen_key, "FILE"), .commands = LISTENING,
+	  .help = "That certificate's private key, if it is in a file of its own." },
+	{ "listen-ca", STRING(listen_ca, "FILE"), .commands = LISTENING,
+	  .help = "Require of each exporter a certificate that this PEM file holds, or that one "
+		  "in it has issued." },
+	{ "export", LIST(targets, "TARGET", MAX_TARGETS), .letter = 'e', .commands = EXPORTING,
 	  .validate = validate_target,
 	  .help = "Send records to udp://HOST[:PORT], or likewise tcp://, sctp://, tls:// or dtls://, "
 		  "to clickhouse://HOST[:PORT]/DATABASE.TABLE (clickhouses:// for HTTPS), "
@@ -147,71 +167,73 @@ const struct setting setting_table[] = {
 		  "and one with strftime fields rotates. The settings from ipv6-eh to tls-verify "
 		  "can follow for this target alone, as in udp://old?profile=classic&udp-rate=100. "
 		  "Repeatable. Without it: text:-" },
-	{ "ipv6-eh", CHOICE(export.eh_view, "flags|chains|lengths", "flags"), .commands = METERING,
-	  .help = "Which view of the extension headers to export." },
-	{ "profile", CHOICE(export.profile, "full|classic", "full"), .commands = METERING,
+	{ "ipv6-eh", CHOICE(export.eh_view, "flags|chains|lengths|own", "flags"),
+	  .commands = EXPORTING,
+	  .help = "Which view of the extension headers to export. own keeps the view that a "
+		  "record came in as IPFIX, and is what read and collect do unless told." },
+	{ "profile", CHOICE(export.profile, "full|classic", "full"), .commands = EXPORTING,
 	  .help = "classic leaves out elements 513 to 529." },
-	{ "filter", STRING(export.filter, "EXPR"), .commands = METERING,
+	{ "filter", STRING(export.filter, "EXPR"), .commands = EXPORTING,
 	  .validate = filter_validate,
 	  .help = "Keep only the flows that match, in tcpdump's words, as in 'tcp port 443 or eh'. "
 		  "A target's own filter narrows that target further." },
 	{ "drop-records", CHOICE(export.drop_records, "separate|as-traffic|none", "separate"),
-	  .commands = METERING,
+	  .commands = EXPORTING,
 	  .help = "separate counts dropped packets only in elements 132 and 133, so that collectors "
 		  "do not add them to the traffic. as-traffic fills in 1 and 2 too." },
 	{ "observation-domain", NUMBER(export.observation_domain, 0, 0xffffffff, "1"),
-	  .commands = METERING, .help = "The Observation Domain ID." },
-	{ "source-address", STRING(export.source_address, "ADDRESS"), .commands = METERING,
+	  .commands = EXPORTING, .help = "The Observation Domain ID." },
+	{ "source-address", STRING(export.source_address, "ADDRESS"), .commands = EXPORTING,
 	  .validate = validate_ip_address,
 	  .help = "Send from this address, to the collectors that have one of its family." },
-	{ "device", STRING(export.device, "INTERFACE"), .commands = METERING,
+	{ "device", STRING(export.device, "INTERFACE"), .commands = EXPORTING,
 	  .validate = validate_interface_name,
 	  .help = "Send to collectors through this interface or VRF." },
 	{ "message-size", NUMBER(export.message_size, MIN_MESSAGE_SIZE, 65535, NULL),
-	  .commands = METERING,
+	  .commands = EXPORTING,
 	  .help = "Most octets in an IPFIX message. Without it: 1400 over UDP and DTLS, "
 		  "else 16384. Datagrams also stay within the path's MTU." },
 	{ "template-refresh", DURATION(export.template_refresh_ns, 100, DAY_NS, "30s"),
-	  .commands = METERING, .help = "How often to repeat Templates over UDP." },
-	{ "udp-rate", NUMBER(export.udp_rate, 1, 1000000, "2500"), .commands = METERING,
+	  .commands = EXPORTING, .help = "How often to repeat Templates over UDP." },
+	{ "udp-rate", NUMBER(export.udp_rate, 1, 1000000, "2500"), .commands = EXPORTING,
 	  .help = "Most messages a second to each UDP collector." },
-	{ "udp-sequence", CHOICE(export.udp_sequence, "all|flows", "all"), .commands = METERING,
+	{ "udp-sequence", CHOICE(export.udp_sequence, "all|flows", "all"), .commands = EXPORTING,
 	  .help = "Which records the Sequence Number counts over UDP. RFC 7011 counts all; "
 		  "nfcapd takes each options record for a loss unless this is flows." },
-	{ "queue-size", NUMBER(export.queue_size, 1, 1U << 28, NULL), .commands = METERING,
+	{ "queue-size", NUMBER(export.queue_size, 1, 1U << 28, NULL), .commands = EXPORTING,
 	  .help = "Records that may wait for each target. Without it: as many as max-flows, "
 		  "and at least 262144." },
 	{ "reconnect-interval", DURATION(export.reconnect_ns, 100, DAY_NS, "60s"),
-	  .commands = METERING,
+	  .commands = EXPORTING,
 	  .help = "Time between attempts to connect, and between look-ups of a UDP collector's name." },
 	{ "dtls-lifetime", DURATION(export.dtls_lifetime_ns, 100, DAY_NS, "5m"),
-	  .commands = METERING,
+	  .commands = EXPORTING,
 	  .help = "Start a new DTLS session this often, in case the collector has forgotten the old one." },
 	{ "statistics-interval", DURATION(export.statistics_ns, 100, DAY_NS, "60s"),
-	  .commands = METERING, .help = "How often to export the reliability options records." },
-	{ "clickhouse-user", STRING(export.clickhouse_user, "NAME"), .commands = METERING,
+	  .commands = EXPORTING, .help = "How often to export the reliability options records." },
+	{ "clickhouse-user", STRING(export.clickhouse_user, "NAME"), .commands = EXPORTING,
 	  .help = "Log in to ClickHouse as this user. Without it: default." },
 	{ "clickhouse-password-file", STRING(export.clickhouse_password_file, "FILE"),
-	  .commands = METERING, .help = "Take that user's password from this file." },
-	{ "tls-ca", STRING(export.tls_ca, "FILE"), .commands = METERING,
+	  .commands = EXPORTING, .help = "Take that user's password from this file." },
+	{ "tls-ca", STRING(export.tls_ca, "FILE"), .commands = EXPORTING,
 	  .help = "Trust the authorities in this PEM file instead of the system's." },
-	{ "tls-cert", STRING(export.tls_cert, "FILE"), .commands = METERING,
+	{ "tls-cert", STRING(export.tls_cert, "FILE"), .commands = EXPORTING,
 	  .help = "Present the client certificate chain in this PEM file." },
-	{ "tls-key", STRING(export.tls_key, "FILE"), .commands = METERING,
+	{ "tls-key", STRING(export.tls_key, "FILE"), .commands = EXPORTING,
 	  .help = "The certificate's private key, if it is in a file of its own." },
-	{ "tls-server-name", STRING(export.tls_server_name, "NAME"), .commands = METERING,
+	{ "tls-server-name", STRING(export.tls_server_name, "NAME"), .commands = EXPORTING,
 	  .help = "Expect this name in the collector's certificate instead of its HOST." },
-	{ "tls-verify", SWITCH(export.tls_verify, "yes"), .commands = METERING,
+	{ "tls-verify", SWITCH(export.tls_verify, "yes"), .commands = EXPORTING,
 	  .help = "Verify the collector's chain and name." },
-	{ "spool", STRING(spool_path, "DIR"), .commands = LIVE, .validate = validate_spool_path,
+	{ "spool", STRING(spool_path, "DIR"), .commands = DAEMONS, .validate = validate_spool_path,
 	  .help = "Keep the records of a target that is down in this folder, across restarts too. "
 		  "none turns that off. Without it: $" SPOOL_VARIABLE ", which the service sets." },
-	{ "spool-size", SIZE(spool_size, BIT(16), BIT(40), "1GiB"), .commands = LIVE,
+	{ "spool-size", SIZE(spool_size, BIT(16), BIT(40), "1GiB"), .commands = DAEMONS,
 	  .help = "Most octets in the spool, for all targets together." },
 	{ "control", STRING(control_path, "PATH"), .fallback = DEFAULT_CONTROL_PATH,
-	  .commands = LIVE | CLIENTS, .validate = validate_socket_path,
+	  .commands = DAEMONS | CLIENTS, .validate = validate_socket_path,
 	  .help = "The socket for status, top and reload." },
-	{ "metrics", STRING(metrics_address, "ADDRESS:PORT"), .commands = LIVE,
+	{ "metrics", STRING(metrics_address, "ADDRESS:PORT"), .commands = DAEMONS,
 	  .validate = validate_listen_address, .help = "Serve Prometheus metrics here." },
 	{ "summary", SWITCH(summary, "no"), .commands = COMMAND_READ, .flag_only = true,
 	  .help = "Print the largest flows, and a census of headers, options and drops." },
@@ -331,6 +353,8 @@ void settings_free(struct settings *settings)
 	string_list_clear(&settings->tcp_exids);
 	string_list_clear(&settings->decap);
 	string_list_clear(&settings->fields);
+	string_list_clear(&settings->listens);
+	string_list_clear(&settings->allowed);
 	string_list_clear(&settings->targets);
 	string_list_clear(&settings->operands);
 }

@@ -21,6 +21,7 @@ enum command {
 	COMMAND_CHECK = 0x10,
 	COMMAND_RELOAD = 0x20,
 	COMMAND_ELEMENTS = 0x40,
+	COMMAND_COLLECT = 0x80,
 };
 
 enum hook { HOOK_AUTO, HOOK_XDP, HOOK_TC };
@@ -55,6 +56,12 @@ struct settings {
 	u64 idle_timeout_ns;
 	u64 close_timeout_ns;
 	u64 poll_ns;
+	struct string_list listens;
+	struct string_list allowed;
+	u32 max_exporters;
+	char listen_cert[PATH_MAX];
+	char listen_key[PATH_MAX];
+	char listen_ca[PATH_MAX];
 	struct string_list targets;
 	struct export_settings export;
 	char spool_path[PATH_MAX];

@@ -48,7 +48,7 @@ int exporter_preflight(const struct settings *settings, bool live, struct error 
 	int result = 0;
 
 	if (live && settings->spool_path[0])
-		result = spool_preflight(settings->spool_path, settings->command == COMMAND_RUN,
+		result = spool_preflight(settings->spool_path, settings->command != COMMAND_CHECK,
 					 error);
 	for (size_t i = 0; i < settings->targets.count && !result; i++) {
 		settings_target(settings, i, &spec);
