@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 from export import encoding, spool
+from filters import filters
 from live import iperf3, live, start_agent
 from measure import QUIET, memory, process_seconds, ratios, spread
 
@@ -123,7 +124,7 @@ def interfaces(lab):
 
 BENCHMARKS = {each.__name__: each
               for each in (per_packet, drops, live, iperf3, read, many_flows, idle, interfaces,
-                           encoding, spool)}
+                           encoding, spool, filters)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(BENCHMARKS):
