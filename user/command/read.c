@@ -170,15 +170,18 @@ static void log_totals(const struct replay *replay, u64 elapsed_ns)
 	log_info("%s", line.data);
 }
 
-static int print_census(const struct replay *replay)
+static int print_summary(const struct replay *replay)
 {
 	struct winsize size = { 0 };
+	struct error error;
 	AUTO_TEXT(page);
+	int result, status;
 
 	ioctl(STDOUT_FILENO, TIOCGWINSZ, &size);
-	format_census(&page, replay->census, &replay->interfaces.names,
-		      size.ws_col ?: CENSUS_USUAL_COLUMNS, CENSUS_UNLIMITED_ROWS);
-	return print_result(text_string(&page));
+	result = summary_finish(replay->summary, &replay->interfaces.names,
+				size.ws_col ?: CENSUS_USUAL_COLUMNS, &page, &error);
+	status = print_result(text_string(&page));
+	return result ? report_failure(&error) : status;
 }
 
 static int read_files(const struct settings *settings)
@@ -201,8 +204,8 @@ static int read_files(const struct settings *settings)
 	if (interrupted)
 		log_warning("interrupted; exporting the flows so far");
 	sound &= replay_finish(&replay) && !interrupted;
-	if (replay.census)
-		sound &= print_census(&replay) == EXIT_SUCCESS;
+	if (replay.summary)
+		sound &= print_summary(&replay) == EXIT_SUCCESS;
 	if (stored.files)
 		log_stored_totals(&stored, monotonic_ns() - start_ns);
 	if (stored.files < files->count)
@@ -217,7 +220,7 @@ int command_read(const struct invocation *invocation UNUSED, struct settings *se
 	for (size_t i = 0; i < settings->operands.count; i++)
 		if (check_input(settings->operands.items[i], &settings->targets, &error))
 			return report_failure(&error);
-	if (exporter_preflight(settings, false, &error))
+	if (summary_preflight(settings, &error) || exporter_preflight(settings, false, &error))
 		return report_failure(&error);
 	if (field_groups_named(&settings->fields) & LOOKED_UP_FIELDS)
 		log_warning("fields: nat and route are left out; a capture does not hold them, and "

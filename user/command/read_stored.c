@@ -84,7 +84,7 @@ void log_stored_totals(const struct stored_read *read, u64 elapsed_ns)
 	AUTO_TEXT(line);
 
 	shortfall_warn_targets(&read->shortfall, read->replay->settings);
-	if (read->replay->census)
+	if (read->replay->summary)
 		shortfall_warn_census(&read->shortfall);
 	text_printf(&line, "read %llu stored records in %.1f s", counts[RECEIVED_RECORDS],
 		    (double)elapsed_ns / NS_PER_SECOND);

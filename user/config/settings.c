@@ -237,6 +237,8 @@ const struct setting setting_table[] = {
 	  .validate = validate_listen_address, .help = "Serve Prometheus metrics here." },
 	{ "summary", SWITCH(summary, "no"), .commands = COMMAND_READ, .flag_only = true,
 	  .help = "Print the largest flows, and a census of headers, options and drops." },
+	{ "report", STRING(report_path, "FILE"), .commands = COMMAND_READ, .flag_only = true,
+	  .help = "Write a web page with charts of the traffic, its headers, options and drops." },
 	/* Apart from the key of this name, which the agent has applied already. */
 	{ "filter", STRING(top_filter, "EXPR"), .commands = COMMAND_TOP, .flag_only = true,
 	  .validate = filter_validate,
@@ -336,7 +338,7 @@ static void complete_spool_path(char path[PATH_MAX])
 int settings_complete(struct settings *settings, struct error *error)
 {
 	complete_spool_path(settings->spool_path);
-	if (!settings->targets.count && !settings->summary)
+	if (!settings->targets.count && !settings->summary && !settings->report_path[0])
 		string_list_add(&settings->targets, "text:-");
 	if (!settings->export.queue_size)
 		settings->export.queue_size = MAX(settings->max_flows, MIN_QUEUE_DEFAULT);

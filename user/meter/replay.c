@@ -8,8 +8,8 @@
 
 static void pass_on(struct replay *replay, struct flow_record *record)
 {
-	if (replay->census)
-		census_add(replay->census, record);
+	if (replay->summary)
+		summary_add(replay->summary, record, &replay->interfaces.names);
 	exporter_add(replay->exporter, record);
 }
 
@@ -44,7 +44,7 @@ void replay_init(struct replay *replay, const struct settings *settings)
 		.fragments = fragment_table_new(),
 		.intake.cache =
 			flow_cache_new(settings->max_flows, &replay->tally, export_flow, replay),
-		.census = settings->summary ? allocate(1, sizeof(struct census)) : NULL,
+		.summary = summary_new(settings),
 		.flush_each_poll = wants_prompt_records(settings),
 	};
 	flow_cache_set_timeouts(replay->intake.cache, timeouts_of(settings, 0));
@@ -57,7 +57,7 @@ void replay_free(struct replay *replay)
 	flow_cache_free(replay->intake.cache);
 	numbering_free(&replay->interfaces);
 	free(replay->fragments);
-	free(replay->census);
+	summary_free(replay->summary);
 }
 
 static void set_time(struct replay *replay)

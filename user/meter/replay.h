@@ -1,8 +1,8 @@
 /* The way from captured packets and stored records to the targets, on the files' clock. */
 #pragma once
 
-#include "flow/census.h"
 #include "flow/intake.h"
+#include "meter/summary.h"
 #include "sink/exporter.h"
 #include "source/capture/capture.h"
 #include "source/capture/fragments.h"
@@ -14,7 +14,7 @@ struct replay {
 	struct fragment_table *fragments;
 	struct packet_intake intake;
 	struct exporter *exporter; /* started by the first packet */
-	struct census *census; /* for --summary */
+	struct summary *summary; /* may be NULL */
 	struct numbering interfaces;
 	struct tally tally;
 	u64 records;
