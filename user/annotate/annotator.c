@@ -8,7 +8,7 @@
 #include "util/log.h"
 #include "util/memory.h"
 
-#define MAX_ORDERS (262144 / LOOKUP_BATCH)
+#define MAX_ORDERS (MAX_WAITING_LOOKUPS / LOOKUP_BATCH)
 #define MAX_WAIT_NS (5 * NS_PER_SECOND)
 
 /* Who gets an answer. The worker never sees this. */

@@ -8,6 +8,8 @@
 #include "flow/cache.h"
 #include "util/error.h"
 
+#define MAX_WAITING_LOOKUPS 262144
+
 /* Flows, by enum lookup_result. */
 struct lookup_counts {
 	u64 nat[LOOKUP_RESULTS], route[LOOKUP_RESULTS];

@@ -48,9 +48,6 @@ static int probe(struct channel *channel)
 
 static int explain(int cause, struct error *error)
 {
-	if (cause == EPERM)
-		return FAIL(error, cause,
-			    "fields: nat needs CAP_NET_ADMIN to ask conntrack; run as root");
 	return FAIL(error, cause,
 		    "fields: nat needs conntrack, which does not answer (%s); load the module "
 		    "nf_conntrack_netlink (CONFIG_NF_CT_NETLINK), or leave nat out",

@@ -8,11 +8,8 @@ static const struct {
 	const char *name;
 	u32 bit;
 } groups[] = {
-	{ "nat", FIELD_NAT },
-	{ "route", FIELD_ROUTE },
-	{ "srv6", PARSE_SRV6 },
-	{ "ttl", PARSE_TTL },
-	{ "mpls", PARSE_MPLS },
+	{ "nat", FIELD_NAT }, { "route", FIELD_ROUTE }, { "srv6", PARSE_SRV6 },
+	{ "ttl", PARSE_TTL }, { "mpls", PARSE_MPLS },
 };
 
 static u32 bit_of(const char *name)

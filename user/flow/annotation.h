@@ -21,7 +21,8 @@ struct annotation {
 		struct awaited *awaited; /* the annotator's */
 		u8 next_hop[16];
 	};
-	struct endpoints translation; /* those before NAT, XOR those after: either gives the other */
+	struct endpoints
+		translation; /* those before NAT, XOR those after: either gives the other */
 	u8 source_prefix_length, destination_prefix_length;
 	u8 flags;
 };
