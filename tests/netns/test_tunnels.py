@@ -80,7 +80,10 @@ def test_a_reload_switches_decap_and_fields(lab):
     config.write_text("interface = right0\ndecap = gtp, vxlan\nfields = ttl mpls\n")
     agent.ask("reload")
     left.send("left0", frame, frame)
+    config.write_text("interface = right0\n")
+    agent.ask("reload")
+    left.send("left0", *4 * [frame])
     records = agent.stop()
-    assert totals(records, destinationTransportPort=4789, minimumTTL=None)[0] == 1
+    assert totals(records, destinationTransportPort=4789, minimumTTL=None)[0] == 1 + 4
     assert select(records, destinationTransportPort=PORT, packetDeltaCount=2, maximumTTL=64)
     assert " vni=7 ttl=64 " in (lab.folder / "lines").read_text()
