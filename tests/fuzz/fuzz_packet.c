@@ -2,12 +2,17 @@
 #include <assert.h>
 #include <string.h>
 
+#include "config/decap.h"
+#include "config/fields.h"
 #include "config/settings.h"
 #include "flow/intake.h"
 #include "format/lines.h"
 #include "fuzz/input.h"
 #include "ipfix/session.h"
 #include "source/capture/packet.h"
+
+/* Bits of the input's `view`. They turn features off, so that small numbers have them on. */
+enum { WITHOUT_DECAP = 0x20, WITHOUT_FIELDS = 0x40 };
 
 static u64 packets_exported;
 
@@ -20,6 +25,7 @@ static void encode(void *context, struct flow_record *record)
 	struct record_view view;
 	AUTO_TEXT(lines);
 
+	record_key_as_entered(record);
 	session = session ?: ipfix_session_new();
 	ipfix_session_start(session, settings, &numbering, false);
 	ipfix_message_begin(session, MIN_MESSAGE_SIZE);
@@ -60,6 +66,10 @@ static bool meter(struct packet_intake *intake, const struct packet_input *input
 
 	settings.max_eh = input->max_eh ?: 1;
 	parser_settings = settings_for_parser(&settings);
+	if (!(input->view & WITHOUT_DECAP))
+		decap_add(&parser_settings.tunnels, "all", &(struct error){ 0 });
+	if (!(input->view & WITHOUT_FIELDS))
+		parser_settings.fields = PARSED_FIELDS | PARSE_ICMP_ID;
 	if (parse_captured(&parser, &parser_settings, &packet) != COUNTER_METERED)
 		return false;
 	assert(parser.seen.octets <= packet.wire_size);
