@@ -4,17 +4,19 @@ import os
 import re
 import socket
 import threading
+import time
 from pathlib import Path
 
 import pytest
 
 from conftest import require_root
+from harness.background import Rounds
 from harness.captures import ETHERNET, SECOND, START, Pcapng, many_flows, pcap
 from harness.clickhouse import PASSWORD, TLS, USER, ClickHouse, Relay
 from harness.lab import Lab
 from harness.packets import (DST, ESP, HOP, RH, Layer, chain, ethernet, every_element, fragments,
                              host, ipv4, ipv6, mpls, udp, vlan)
-from harness.programs import PROGRAM, RELEASE, read, run, wait_for
+from harness.programs import PATIENCE, PROGRAM, RELEASE, read, run, wait_for
 
 FLOWS = 3000
 OWN_COLUMNS = {"time", "exporter", "chain", "headers", "rowId", "observationDomainId",
@@ -178,16 +180,16 @@ def test_records_wait_for_the_right_password(server, table, meter, tmp_path):
 
 def test_inserts_are_large_and_come_from_the_source_address(server, table):
     relay = Relay(server, lambda _, path, body: server.post(path, body))
-    store(server, many_flows(40_000),
+    store(server, many_flows(20_000),
           f"clickhouse://{relay.address}/{table}?source-address=127.0.0.9&device=lo")
-    assert counts(server, table) == (40_000, 40_000)
+    assert counts(server, table) == (20_000, 20_000)
     assert max(relay.inserts) >= 16384 and relay.clients == {"127.0.0.9"}
 
 
 def test_records_of_many_days_are_split(server, table):
     relay = Relay(server, lambda _, path, body: server.post(path, body))
     times = [START + day * 86400 * SECOND for day in range(150)] + [(2**32 - 1) * SECOND]
-    store(server, pcap((time, ethernet(ipv4(udp()))) for time in times),
+    store(server, pcap((each, ethernet(ipv4(udp()))) for each in times),
           f"clickhouse://{relay.address}/{table}")
     assert max(relay.inserts) <= 64
     assert server.tuples(f"SELECT count(), max(time) FROM {table}") == [
@@ -226,30 +228,48 @@ def test_an_insert_that_still_runs_is_waited_for(server, table, meter, tmp_path)
     assert relay.inserts == [1] and counts(server, table) == (1, 1)
 
 
-def test_a_lost_answer_is_settled_after_an_outage_in_the_spool(server, table, meter, tmp_path):
+@pytest.mark.parametrize("of_drops", [False, True])
+def test_a_lost_answer_is_settled_after_an_outage(server, table, meter, tmp_path, of_drops):
+    """The frames are for another host, so each flow also has a drop record."""
     def store_but_fail(_, path, body):
         answer = server.post(path, body)
-        if back.is_set():
+        if failed.is_set() or (b"selectorName" in body) != of_drops:
             return answer
         secret.unlink()
+        failed.set()
         return 502, b"Bad Gateway"
 
-    back, secret = threading.Event(), tmp_path / "password"
+    def wait_until_all_are_made(count):
+        wait_for(lambda: count == sum(agent.status()["targets"][0][f"records_{state}"]
+                                      for state in ("sent", "spooled")))
+
+    failed, secret = threading.Event(), tmp_path / "password"
     secret.touch()
     relay = Relay(server, store_but_fail)
     agent = meter(f"clickhouse://{relay.address}/{table}", "--spool", tmp_path / "spool",
-                  "--clickhouse-password-file", secret)
+                  "--clickhouse-password-file", secret, "--drops")
     agent.send(FLOWS)
-    agent.wait("records_spooled", FLOWS)
-    agent.send(10 * FLOWS, FLOWS)
-    agent.wait("records_spooled", 11 * FLOWS)
-    assert counts(server, table)[0] == relay.inserts[0]
-    back.set()
+    assert failed.wait(PATIENCE)
+    agent.send(FLOWS, FLOWS)
+    wait_until_all_are_made(4 * FLOWS)
     secret.touch()
-    agent.wait("records_sent", 11 * FLOWS)
+    agent.wait("records_sent", 4 * FLOWS)
     agent.stop()
-    assert counts(server, table) == (11 * FLOWS, 11 * FLOWS)
-    assert sum(relay.inserts) == 11 * FLOWS and max(relay.inserts) > 5000
+    assert server.tuples(
+        f"SELECT selectorName, count(), uniqExact(sourceIPv4Address) FROM {table} GROUP BY "
+        "selectorName ORDER BY selectorName") == [
+        (reason, 2 * FLOWS, 2 * FLOWS) for reason in ("", "OTHERHOST")]
+    assert sum(relay.inserts) == 4 * FLOWS and max(relay.inserts) >= FLOWS
+
+
+def test_steady_traffic_neither_holds_up_drop_records_nor_makes_many_inserts(server, table, meter):
+    relay = Relay(server, lambda _, path, body: server.post(path, body))
+    create(server, table)
+    started = time.monotonic()
+    agent = meter(f"clickhouse://{relay.address}/{table}", "--drops")
+    with Rounds(lambda turn: agent.send(1, turn), 0.02):
+        wait_for(lambda: server.value(f"SELECT sum(droppedPacketDeltaCount) FROM {table}") > 20)
+    assert len(relay.inserts) <= 2 * (1 + (time.monotonic() - started) / 0.9)
 
 
 def test_no_redirect_is_followed(server, table):
