@@ -259,7 +259,7 @@ def test_a_lost_answer_is_settled_after_an_outage(server, table, meter, tmp_path
         f"SELECT selectorName, count(), uniqExact(sourceIPv4Address) FROM {table} GROUP BY "
         "selectorName ORDER BY selectorName") == [
         (reason, 2 * FLOWS, 2 * FLOWS) for reason in ("", "OTHERHOST")]
-    assert sum(relay.inserts) == 4 * FLOWS and max(relay.inserts) >= FLOWS
+    assert sum(relay.inserts) == 4 * FLOWS and max(relay.inserts) > 512
 
 
 def test_steady_traffic_neither_holds_up_drop_records_nor_makes_many_inserts(server, table, meter):
