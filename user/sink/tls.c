@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <openssl/err.h>
-#include <openssl/ssl.h>
 #include <openssl/x509v3.h>
 #include <poll.h>
 #include <string.h>
@@ -10,82 +9,43 @@
 #include "sink/socket.h"
 #include "util/clock.h"
 #include "util/log.h"
+#include "util/tls.h"
 
 #define CLIENT_VERDICT_WAIT_MS 500
 #define DTLS_TICK_MS 100
 #define MAX_RECORDS_READ 16
 
-static void free_context(SSL_CTX **context)
-{
-	SSL_CTX_free(*context);
-}
-
 static SSL_CTX *new_context(const struct sink *sink)
 {
-	/* A target's thread can still be waiting inside OpenSSL when the process exits. */
-	OPENSSL_init_ssl(OPENSSL_INIT_NO_ATEXIT, NULL);
-	return SSL_CTX_new(sink->operations->datagrams ? DTLS_client_method() :
-							 TLS_client_method());
+	bool dtls = sink->operations->datagrams;
+
+	return tls_context_new(dtls ? DTLS_client_method() : TLS_client_method(), dtls);
 }
 
 static const char *last_failure(void)
 {
-	int cause = errno;
-	unsigned long code = ERR_get_error();
-	const char *reason = ERR_reason_error_string(code);
-
-	ERR_clear_error();
-	if (ERR_SYSTEM_ERROR(code))
-		return strerror(ERR_GET_REASON(code));
-	if (reason)
-		return reason;
-	return cause ? strerror(cause == EAGAIN ? ETIMEDOUT : cause) : "the collector hung up";
-}
-
-/* The system's OpenSSL configuration may ask for more. DTLS counts its versions downwards. */
-static void require_version_1_2(SSL_CTX *context, bool dtls)
-{
-	long lowest = SSL_CTX_get_min_proto_version(context);
-
-	if (dtls ? !lowest || lowest > DTLS1_2_VERSION : lowest < TLS1_2_VERSION)
-		SSL_CTX_set_min_proto_version(context, dtls ? DTLS1_2_VERSION : TLS1_2_VERSION);
+	return tls_last_failure("the collector hung up");
 }
 
 static int configure(SSL_CTX *context, const struct sink *sink, struct error *error)
 {
 	const struct export_settings *settings = &sink->settings;
-	const char *key = settings->tls_key[0] ? settings->tls_key : settings->tls_cert;
 
 	if (!context)
 		return FAIL(error, ENOMEM, "cannot set up TLS: %s", last_failure());
-	require_version_1_2(context, sink->operations->datagrams);
-	/* Whatever tls-ca holds is trusted: a root, an intermediate, or the collector's own. */
-	if (settings->tls_ca[0])
-		X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
 	SSL_CTX_set_verify(context, settings->tls_verify ? SSL_VERIFY_PEER : SSL_VERIFY_NONE, NULL);
-	SSL_CTX_set_default_passwd_cb_userdata(context, ""); /* a daemon cannot prompt */
 	if (!settings->tls_ca[0])
 		SSL_CTX_set_default_verify_paths(context);
-	else if (!SSL_CTX_load_verify_locations(context, settings->tls_ca, NULL))
-		return FAIL(error, EINVAL, "cannot load tls-ca %s: %s; give a readable PEM file",
-			    settings->tls_ca, last_failure());
+	else if (tls_trust(context, "tls", settings->tls_ca, error))
+		return -EINVAL;
 	if (!settings->tls_cert[0])
 		return 0;
-	if (!SSL_CTX_use_certificate_chain_file(context, settings->tls_cert))
-		return FAIL(error, EINVAL, "cannot load tls-cert %s: %s; give a readable PEM file",
-			    settings->tls_cert, last_failure());
-	if (!SSL_CTX_use_PrivateKey_file(context, key, SSL_FILETYPE_PEM) ||
-	    !SSL_CTX_check_private_key(context))
-		return FAIL(error, EINVAL,
-			    "cannot load a key from %s: %s; set tls-key to the certificate's key, "
-			    "in PEM and without a passphrase",
-			    key, last_failure());
-	return 0;
+	return tls_present(context, "tls", settings->tls_cert, settings->tls_key, error);
 }
 
 int tls_preflight(const struct sink *sink, struct error *error)
 {
-	CLEANUP(free_context) SSL_CTX *context = new_context(sink);
+	CLEANUP(tls_context_free) SSL_CTX *context = new_context(sink);
 	int result = configure(context, sink, error);
 	AUTO_TEXT(name);
 
@@ -164,7 +124,7 @@ static bool shake_hands_over_datagrams(const struct sink *sink)
 
 int tls_start(struct sink *sink, struct error *error)
 {
-	CLEANUP(free_context) SSL_CTX *context = new_context(sink);
+	CLEANUP(tls_context_free) SSL_CTX *context = new_context(sink);
 	const char *name = sink->settings.tls_server_name[0] ? sink->settings.tls_server_name :
 							       sink->address.collector.host;
 
