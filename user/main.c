@@ -24,8 +24,12 @@ static const struct command_entry commands[] = {
 	  "  ipfixmeter read --summary traffic.pcap.gz\n"
 	  "  ipfixmeter read traffic.pcapng --ipv6-eh chains -e file:flows.ipfix\n"
 	  "  ipfixmeter read --summary /var/lib/ipfixmeter/*.ipfix\n" },
+	{ "collect", COMMAND_COLLECT, command_collect, "--listen SOCKET... [OPTION...]",
+	  "Receive IPFIX from many exporters, with no privileges",
+	  "  ipfixmeter collect --listen tcp://[::]:4739 --allow 192.0.2.0/24\n"
+	  "  ipfixmeter collect --listen udp://192.0.2.9 -e file:%Y%m%d-%H.ipfix\n" },
 	{ "status", COMMAND_STATUS, command_status, "[OPTION...]",
-	  "Show the running agent's interfaces, counters and targets",
+	  "Show the counters and targets of the running agent or collector",
 	  "  ipfixmeter status --json\n" },
 	{ "top", COMMAND_TOP, command_top, "[OPTION...]",
 	  "Watch the largest flows, and the headers and options on the wire",

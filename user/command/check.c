@@ -3,6 +3,7 @@
 #include <sys/utsname.h>
 
 #include "annotate/annotator.h"
+#include "collect/receiver.h"
 #include "command/commands.h"
 #include "config/fields.h"
 #include "config/value.h"
@@ -126,7 +127,11 @@ int command_check(const struct invocation *invocation UNUSED, struct settings *s
 	int result, status;
 
 	settings_print(settings, &out);
-	result = exporter_preflight(settings, true, &error) ?: probe_kernel(settings, &out, &error);
+	result = exporter_preflight(settings, true, &error);
+	if (settings_are_collectors(settings))
+		result = result ?: receiver_preflight(settings, &error);
+	else
+		result = result ?: probe_kernel(settings, &out, &error);
 	status = print_result(text_string(&out));
 	return result ? report_failure(&error) : status;
 }

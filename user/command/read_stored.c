@@ -88,8 +88,6 @@ void log_stored_totals(const struct stored_read *read, u64 elapsed_ns)
 		shortfall_warn_census(&read->shortfall);
 	text_printf(&line, "read %llu stored records in %.1f s", counts[RECEIVED_RECORDS],
 		    (double)elapsed_ns / NS_PER_SECOND);
-	for (enum received kind = RECEIVED_FIRST_REMARK; kind < RECEIVED_KINDS; kind++)
-		if (counts[kind])
-			text_printf(&line, "; %s: %llu", received_names[kind].words, counts[kind]);
+	reception_add_remarks(&line, &read->reception);
 	log_info("%s", line.data);
 }

@@ -5,8 +5,12 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "config/control_path.h"
 #include "config/file.h"
+#include "config/listen.h"
 
+#define COLLECTOR_CONFIG_PATH "/etc/ipfixmeter/collect.conf"
+#define CLIENTS (COMMAND_STATUS | COMMAND_TOP | COMMAND_RELOAD)
 #define HELP_INDENT 6
 #define HELP_WIDTH 79
 #define FIRST_LONG_OPTION 256
@@ -132,50 +136,102 @@ static int apply_flags(const struct invocation *invocation, struct settings *set
 	return 0;
 }
 
-/* A quick look with -i must not export to the service's collectors, nor must a `read`. */
-static bool wants_default_file(enum command command, const struct settings *flags)
+/* A quick look with -i or --listen must not export to the service's targets, nor must a `read`. */
+static const char *default_file(enum command command, const struct settings *flags)
 {
-	if (command & (COMMAND_RUN | COMMAND_CHECK))
-		return !flags->interfaces.count && access(DEFAULT_CONFIG_PATH, F_OK) == 0;
-	return command & (COMMAND_STATUS | COMMAND_TOP | COMMAND_RELOAD) &&
-	       strcmp(flags->control_path, DEFAULT_CONTROL_PATH) == 0 &&
-	       access(DEFAULT_CONFIG_PATH, R_OK) == 0;
+	const char *path = command == COMMAND_COLLECT ? COLLECTOR_CONFIG_PATH : DEFAULT_CONFIG_PATH;
+	bool wanted = command & (COMMAND_RUN | COMMAND_COLLECT | COMMAND_CHECK) &&
+		      !flags->interfaces.count && !flags->listens.count;
+
+	if (command & CLIENTS)
+		wanted = strcmp(flags->control_path, DEFAULT_CONTROL_PATH) == 0;
+	return wanted && access(path, command & CLIENTS ? R_OK : F_OK) == 0 ? path : NULL;
 }
 
-/* Received records keep their view of the headers, unless another is asked for. */
+/* Some defaults depend on the command. That of `check` is the one that its settings are for. */
 static void set_defaults(enum command command, struct settings *settings)
 {
 	settings_init(settings);
-	if (command & (COMMAND_READ))
+	if (command & (COMMAND_READ | COMMAND_COLLECT))
 		settings->export.eh_view = EH_VIEW_OWN;
+	if (command == COMMAND_COLLECT)
+		control_path_of_collector(settings->control_path);
+	if (command & CLIENTS)
+		control_path_find(settings->control_path);
+}
+
+/* The flags name the file and override it, so they are applied before it and after. */
+static int load_as(enum command command, const struct invocation *invocation,
+		   struct settings *settings, struct error *error)
+{
+	AUTO_FREE char *path = NULL;
+	bool explicit_file;
+
+	settings_init(settings);
+	if (apply_flags(invocation, settings, error))
+		return -EINVAL;
+	explicit_file = settings->config_path[0];
+	path = duplicate(explicit_file				     ? settings->config_path :
+			 default_file(invocation->command, settings) ?:
+								       "");
+	if (settings->help)
+		return 0;
+	settings_free(settings);
+	set_defaults(command, settings);
+	copy_string(settings->config_path, sizeof(settings->config_path), path);
+	/* A half-edited file must not keep anyone from reaching the running agent. */
+	if (*path && config_file_read(path, settings, error) &&
+	    (explicit_file || !(command & CLIENTS)))
+		return -EINVAL;
+	return apply_flags(invocation, settings, error);
+}
+
+bool settings_are_collectors(const struct settings *settings)
+{
+	return settings->listens.count && !settings->interfaces.count;
 }
 
 static int load(const struct invocation *invocation, struct settings *settings, struct error *error)
 {
-	bool explicit_file;
-	char path[PATH_MAX];
+	enum command command = invocation->command;
 
-	/* The flags name the file and override it, so they are applied before it and after. */
-	set_defaults(invocation->command, settings);
-	if (apply_flags(invocation, settings, error))
+	if (load_as(command, invocation, settings, error))
 		return -EINVAL;
-	explicit_file = settings->config_path[0];
-	if (settings->help ||
-	    (!explicit_file && !wants_default_file(invocation->command, settings)))
-		return settings_complete(settings, error);
-
-	copy_string(path, sizeof(path),
-		    explicit_file ? settings->config_path : DEFAULT_CONFIG_PATH);
-	settings_free(settings);
-	set_defaults(invocation->command, settings);
-	copy_string(settings->config_path, sizeof(settings->config_path), path);
-	/* A half-edited file must not keep anyone from reaching the running agent. */
-	if (config_file_read(path, settings, error) &&
-	    (explicit_file || invocation->command & (COMMAND_RUN | COMMAND_CHECK)))
-		return -EINVAL;
-	if (apply_flags(invocation, settings, error))
-		return -EINVAL;
+	if (command == COMMAND_CHECK && settings_are_collectors(settings)) {
+		settings_free(settings);
+		if (load_as(COMMAND_COLLECT, invocation, settings, error))
+			return -EINVAL;
+	}
 	return settings_complete(settings, error);
+}
+
+static int check_listening(const struct settings *settings, struct error *error)
+{
+	bool any_tls = false;
+	struct listen_spec spec;
+
+	if (!settings->listens.count && settings->config_path[0])
+		return FAIL(
+			error, EINVAL,
+			"%s names nowhere to listen; add a line like 'listen = udp://[::]:4739'",
+			settings->config_path);
+	if (!settings->listens.count)
+		return FAIL(error, EINVAL,
+			    "collect needs an address, as in '--listen udp://[::]:4739'");
+	for (size_t i = 0; i < settings->listens.count; i++)
+		any_tls |= !listen_spec_parse(settings->listens.items[i], &spec, error) &&
+			   spec.kind == TARGET_TLS;
+	if (any_tls && !settings->listen_cert[0])
+		return FAIL(error, EINVAL,
+			    "listening with tls:// needs a certificate; set listen-cert");
+	/* Whoever sets these believes that the exporters are checked. */
+	if (!any_tls &&
+	    (settings->listen_cert[0] || settings->listen_key[0] || settings->listen_ca[0]))
+		return FAIL(
+			error, EINVAL,
+			"listen-cert, listen-key and listen-ca apply only to tls://; listen with "
+			"that, or leave them out");
+	return 0;
 }
 
 static int check_complete(const struct invocation *invocation, const struct settings *settings,
@@ -194,6 +250,9 @@ static int check_complete(const struct invocation *invocation, const struct sett
 			    operands->items[0],
 			    meters_live ? "put -i before each interface, and quote a glob" :
 					  "see --help");
+	if (invocation->command == COMMAND_COLLECT ||
+	    (invocation->command == COMMAND_CHECK && settings_are_collectors(settings)))
+		return check_listening(settings, error);
 	if (!meters_live || settings->interfaces.count)
 		return 0;
 	if (settings->config_path[0])

@@ -13,5 +13,8 @@ struct invocation {
 int settings_load(const struct invocation *invocation, struct settings *settings,
 		  struct error *error);
 
+/* Whether `check` is to take them for those of `collect`. */
+bool settings_are_collectors(const struct settings *settings);
+
 /* Lists a command's flags. */
 void settings_help(enum command command, struct text *out);

@@ -4,6 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "config/control_path.h"
 #include "control/listen.h"
 #include "control/protocol.h"
 #include "util/log.h"
@@ -23,27 +24,30 @@ static int reload_if_meant(struct control *control, const char *arguments, struc
 	if (meant && meant != getpid())
 		return FAIL(error, ESRCH, "%s belongs to another agent, process %d; stop that one",
 			    control->socket_path, getpid());
-	return control->reload(control->context, error);
+	return control->operations->reload(control->daemon, error);
 }
 
 static int carry_out(struct control *control, const char *request, struct text *out,
 		     struct error *error)
 {
+	const struct daemon_operations *operations = control->operations;
 	const char *arguments;
+	struct subject subject;
 	int result;
 
 	if (is_request(request, REQUEST_RELOAD, &arguments))
 		return reload_if_meant(control, arguments, error);
-	result = agent_poll(control->agent, error); /* so that the figures are current */
+	result = operations->refresh(control->daemon, error);
 	if (result)
 		return result;
 	if (is_request(request, REQUEST_TOP, &arguments) ||
 	    is_request(request, REQUEST_FILTERED_TOP, &arguments))
-		return report_top(out, agent_survey(control->agent), arguments, error);
+		return report_top(out, operations->survey(control->daemon), arguments, error);
+	subject = operations->subject(control->daemon);
 	if (is_request(request, REQUEST_STATUS, &arguments))
-		format_status_text(out, control->agent);
+		report_status_text(out, &subject);
 	else if (is_request(request, REQUEST_STATUS_JSON, &arguments))
-		format_status_json(out, control->agent);
+		report_status_json(out, &subject);
 	else
 		return FAIL(error, EINVAL,
 			    "the agent, version " VERSION ", does not know this request");
@@ -64,6 +68,7 @@ static void answer_command(void *control, const char *request, struct text *answ
 static void answer_http(void *context, const char *request, struct text *answer)
 {
 	const struct control *control = context;
+	struct subject subject = control->operations->subject(control->daemon);
 	const char *verdict = "200 OK", *path;
 	bool head = is_request(request, "HEAD", &path);
 	AUTO_TEXT(body);
@@ -73,7 +78,7 @@ static void answer_http(void *context, const char *request, struct text *answer)
 	else if (strncmp(path, " /metrics ", 10) != 0 && strncmp(path, " /metrics?", 10) != 0)
 		verdict = "404 Not Found";
 	else
-		format_metrics(&body, control->agent);
+		report_metrics(&body, &subject);
 	if (!body.length)
 		text_add(&body, "Ask for GET /metrics.\n");
 	text_printf(answer,
@@ -85,7 +90,7 @@ static void answer_http(void *context, const char *request, struct text *answer)
 static int serve_metrics(struct control *control, const char *address, struct error *error)
 {
 	struct service service = { "\r\n\r\n", false, answer_http, control,
-				   &control->agent->clients_dropped };
+				   control->clients_dropped };
 	int fd;
 
 	server_free(control->metrics);
@@ -117,15 +122,14 @@ int control_reconfigure(struct control *control, const struct settings *settings
 
 int control_open(struct control *control, const struct settings *settings, struct error *error)
 {
-	struct service service = { "\n", true, answer_command, control,
-				   &control->agent->clients_dropped };
+	struct service service = { "\n", true, answer_command, control, control->clients_dropped };
 	int fd = listen_for_control(settings->control_path, error);
 	int result =
 		fd < 0 ? fd : server_new(&control->commands, control->loop, fd, &service, error);
 
 	copy_string(control->socket_path, PATH_MAX, settings->control_path);
 	/* A quick look beside the service should just work. */
-	if (result && strcmp(settings->control_path, DEFAULT_CONTROL_PATH) == 0) {
+	if (result && control_path_is_default(settings->control_path)) {
 		log_warning("going on without status and top: %s", error->text);
 		result = 0;
 	}

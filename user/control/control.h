@@ -1,14 +1,22 @@
-/* What the agent answers on its control socket and its metrics address. */
+/* What a daemon answers on its control socket and its metrics address. */
 #pragma once
 
+#include "config/load.h"
 #include "control/report.h"
 #include "control/server.h"
 
+struct daemon_operations {
+	int (*refresh)(void *daemon, struct error *error); /* so that the figures are current */
+	struct subject (*subject)(void *daemon);
+	struct survey *(*survey)(void *daemon);
+	int (*reload)(void *daemon, struct error *error);
+};
+
 struct control {
-	struct agent *agent;
+	const struct daemon_operations *operations;
+	void *daemon;
 	sd_event *loop;
-	int (*reload)(void *context, struct error *error);
-	void *context;
+	u64 *clients_dropped;
 
 	struct server *commands, *metrics;
 	char socket_path[PATH_MAX];

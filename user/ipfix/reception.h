@@ -1,7 +1,7 @@
 /* What became of the IPFIX that was received: one table for logs, status and metrics. */
 #pragma once
 
-#include "base.h"
+#include "util/text.h"
 
 /* Columns: constant, key, what it counts, and what to do about it if that is worth a log line. */
 #define RECEPTION_TABLE(X)                                                                         \
@@ -60,3 +60,6 @@ struct reception {
 };
 
 void reception_add(struct reception *sum, const struct reception *part);
+
+/* As in "; records lost: 3", for each thing that is worth a remark and has happened. */
+void reception_add_remarks(struct text *out, const struct reception *reception);

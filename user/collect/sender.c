@@ -1,0 +1,180 @@
+#include "collect/sender.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define SESSION_ROOM 8192 /* with its first domain and some Templates */
+
+void sender_note_problem(struct sender *sender, const struct error *problem)
+{
+	sender->problem = *problem;
+	sender->problem_is_new = true;
+}
+
+void sender_add_task(struct sender *sender, struct task *task)
+{
+	task->next = NULL;
+	*(sender->first_task ? &sender->last_task->next : &sender->first_task) = task;
+	sender->last_task = task;
+}
+
+struct task *sender_take_task(struct sender *sender)
+{
+	struct task *task = sender->first_task;
+
+	if (task)
+		sender->first_task = task->next;
+	return task;
+}
+
+bool sender_queue_datagram(struct sender *sender, struct session_key key, const u8 *octets,
+			   size_t size)
+{
+	struct datagram *datagram;
+
+	if (!allowance_take(&sender->queue_memory, sizeof(*datagram) + size)) {
+		sender_count(sender, RECEIVED_MESSAGES_DROPPED);
+		return false;
+	}
+	datagram = reallocate(NULL, 1, sizeof(*datagram) + size);
+	*datagram = (struct datagram){ .key = key, .size = size };
+	memcpy(datagram->octets, octets, size);
+	sender_add_task(sender, &datagram->task);
+	return true;
+}
+
+static void free_datagram(struct sender *sender, struct datagram *datagram)
+{
+	allowance_give_back(&sender->queue_memory, sizeof(*datagram) + datagram->size);
+	free(datagram);
+}
+
+void sender_drop_datagram(struct sender *sender, struct datagram *datagram)
+{
+	sender_count(sender, RECEIVED_MESSAGES_DROPPED);
+	free_datagram(sender, datagram);
+}
+
+/* An exporter that restarts leaves its UDP session behind. Returns false if there is none. */
+static bool displace_session(struct sender *sender)
+{
+	struct session *oldest = NULL;
+
+	for (struct session *session = sender->sessions; session; session = session->next)
+		if (!session->connection)
+			oldest = session;
+	if (!oldest)
+		return false;
+	sender_close_session(sender, oldest, 0);
+	sender_count(sender, RECEIVED_SESSIONS_DISPLACED);
+	return true;
+}
+
+struct session *sender_open_session(struct sender *sender, struct session_key key, size_t size)
+{
+	struct allowance *memory = &sender->owner.memory;
+	struct session *session;
+
+	while (sender->session_count == SENDER_MAX_SESSIONS ||
+	       !allowance_take(memory, SESSION_ROOM + size))
+		if (!displace_session(sender))
+			return NULL;
+	allowance_give_back(memory, SESSION_ROOM - sizeof(*session));
+	session = allocate(1, sizeof(*session));
+	*session = (struct session){ sender->sessions,
+				     key,
+				     { &sender->owner, key.kind == TARGET_UDP } };
+	sender->session_count++;
+	return sender->sessions = session;
+}
+
+void sender_close_session(struct sender *sender, struct session *session, size_t size)
+{
+	struct session **link = &sender->sessions;
+
+	while (*link != session)
+		link = &(*link)->next;
+	*link = session->next;
+	sender->session_count--;
+	decoder_close(&session->decoder);
+	allowance_give_back(&sender->owner.memory, sizeof(*session) + size);
+	free(session);
+}
+
+/* Moves it to the front. */
+static struct session *find_session(struct sender *sender, const struct session_key *key)
+{
+	struct session **link = &sender->sessions, *session;
+
+	while (*link && memcmp(&(*link)->key, key, sizeof(*key)) != 0)
+		link = &(*link)->next;
+	session = *link;
+	if (!session)
+		return NULL;
+	*link = session->next;
+	session->next = sender->sessions;
+	return sender->sessions = session;
+}
+
+ssize_t sender_decode(struct sender *sender, struct session *session, const u8 *octets, size_t size)
+{
+	struct error error;
+	size_t at = 0;
+
+	while (size - at >= IPFIX_SIZE_KNOWN_AFTER) {
+		int length = ipfix_message_size(octets + at, &sender->owner.reception, &error);
+
+		if (length > 0 && (size_t)length > size - at)
+			break;
+		if (length < 0 || decoder_take(&session->decoder, octets + at, &error))
+			sender_note_problem(sender, &error);
+		if (length < 0)
+			return length;
+		at += length;
+	}
+	return (ssize_t)at;
+}
+
+/* What is no IPFIX starts no session, and so displaces none. */
+static void decode_datagram(struct sender *sender, const struct datagram *datagram, u64 now_ns)
+{
+	struct session *session;
+	struct error error;
+	ssize_t taken = 0;
+
+	if (datagram->size >= IPFIX_SIZE_KNOWN_AFTER) {
+		if (ipfix_message_size(datagram->octets, &sender->owner.reception, &error) < 0) {
+			sender_note_problem(sender, &error);
+			return;
+		}
+		session = find_session(sender, &datagram->key) ?:
+				  sender_open_session(sender, datagram->key, 0);
+		if (!session) {
+			sender_count(sender, RECEIVED_MESSAGES_DROPPED);
+			return;
+		}
+		session->heard_ns = now_ns;
+		taken = sender_decode(sender, session, datagram->octets, datagram->size);
+	}
+	if (taken < 0 || (taken && (size_t)taken == datagram->size))
+		return;
+	sender_count(sender, RECEIVED_MESSAGES_MALFORMED);
+	error_set(&error, "a datagram of %zu octets holds no whole message",
+		  datagram->size - taken);
+	sender_note_problem(sender, &error);
+}
+
+void sender_decode_datagram(struct sender *sender, struct datagram *datagram, u64 now_ns)
+{
+	decode_datagram(sender, datagram, now_ns);
+	free_datagram(sender, datagram);
+}
+
+size_t sender_template_count(const struct sender *sender)
+{
+	size_t count = 0;
+
+	for (const struct session *session = sender->sessions; session; session = session->next)
+		count += decoder_template_count(&session->decoder);
+	return count;
+}

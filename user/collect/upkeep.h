@@ -1,0 +1,9 @@
+/* What the receiver does once a second: timeouts, making room, and the log. */
+#pragma once
+
+#include "collect/receiver.h"
+
+void receiver_keep_up(struct receiver *receiver);
+
+/* Counts the records that are still missing as lost. */
+void receiver_settle(struct receiver *receiver);

@@ -1,0 +1,150 @@
+#include "meter/collector.h"
+
+#include "collect/upkeep.h"
+#include "util/clock.h"
+#include "util/log.h"
+
+#define CATCH_UP_NS (20 * NS_PER_MS)
+#define LAST_WORK_NS (2 * NS_PER_SECOND)
+
+static void take_record(void *context, struct flow_record *record)
+{
+	struct collector *collector = context;
+
+	survey_add_received(&collector->survey, record);
+	shortfall_add(&collector->shortfall, record);
+	/* For the collectors that read a sampling rate from options records only. */
+	exporter_set_sample(collector->exporter, record_origin(record)->sample);
+	exporter_add(collector->exporter, record);
+	collector->has_unsent = true;
+}
+
+int collector_open(struct collector *collector, struct settings *settings, sd_event *loop,
+		   struct error *error)
+{
+	*collector = (struct collector){ settings, .started_ns = clock_ns(CLOCK_BOOTTIME) };
+	receiver_init(&collector->receiver, loop, take_record, collector);
+	return exporter_preflight(settings, true, error) ?:
+		       receiver_configure(&collector->receiver, settings, error);
+}
+
+static void note_queue_sizes(struct collector *collector)
+{
+	struct target_spec spec;
+
+	for (size_t i = 0; i < collector->settings->targets.count; i++) {
+		settings_target(collector->settings, i, &spec);
+		collector->queue_sizes[i] = spec.settings.queue_size;
+	}
+}
+
+void collector_start(struct collector *collector)
+{
+	collector->exporter = exporter_start(collector->settings, true);
+	note_queue_sizes(collector);
+	survey_start(&collector->survey,
+		     (struct survey_scope){ collector->settings, &collector->no_names },
+		     monotonic_ns());
+}
+
+bool collector_is_congested(struct collector *collector)
+{
+	struct target_status targets[MAX_TARGETS];
+	size_t count = exporter_status(collector->exporter, targets);
+	bool any = false;
+
+	for (size_t i = 0; i < count; i++) {
+		if (targets[i].state == TARGET_DOWN)
+			continue;
+		if (targets[i].backlog.weight <= collector->queue_sizes[i] / 2)
+			return false;
+		any = true;
+	}
+	return any;
+}
+
+void collector_flush(struct collector *collector)
+{
+	exporter_flush(collector->exporter);
+	collector->has_unsent = false;
+}
+
+void collector_tick(struct collector *collector)
+{
+	receiver_keep_up(&collector->receiver);
+	survey_expire(&collector->survey, monotonic_ns());
+	collector_flush(collector);
+	if (!collector->shortfall_logged)
+		collector->shortfall_logged =
+			shortfall_warn_targets(&collector->shortfall, collector->settings);
+	collector->shortfall = (struct shortfall){ 0 };
+}
+
+void collector_catch_up(struct collector *collector)
+{
+	struct receiver *receiver = &collector->receiver;
+	u64 deadline_ns;
+
+	receiver_gather(receiver);
+	deadline_ns = monotonic_ns() + CATCH_UP_NS;
+	while (receiver_has_work(receiver) && monotonic_ns() < deadline_ns &&
+	       !collector_is_congested(collector))
+		receiver_serve(receiver);
+	receiver_settle(receiver);
+	survey_expire(&collector->survey, monotonic_ns());
+	collector_flush(collector);
+}
+
+int collector_reconfigure(struct collector *collector, struct settings *settings,
+			  struct error *error)
+{
+	struct settings old = *collector->settings;
+	int result = exporter_preflight(settings, true, error);
+
+	if (result)
+		return result;
+	collector_catch_up(collector); /* with what a socket holds that is about to close */
+	result = receiver_configure(&collector->receiver, settings, error);
+	if (result)
+		return result;
+	exporter_reconfigure(collector->exporter, settings);
+	*collector->settings = *settings;
+	*settings = old;
+	note_queue_sizes(collector);
+	collector->shortfall_logged = false;
+	return 0;
+}
+
+static void finish_work(struct collector *collector)
+{
+	struct receiver *receiver = &collector->receiver;
+	u64 deadline_ns = monotonic_ns() + LAST_WORK_NS;
+
+	exporter_lift_bounds(collector->exporter);
+	receiver_gather(receiver);
+	while (receiver_has_work(receiver) && monotonic_ns() < deadline_ns)
+		receiver_serve(receiver);
+	collector_tick(collector);
+}
+
+static void log_totals(const struct receiver *receiver)
+{
+	struct reception total = senders_total(&receiver->senders);
+	AUTO_TEXT(line);
+
+	text_printf(&line, "received %llu records", total.counts[RECEIVED_RECORDS]);
+	reception_add_remarks(&line, &total);
+	log_info("%s", line.data);
+}
+
+void collector_stop(struct collector *collector)
+{
+	if (collector->exporter)
+		finish_work(collector);
+	receiver_close(&collector->receiver);
+	if (collector->exporter) {
+		exporter_finish(collector->exporter);
+		log_totals(&collector->receiver);
+	}
+	survey_free(&collector->survey);
+}
