@@ -21,6 +21,10 @@ _ipfixmeter()
 		candidates='udp:// tcp:// sctp:// tls:// dtls:// clickhouse:// clickhouses:// file: json: text:'
 		compopt -o nospace 2>/dev/null
 		;;
+	SOCKET)
+		candidates='udp:// tcp:// tls://'
+		compopt -o nospace 2>/dev/null
+		;;
 	DIR)
 		_filedir -d
 		return

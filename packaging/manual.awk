@@ -1,6 +1,6 @@
 # Fills in a man page. Options come from the program's --help, so each is described once.
 #   @OPTIONS COMMAND...@  the flags of those commands that the page has not listed yet
-#   @KEYS@                the same for `run`, as keys of the config file
+#   @KEYS@                the same for `run` and `collect`, as keys of the config file
 
 function roff(text)
 {
@@ -36,6 +36,7 @@ function list(command, keys,    help, line, inside, wanted)
 
 /^@KEYS@$/ {
 	list("run", 1)
+	list("collect", 1)
 	next
 }
 

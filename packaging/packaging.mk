@@ -2,7 +2,8 @@
 
 PREFIX ?= /usr/local
 UNIT_DIR ?= $(PREFIX)/lib/systemd/system
-CONFIG := /etc/ipfixmeter/ipfixmeter.conf
+UNITS := ipfixmeter.service ipfixmeter-collect.service
+CONFIGS := ipfixmeter.conf collect.conf
 MANUALS := $(BUILD)/ipfixmeter.8 $(BUILD)/ipfixmeter.conf.5
 DEB = $(BUILD)/ipfixmeter_$(VERSION)_$(shell dpkg --print-architecture).deb
 DEB_SOURCE := Makefile README.md LICENSE bpf debian docs include packaging tests/tests.mk \
@@ -24,16 +25,21 @@ install: all
 		$(DESTDIR)$(PREFIX)/share/bash-completion/completions/ipfixmeter
 	install -Dm644 packaging/ipfixmeter.sysusers \
 		$(DESTDIR)$(PREFIX)/lib/sysusers.d/ipfixmeter.conf
-	sed 's|@PREFIX@|$(PREFIX)|' packaging/ipfixmeter.service.in >$(BUILD)/ipfixmeter.service
-	install -Dm644 -t $(DESTDIR)$(UNIT_DIR) $(BUILD)/ipfixmeter.service
-	test -e $(DESTDIR)$(CONFIG) || install -Dm644 packaging/ipfixmeter.conf $(DESTDIR)$(CONFIG)
+	for unit in $(UNITS); do \
+		sed 's|@PREFIX@|$(PREFIX)|' packaging/$$unit.in >$(BUILD)/$$unit || exit; \
+	done
+	install -Dm644 -t $(DESTDIR)$(UNIT_DIR) $(UNITS:%=$(BUILD)/%)
+	for config in $(CONFIGS); do \
+		test -e $(DESTDIR)/etc/ipfixmeter/$$config || \
+			install -Dm644 -t $(DESTDIR)/etc/ipfixmeter packaging/$$config || exit; \
+	done
 	if [ -z "$(DESTDIR)" ] && [ -d /run/systemd/system ]; then \
 		systemd-sysusers $(PREFIX)/lib/sysusers.d/ipfixmeter.conf && systemctl daemon-reload; \
 	fi
 
-# The config file stays.
+# The config files stay.
 uninstall:
-	rm -f $(DESTDIR)$(UNIT_DIR)/ipfixmeter.service $(addprefix $(DESTDIR)$(PREFIX)/, \
+	rm -f $(UNITS:%=$(DESTDIR)$(UNIT_DIR)/%) $(addprefix $(DESTDIR)$(PREFIX)/, \
 		bin/ipfixmeter share/man/man8/ipfixmeter.8 share/man/man5/ipfixmeter.conf.5 \
 		share/bash-completion/completions/ipfixmeter lib/sysusers.d/ipfixmeter.conf)
 

@@ -27,14 +27,16 @@ def test_the_package_is_clean_and_needs_no_compiler(deb):
     assert "libbpf1" in depends and not re.search("clang|llvm|gcc |bpftool", depends)
 
 
-def test_the_unit_is_sandboxed(unpacked):
-    unit = unpacked / "lib/systemd/system/ipfixmeter.service"
-    run("systemd-analyze", "security", "--offline=true", "--threshold=20", unit)
+@pytest.mark.parametrize("name, exposure", [("ipfixmeter", 20), ("ipfixmeter-collect", 15)])
+def test_the_unit_is_sandboxed(unpacked, name, exposure):
+    unit = unpacked / f"lib/systemd/system/{name}.service"
+    run("systemd-analyze", "security", "--offline=true", f"--threshold={exposure}", unit)
     assert "CAP_SYS_ADMIN" not in unit.read_text()
 
 
 def test_the_man_pages_cover_every_setting(unpacked):
-    flags = re.findall(r"^  (?:-., )?--([\w-]+)", run(RELEASE, "run", "--help").stdout, re.M)
+    helps = "".join(run(RELEASE, command, "--help").stdout for command in ("run", "collect"))
+    flags = re.findall(r"^  (?:-., )?--([\w-]+)", helps, re.M)
     pages = [run("man", "--warnings", "-E", "ascii", "-l", unpacked / "usr/share/man" / name)
              for name in ("man8/ipfixmeter.8.gz", "man5/ipfixmeter.conf.5.gz")]
     assert len(flags) > 30 and not pages[0].stderr + pages[1].stderr
@@ -48,6 +50,7 @@ def test_the_man_pages_cover_every_setting(unpacked):
     ("run --max-", "--max-eh --max-flows"),
     ("run --hook ", "auto xdp tc"),
     ("run -i l", "lo"),
+    ("collect --listen t", "tcp:// tls://"),
     ("status --j", "--json"),
 ])
 def test_completion(line, offers):
@@ -78,5 +81,6 @@ def test_install_from_a_fresh_clone(tmp_path):
     config.write_text("interface = mine\n")
     run(*make, "install", **options)
     run(*make, "uninstall", **options)
-    assert [path for path in stage.rglob("*") if path.is_file()] == [config]
+    assert {path for path in stage.rglob("*") if path.is_file()} == {
+        config, config.with_name("collect.conf")}
     assert config.read_text() == "interface = mine\n"
