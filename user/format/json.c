@@ -3,32 +3,35 @@
 
 #include "fields/record.h"
 
-void json_add_key(struct text *out, const char *name, const char *suffix)
+void json_add_key(struct text *out, const char *name)
 {
-	text_add(out, out->data[out->length - 1] == '{' ? "\"" : ",\"");
+	if (out->data[out->length - 1] != '{')
+		text_add(out, ",");
+	text_add(out, "\"");
 	text_add(out, name);
-	text_add(out, suffix);
 	text_add(out, "\":");
 }
 
 static void add_hex(struct text *out, const char *prefix, const u8 *octets, size_t size,
-		    const char *separator)
+		    char separator)
 {
 	static const char digits[] = "0123456789abcdef";
 
 	text_add(out, prefix);
 	for (size_t i = 0; i < size; i++) {
+		if (i && separator)
+			text_add_octets(out, &separator, 1);
 		text_add_octets(out, (char[]){ digits[octets[i] >> 4], digits[octets[i] & 0xf] },
 				2);
-		text_add(out, i + 1 < size ? separator : "\"");
 	}
+	text_add(out, "\"");
 }
 
 static void add_wide_bits(struct text *out, const u8 *octets, size_t size)
 {
 	for (; size > 1 && !*octets; size--)
 		octets++;
-	add_hex(out, "\"0x", octets, size, "");
+	add_hex(out, "\"0x", octets, size, 0);
 }
 
 bool json_is_bare(enum element_id id)
@@ -49,7 +52,7 @@ static void add_scalar(struct text *out, const struct value *value)
 	if (element->type == TYPE_BOOLEAN) {
 		text_add(out, *octets == BOOLEAN_TRUE ? "true" : "false");
 	} else if (element->type == TYPE_MAC_ADDRESS) {
-		add_hex(out, "\"", octets, value->size, ":");
+		add_hex(out, "\"", octets, value->size, ':');
 	} else if (element->type == TYPE_IPV4_ADDRESS || element->type == TYPE_IPV6_ADDRESS) {
 		text_add(out, "\"");
 		add_address(out, octets, element->type == TYPE_IPV6_ADDRESS);
@@ -60,7 +63,7 @@ static void add_scalar(struct text *out, const struct value *value)
 		text_add_octets(&string, octets, value->size);
 		text_add_quoted(out, string.data);
 	} else if (element->type == TYPE_OCTET_ARRAY) {
-		add_hex(out, value->size ? "\"0x" : "\"\"", octets, value->size, "");
+		add_hex(out, value->size ? "\"0x" : "\"", octets, value->size, 0);
 	} else if (json_is_bare(value->id)) {
 		text_add_number(out, get_number(octets, value->size));
 	} else {
@@ -75,13 +78,14 @@ static void add_member(struct text *out, const struct value *value)
 	size_t first_word = value->id == IE_UDP_UNSAFE_OPTIONS ? UDP_KIND_FIRST_UNSAFE / 64 : 0;
 	u64 words[KIND_WORDS] = { 0 };
 
-	json_add_key(out, element->name, "");
+	json_add_key(out, element->name);
 	add_scalar(out, value);
 	if (!element->bit_names)
 		return;
 	add_value_bits(value, words + first_word);
-	json_add_key(out, element->name, "Names");
-	text_add(out, "[");
+	text_add(out, ",\"");
+	text_add(out, element->name);
+	text_add(out, "Names\":[");
 	add_bit_names(out, element->bit_names, words, KIND_WORDS, "\"");
 	text_add(out, "]");
 }
@@ -132,10 +136,10 @@ static void add_element(struct text *out, const struct values *values, const str
 	const struct element *element = &elements[value->id];
 
 	if (element->type == TYPE_SUB_TEMPLATE_LIST || value->id == IE_EH_CHAIN_LENGTH) {
-		json_add_key(out, element->name, "");
+		json_add_key(out, element->name);
 		add_repeated(out, values, value);
 	} else if (is_list(value)) {
-		json_add_key(out, element->name, "");
+		json_add_key(out, element->name);
 		add_list(out, values, value);
 	} else {
 		add_member(out, value);
@@ -158,7 +162,7 @@ static void begin_record(struct text *out, const struct record_view *view,
 		    !(flat && elements[value->id].type == TYPE_SUB_TEMPLATE_LIST))
 			add_element(out, &values, value);
 	if (interface && !value_of(&values, IE_INTERFACE_NAME)) {
-		json_add_key(out, elements[IE_INTERFACE_NAME].name, "");
+		json_add_key(out, elements[IE_INTERFACE_NAME].name);
 		text_add_quoted(out, interface);
 	}
 }

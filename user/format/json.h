@@ -8,7 +8,7 @@
 bool json_is_bare(enum element_id id);
 
 /* Goes into an object that has been begun. */
-void json_add_key(struct text *out, const char *name, const char *suffix);
+void json_add_key(struct text *out, const char *name);
 
 /* A record without its closing brace, and without its subTemplateLists. */
 void json_begin_flat(struct text *out, const struct record_view *view,

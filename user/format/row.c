@@ -17,7 +17,7 @@ u32 row_time(const struct flow_record *record)
 
 static void add_number(struct text *out, const char *name, u64 number)
 {
-	json_add_key(out, name, "");
+	json_add_key(out, name);
 	text_add_number(out, number);
 }
 
@@ -26,8 +26,7 @@ static void add_chain_list(struct text *out, const struct record_view *view)
 {
 	bool lengths = view->eh_view == EH_VIEW_LENGTHS;
 
-	json_add_key(out, elements[lengths ? IE_EH_CHAIN_LENGTH_LIST : IE_EH_TYPE_COUNT_LIST].name,
-		     "");
+	json_add_key(out, elements[lengths ? IE_EH_CHAIN_LENGTH_LIST : IE_EH_TYPE_COUNT_LIST].name);
 	for (u32 i = 0; i < view->chain_count; i++) {
 		text_add(out, i ? "\",\"" : "[\"");
 		if (lengths)
@@ -38,7 +37,7 @@ static void add_chain_list(struct text *out, const struct record_view *view)
 	text_add(out, "\"]");
 	if (!lengths)
 		return;
-	json_add_key(out, elements[IE_EH_CHAIN_LENGTH].name, "");
+	json_add_key(out, elements[IE_EH_CHAIN_LENGTH].name);
 	for (u32 i = 0; i < view->chain_count; i++) {
 		text_add(out, i ? "," : "[");
 		text_add_number(out, view->chains[i]->octets);
@@ -104,11 +103,11 @@ static void add_headers(struct text *out, const struct record_view *exported)
 		view.chain_count = 0;
 	if (known && !find_headers(&view, types))
 		return;
-	json_add_key(out, COLUMN_HEADERS, "");
+	json_add_key(out, COLUMN_HEADERS);
 	text_add(out, "[");
 	add_bit_names(out, NAMES_EH_TYPE, types, TYPE_WORDS, "\"");
 	text_add(out, "]");
-	json_add_key(out, COLUMN_CHAIN, "");
+	json_add_key(out, COLUMN_CHAIN);
 	text_add(out, view.chain_count ? "\"" : "\"?");
 	add_chains(out, &view);
 	text_add(out, "\"");
@@ -119,7 +118,7 @@ static void add_source(struct text *out, const struct flow_record *record,
 {
 	const struct exporter_id *exporter = record_exporter(record);
 
-	json_add_key(out, COLUMN_EXPORTER, "");
+	json_add_key(out, COLUMN_EXPORTER);
 	if (exporter) {
 		text_add(out, "\"");
 		add_exporter_address(out, exporter);
