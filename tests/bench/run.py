@@ -9,6 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from database import clickhouse
 from export import encoding, spool
 from filters import filters
 from live import iperf3, live, start_agent
@@ -124,7 +125,7 @@ def interfaces(lab):
 
 BENCHMARKS = {each.__name__: each
               for each in (per_packet, drops, live, iperf3, read, many_flows, idle, interfaces,
-                           encoding, spool, filters)}
+                           encoding, spool, filters, clickhouse)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(BENCHMARKS):

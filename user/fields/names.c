@@ -104,7 +104,16 @@ void add_address(struct text *out, const u8 *address, bool ipv6)
 {
 	char spelt[INET6_ADDRSTRLEN];
 
-	text_add(out, inet_ntop(ipv6 ? AF_INET6 : AF_INET, address, spelt, sizeof(spelt)));
+	if (ipv6) {
+		text_add(out, inet_ntop(AF_INET6, address, spelt, sizeof(spelt)));
+		return;
+	}
+	/* inet_ntop() would go through sprintf(). */
+	for (size_t i = 0; i < sizeof(struct in_addr); i++) {
+		if (i)
+			text_add(out, ".");
+		text_add_number(out, address[i]);
+	}
 }
 
 void add_endpoint(struct text *out, const struct flow_key *key, bool source)

@@ -27,24 +27,13 @@ const char *text_string(const struct text *text)
 	return text->data ? text->data : "";
 }
 
-static char *reserve(struct text *text, size_t size)
+char *text_reserve(struct text *text, size_t size)
 {
 	if (!text->data || text->length + size >= text->capacity) {
 		text->capacity = 2 * (text->length + size) + 64;
 		text->data = reallocate(text->data, text->capacity, 1);
 	}
 	return text->data + text->length;
-}
-
-void text_add_octets(struct text *text, const void *octets, size_t size)
-{
-	memcpy(reserve(text, size), octets, size);
-	truncate_to(text, text->length + size);
-}
-
-void text_add(struct text *text, const char *string)
-{
-	text_add_octets(text, string, strlen(string));
 }
 
 void text_add_number(struct text *text, u64 number)
@@ -66,9 +55,9 @@ void text_vprintf(struct text *text, const char *format, va_list arguments)
 	int size;
 
 	va_copy(again, arguments);
-	size = vsnprintf(reserve(text, usual_size), usual_size, format, arguments);
+	size = vsnprintf(text_reserve(text, usual_size), usual_size, format, arguments);
 	if (size >= (int)usual_size)
-		vsnprintf(reserve(text, size), size + 1, format, again);
+		vsnprintf(text_reserve(text, size), size + 1, format, again);
 	va_end(again);
 	truncate_to(text, text->length + MAX(size, 0));
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdarg.h>
+#include <string.h>
 
 #include "base.h"
 #include "util/error.h"
@@ -19,8 +20,25 @@ void text_free(struct text *text);
 void text_clear(struct text *text);
 const char *text_string(const struct text *text);
 
-void text_add(struct text *text, const char *string);
-void text_add_octets(struct text *text, const void *octets, size_t size);
+/* Makes room for `size` more octets and a NUL, and returns where they go. */
+char *text_reserve(struct text *text, size_t size);
+
+/* Inline, because a line of JSON is a hundred pieces, most of a known size. */
+INLINE void text_add_octets(struct text *text, const void *octets, size_t size)
+{
+	char *end = text->data && text->length + size < text->capacity ? text->data + text->length :
+									 text_reserve(text, size);
+
+	text->length += size;
+	memcpy(end, octets, size);
+	end[size] = '\0';
+}
+
+INLINE void text_add(struct text *text, const char *string)
+{
+	text_add_octets(text, string, strlen(string));
+}
+
 void text_add_number(struct text *text, u64 number);
 void text_vprintf(struct text *text, const char *format, va_list arguments);
 PRINTF_LIKE(2) void text_printf(struct text *text, const char *format, ...);
