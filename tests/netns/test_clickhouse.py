@@ -272,6 +272,22 @@ def test_steady_traffic_neither_holds_up_drop_records_nor_makes_many_inserts(ser
     assert len(relay.inserts) <= 2 * (1 + (time.monotonic() - started) / 0.9)
 
 
+def test_a_frozen_server_holds_up_no_exit(server, table, meter, tmp_path):
+    def freeze_once(number, path, body):
+        return server.post(path, body) if number > 1 else thawed.wait(PATIENCE) and None
+
+    thawed = threading.Event()
+    relay = Relay(server, freeze_once)
+    arguments = f"clickhouse://{relay.address}/{table}", "--spool", tmp_path / "spool"
+    agent = meter(*arguments)
+    agent.send(FLOWS)
+    agent.wait("records_spooled", FLOWS)
+    agent.stop()
+    thawed.set()
+    meter(*arguments).wait("records_sent", FLOWS)
+    assert counts(server, table) == (FLOWS, FLOWS)
+
+
 def test_no_redirect_is_followed(server, table):
     relay = Relay(server, lambda *_: (307, b""))
     log = store(server, many_flows(10), f"clickhouse://{relay.address}/{table}", status=1)
