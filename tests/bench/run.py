@@ -13,6 +13,7 @@ from database import clickhouse
 from export import encoding, spool
 from filters import filters
 from live import iperf3, live, start_agent
+from lookups import lookups
 from measure import QUIET, memory, process_seconds, ratios, spread
 
 from harness import captures, ipfixdump
@@ -125,7 +126,7 @@ def interfaces(lab):
 
 BENCHMARKS = {each.__name__: each
               for each in (per_packet, drops, live, iperf3, read, many_flows, idle, interfaces,
-                           encoding, spool, filters, clickhouse)}
+                           encoding, spool, filters, clickhouse, lookups)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(BENCHMARKS):

@@ -12,6 +12,22 @@ LINK_TYPES = [captures.ETHERNET, captures.RAW, captures.NULL, captures.SLL, capt
 UDP_FRAG = bytes([3, 10, 0, 20, 0, 0, 0, 1, 0, 0]) + b"rest"
 
 
+def tunnels():
+    """A packet in each kind of tunnel, and behind an SRH."""
+    inner = packets.ipv4(packets.Layer(1, bytes([8, 0, 0, 0, 0, 1, 0, 1])))
+    ip, frame = inner.octets, packets.ethernet(inner)
+    in_udp = {4789: "08000000 00000700", 6081: "01006558 00000700 00000000",
+              37008: "01000001 0a0100 01"}
+    in_gre = ["20006558 00000700", "100088be 00000001 10000000 00000000",
+              "000022eb 20000000 00000000 00000000"]
+    layers = [packets.udp(port, bytes.fromhex(head) + frame) for port, head in in_udp.items()]
+    layers += [packets.Layer(47, bytes.fromhex(head) + frame) for head in in_gre]
+    layers += [packets.udp(2152, bytes.fromhex("34ff0024 00000007 00000085 01000000") + ip),
+               packets.udp(6635, packets.mpls(inner).octets),
+               packets.Layer(packets.RH, bytes([4, 2, 4]) + bytes(21) + ip)]
+    return [packets.ethernet(packets.ipv6(layer)) for layer in layers]
+
+
 def seeds():
     layers = [*packets.every_element(), *packets.fragments(6, packets.udp(payload=bytes(20))),
               packets.ipv4(packets.udp(payload=b"", options=UDP_FRAG))]
@@ -29,7 +45,7 @@ def seeds():
              for view in ("chains", "lengths")]
     return {
         "packet": [bytes([0, 32, view, 0]) + struct.pack("!H", len(frame)) + frame
-                   for view, frame in enumerate(frames)],
+                   for view, frame in enumerate(frames + tunnels())],
         "capture": [pcap, gzip.compress(pcap, mtime=0), pcapng.octets],
         "config": [config.encode(), config.encode("utf-16")],
         "filter": [
