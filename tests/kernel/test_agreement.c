@@ -32,7 +32,8 @@ TEST(at_the_highest_limit)
 
 TEST(in_tunnels)
 {
-	struct rig_options options = { .max_flows = 512, .fields = PARSE_TTL | PARSE_MPLS };
+	struct rig_options options = { .max_flows = 512,
+				       .fields = PARSE_TTL | PARSE_MPLS | PARSE_ICMP_ID };
 
 	FOR_ALL_PATHS(path)
 		rig_check_random_packets(path, (struct generator){ SEED, 32, .tunnels = true },

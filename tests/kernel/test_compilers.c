@@ -64,7 +64,7 @@ static void check_compiler(const char *compiler)
 	options.max_eh = 255;
 	options.sample = 2;
 	options.decap = "all";
-	options.fields = PARSE_TTL | PARSE_MPLS | PARSE_SRV6;
+	options.fields = PARSE_TTL | PARSE_MPLS | PARSE_SRV6 | PARSE_ICMP_ID;
 	options.max_flows = 1 << 20;
 	for (options.programs_running = 0; options.programs_running <= 1;
 	     options.programs_running++)
