@@ -3,7 +3,7 @@
 
 #include "annotate/connection.h"
 
-#define RECENT_CONNECTIONS 65536
+#define RECENT_CONNECTIONS 98304 /* two polls of 50,000 new ones a second, in 10 MiB */
 
 struct recent;
 
