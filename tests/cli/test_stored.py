@@ -28,7 +28,7 @@ def capture_of(packets, name=b"eth0"):
 
 def awkward_chains():
     """Those of which one view tells less than another."""
-    no_next = Layer(59, b"")
+    no_next = Layer(59, b"uplink")
     return capture_of([
         *fragments(6, udp(payload=bytes(40))), ipv6(no_next, "2001:db8::3"),
         ipv6(no_next, "2001:db8::4"), ipv6(chain([DST], no_next), "2001:db8::4"),
@@ -92,7 +92,7 @@ def test_the_summary_is_that_of_the_capture(tmp_path):
     chains, flags = (run(PROGRAM, "read", "--summary", tmp_path / view)
                      for view in ("chains", "flags"))
     assert chains.stdout == run(PROGRAM, "read", "--summary", "-", input=capture).stdout.decode()
-    assert "DST,RH" in chains.stdout
+    assert "DST,RH" in chains.stdout and "uplink" in chains.stdout
     assert "DST,RH" not in flags.stdout and "chains leave out 1 records" in flags.stderr
 
 

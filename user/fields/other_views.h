@@ -5,8 +5,8 @@
 
 /* Which of the elements of RFC 9740 an IPv6 record had. */
 struct received_views {
-	bool flags, limit, runs, bits;
-	bool octets; /* for each chain */
+	bool flags, limit;
+	u32 with_runs, with_bits, with_octets; /* how many of its chains, from the first on */
 };
 
 /* Fills in the bits that follow, and notes the record's own view and those that it lacks. */

@@ -102,9 +102,13 @@ bool get_octets(const struct values *values, enum element_id id, void *to)
 
 bool copy_value_string(const struct value *value, char *to, size_t room)
 {
-	if (value)
-		copy_string(to, MIN(room, value->size + 1UL), (const char *)value->octets);
-	return value;
+	if (!value)
+		return false;
+	copy_string(to, MIN(room, value->size + 1UL), (const char *)value->octets);
+	for (; *to; to += utf8_size(to))
+		if (!utf8_size(to))
+			*to = '?';
+	return true;
 }
 
 bool get_string(const struct values *values, enum element_id id, char *to, size_t room)

@@ -48,7 +48,9 @@ INLINE u64 get_unsigned(const struct values *values, enum element_id id)
 /* These leave `to` alone and return false if the record lacks the element. */
 bool get_octets(const struct values *values, enum element_id id, void *to);
 bool get_string(const struct values *values, enum element_id id, char *to, size_t room);
-bool copy_value_string(const struct value *value, char *to, size_t room); /* it may be NULL */
+
+/* The same for a value, which may be NULL. In both, what is not UTF-8 becomes a question mark. */
+bool copy_value_string(const struct value *value, char *to, size_t room);
 
 /* Whether a record has a source address, and counts. */
 bool values_are_flow(const struct values *values);

@@ -130,13 +130,9 @@ static void decode(struct flow_record *record, const struct values *values)
 	     value = value_after(values, value))
 		record->details->chains[with_octets++].octets =
 			get_number(value->octets, value->size);
-	infer_other_views(record, &(struct received_views){
-					  .flags = value_of(values, IE_EH_FULL),
-					  .limit = limit,
-					  .runs = with_runs,
-					  .bits = with_bits && with_bits >= with_runs,
-					  .octets = MAX(with_octets, with_bits) >= with_runs,
-				  });
+	infer_other_views(record,
+			  &(struct received_views){ value_of(values, IE_EH_FULL), limit, with_runs,
+						    with_bits, MAX(with_octets, with_bits) });
 }
 
 const struct field_group chains_group = { applies, encode, decode, NULL, .plain_shapes = 1 };
