@@ -116,7 +116,7 @@ def collect(lab):
     store(lab.folder / "sent.ipfix", 1, "--message-size=1400")
     messages = list(datagrams(lab.folder / "sent.ipfix"))
     for rate in RATES:
-        rounds = [(collect_round(namespace, messages, rate), nfcapd_round(namespace, messages, rate))
+        rounds = [[rival(namespace, messages, rate) for rival in (collect_round, nfcapd_round)]
                   for _ in range(ROUNDS)]
         for name, results in zip(("collect", "nfcapd"), zip(*rounds)):
             lost, speeds, costs = zip(*results)

@@ -100,7 +100,7 @@ def test_usage_errors_exit_2_with_one_line(arguments, words):
 @pytest.mark.parametrize("path, name, classic", [
     ("what?", "what?", False), ("a?b=c", "a?b=c", False), ("a?profile", "a?profile", False),
     ("a?sample=2", "a?sample=2", False), ("a?b?Profile=cl%61ssic", "a?b", True),
-    ("a&b?device=&profile=classic", "a&b", True)])
+    ("a&b?filter=&profile=classic", "a&b", True)])
 def test_a_question_mark_in_a_path_starts_options_only_before_a_key(tmp_path, path, name, classic):
     run(PROGRAM, "read", "-", "-e", f"json:{path}", input=many_flows(1), cwd=tmp_path)
     assert ("udpSafeOptions" not in (tmp_path / name).read_text()) == classic
@@ -118,7 +118,7 @@ def test_every_export_setting_works_as_an_option(tmp_path):
                                                  ("ca", "cert", "key", "server-name")))
     pairs = [line.replace(" = ", "=") for line in printed]
     first, last = (pairs.index(pair) for pair in ("ipv6-eh=chains", "tls-verify=yes"))
-    target = "udp://collector?" + "&".join(pairs[first:last + 1])
+    target = "dtls://collector?" + "&".join(pairs[first:last + 1])
     assert last - first > 15
     assert f"export = {target}" in settings(tmp_path, CONFIG.encode(), "-e", target)
 

@@ -28,7 +28,7 @@ def capture_of(packets, name=b"eth0"):
 
 def awkward_chains():
     """Those of which one view tells less than another."""
-    no_next = Layer(59, b"uplink")
+    no_next = Layer(59, b"")
     return capture_of([
         *fragments(6, udp(payload=bytes(40))), ipv6(no_next, "2001:db8::3"),
         ipv6(no_next, "2001:db8::4"), ipv6(chain([DST], no_next), "2001:db8::4"),
@@ -86,7 +86,7 @@ def test_what_the_classic_profile_left_out_is_not_made_up(tmp_path):
 
 def test_the_summary_is_that_of_the_capture(tmp_path):
     capture = capture_of([ipv6(chain([DST, RH], udp(options=bytes([127, 4, 1, 2, 0])))),
-                          ipv6(udp(2)), ipv4(udp(payload=bytes(200)))], b"")
+                          ipv6(udp(2)), ipv4(udp(payload=bytes(200)))], b"uplink")
     for view in ("chains", "flags"):
         store(tmp_path / view, capture, f"--ipv6-eh={view}")
     chains, flags = (run(PROGRAM, "read", "--summary", tmp_path / view)
