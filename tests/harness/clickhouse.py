@@ -93,11 +93,13 @@ class Relay(http.server.ThreadingHTTPServer):
     """Passes requests on. `meddle(number, path, body)` answers inserts: status and body, or None
     to hang up. `address` is where the relay listens, and `clients` where requests came from."""
 
-    def __init__(self, server, meddle, host="127.0.0.1"):
+    def __init__(self, server, meddle, tls=None):
         self.server, self.meddle, self.inserts, self.clients = server, meddle, [], set()
         with server.namespace.entered():
-            super().__init__((host, 0), RelayedRequest)
-        self.address = f"{host}:{self.server_port}"
+            super().__init__(("127.0.0.1", 0), RelayedRequest)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
+        self.address = f"127.0.0.1:{self.server_port}"
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
         server.namespace.lab.cleanup.callback(self.server_close)
         server.namespace.lab.cleanup.callback(self.shutdown)

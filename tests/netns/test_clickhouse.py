@@ -3,6 +3,7 @@ import itertools
 import os
 import re
 import socket
+import ssl
 import threading
 import time
 from pathlib import Path
@@ -13,10 +14,11 @@ from conftest import require_root
 from harness.background import Rounds
 from harness.captures import ETHERNET, SECOND, START, Pcapng, many_flows, pcap
 from harness.clickhouse import PASSWORD, TLS, USER, ClickHouse, Relay
+from harness.container import Container
 from harness.lab import Lab
-from harness.packets import (DST, ESP, HOP, RH, Layer, chain, ethernet, every_element, fragments,
-                             host, ipv4, ipv6, mpls, udp, vlan)
-from harness.programs import PATIENCE, PROGRAM, RELEASE, read, run, wait_for
+from harness.packets import (DST, ESP, FRAG, HOP, RH, Layer, chain, ethernet, every_element,
+                             fragments, host, ipv4, ipv6, mpls, udp, vlan)
+from harness.programs import PATIENCE, PROGRAM, RELEASE, ROOT, read, run, wait_for
 
 FLOWS = 3000
 OWN_COLUMNS = {"time", "exporter", "chain", "headers", "rowId", "observationDomainId",
@@ -123,6 +125,20 @@ def test_flows_with_the_same_chains_group_together(server, table):
     assert server.tuples(query.format(table + "2")) == [("?", [], 1)]
 
 
+@pytest.mark.parametrize("view, order", [("flags", "?"), ("chains", "DST,HOP,FRAG"),
+                                         ("lengths", "?")])
+def test_a_stored_file_gives_what_it_knows(server, table, tmp_path, view, order):
+    capture, stored = Pcapng(), tmp_path / "stored.ipfix"
+    wan = capture.interface(ETHERNET, b"wan")
+    for _ in range(200):
+        capture.packet(wan, START, ethernet(ipv6(chain([DST, HOP, FRAG], udp()))))
+    store(server, capture.octets, f"file:{stored}", "--sample", 4, "--ipv6-eh", view)
+    store(server, stored.read_bytes(), f"clickhouse://localhost/{table}")
+    assert server.tuples(
+        f"SELECT chain, headers, samplingInterval, interfaceName FROM {table}") == [
+        (order, ["HOP", "FRAG", "DST"], 4, "wan")]
+
+
 def test_hostile_interface_names_stay_text(server, table):
     names = [b"'); DROP TABLE flows; --", b'"},{"packetDeltaCount":9', b"back\\", b"a\nb\tc\x1b[2J",
              b"\xff\xc3", "é`\\N\\u0000".encode(), b"Code: 60"]
@@ -144,7 +160,8 @@ def test_hostile_interface_names_stay_text(server, table):
     ("clickhouses://localhost/{}?tls-server-name=store.test", "see tls-ca and tls-server-name"),
     ("clickhouses://localhost:8123/{}", "is that the https_port?"),
     ("clickhouse://localhost:9000/{}", "Port 9000 is for clickhouse-client"),
-    ("clickhouse://localhost:1/{}", "cannot connect: Connection refused"),
+    ("clickhouse://[::1]/{}", "cannot connect: Connection refused"),
+    ("clickhouse://127.0.0.1/{}?source-address=::1", "in the family of the source-address"),
     ("clickhouse://localhost/{}?clickhouse-password-file=wrong", "see clickhouse-user and"),
     ("clickhouse://localhost/{}?clickhouse-user=nobody", "see clickhouse-user and"),
     ("clickhouse://localhost/{}?device=absent0", "cannot send through the device absent0"),
@@ -159,6 +176,18 @@ def test_logging_in(server, table, target, words):
         assert words in log and "10 records with 10 packets were not sent" in log
     else:
         assert counts(server, table) == (10, 10)
+
+
+def test_a_client_certificate_is_presented(server, table):
+    keys = server.namespace.lab.folder
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=keys / "server.pem")
+    context.load_cert_chain(keys / "server.pem", keys / "server.key")
+    context.verify_mode = ssl.CERT_REQUIRED
+    relay = Relay(server, lambda _, path, body: server.post(path, body), context)
+    target = f"clickhouses://{relay.address}/{table}?tls-verify=no"
+    store(server, many_flows(3), target, status=1)
+    store(server, many_flows(10), target + "&tls-cert=server.pem&tls-key=server.key")
+    assert counts(server, table) == (10, 10)
 
 
 def test_records_wait_for_the_right_password(server, table, meter, tmp_path):
@@ -176,6 +205,24 @@ def test_records_wait_for_the_right_password(server, table, meter, tmp_path):
     assert server.tuples(f"SELECT DISTINCT exporter, interfaceName FROM {table}") == [
         (socket.gethostname(), *agent.interfaces())]
     agent.stop()
+
+
+def test_the_service_reaches_it_from_its_sandbox(server, table):
+    """The container lasts as long as the server."""
+    lab = server.namespace.lab
+    sender, container = lab.namespace(), Container(server.namespace)
+    lab.connect(sender, "out", server.namespace, "served")
+    container.install(RELEASE, (ROOT / "packaging/ipfixmeter.service.in").read_text())
+    container.write("etc/hosts", "127.0.0.1 store.test\n")
+    for name in "right", "server.pem":
+        container.write(f"etc/ipfixmeter/{name}", (lab.folder / name).read_text())
+    container.configure("interface = served", f"export = clickhouses://store.test/{table}",
+                        "tls-ca = /etc/ipfixmeter/server.pem", f"clickhouse-user = {USER}",
+                        "clickhouse-password-file = /etc/ipfixmeter/right")
+    container.systemctl("start")
+    sender.blast("out", 10, 10)
+    container.systemctl("stop")
+    assert counts(server, table) == (10, 10), container.log
 
 
 def test_inserts_are_large_and_come_from_the_source_address(server, table):

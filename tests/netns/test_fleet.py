@@ -3,6 +3,7 @@ import re
 
 from harness.background import Rounds
 from harness.clickhouse import ClickHouse
+from harness.collect import Collect
 from harness.packets import (DST, HOP, SKIPPED_OPTION, SYN, SYN_OPTIONS, chain, ethernet, ipv4,
                              ipv6, tcp, udp, with_options)
 from harness.programs import PROGRAM, ROOT, run, select, totals, wait_for
@@ -35,15 +36,15 @@ class Router:
         self.namespace.add_addresses("mgmt", f"{self.address}/24")
         site.add_addresses(f"to{number}", f"10.9.{number}.1/24")
         self.namespace.ip(f"route add 192.0.2.96/28 via 10.9.{number}.1", *(
-            f"neighbour add {RIGHT[version]} lladdr 02:00:00:00:00:09 dev far" for version in RIGHT))
+            f"neighbour add {each} lladdr 02:00:00:00:00:09 dev far" for each in RIGHT.values()))
         for interface in "all", "near":
             self.namespace.sysctl(f"ipv4/conf/{interface}/rp_filter", 0)
         firewall(self.namespace, "forward", f"udp dport {FILTERED} drop")
 
-    def start(self, target, *flags, **options):
+    def start(self):
         self.agent = self.namespace.agent(
             "-i", "near", "-i", "far", "--drops", "--filter", "udp or tcp", "--sample", self.sample,
-            "--idle-timeout", "50ms", "-e", target, *flags, **options)
+            "--idle-timeout", "50ms", "-e", f"tcp://{SHARDS[0]}?ipv6-eh=chains")
 
     def send_headers(self):
         for count, packet in TRAFFIC.values():
@@ -51,8 +52,9 @@ class Router:
                 ethernet(ipv6(packet, self.source, RIGHT[6]))])
 
     def send_burst(self, turn):
-        self.left.send("left0", *(ethernet(ipv4(udp(1000 + port), f"10.1.{turn // 256}.{turn % 256}",
-                                                RIGHT[4])) for port in range(BURST)))
+        source = f"10.1.{turn // 256}.{turn % 256}"
+        self.left.send("left0", *(ethernet(ipv4(udp(1000 + port), source, RIGHT[4]))
+                                  for port in range(BURST)))
 
     def received(self, *ports):
         """What was sent, or the estimate from this router's own JSON file."""
@@ -117,10 +119,10 @@ def test_totals_are_exact_although_each_shard_is_restarted(lab):
     shards = start_shards(lab, site)
     routers = [Router(lab, site, number) for number in (1, 2, 3)]
     target = f"clickhouse://{SHARDS[0]}/{TABLE}"
+    collect = Collect(site, "--listen", f"tcp://{SHARDS[0]}", "-e", target, "--reconnect-interval",
+                      "200ms", "--spool", lab.folder / "spool", export=False)
     for router in routers:
-        router.start(target, "--reconnect-interval", "200ms", "--spool", lab.folder / router.address,
-                     wrapper=["unshare", "--uts", "sh", "-c", f'hostname {router.address}; exec "$@"', "-"])
-    collect = routers[0].agent
+        router.start()
 
     def figure(name):
         return collect.target(target)[name]
@@ -139,8 +141,9 @@ def test_totals_are_exact_although_each_shard_is_restarted(lab):
             wait_for(lambda: figure("state") == "up")
         routers[2].send_headers()
     for router in routers:
-        wait_for(lambda: router.agent.target(target)["state"] == "up" and not router.agent.target(target)["records_spooled"])
         router.records = router.agent.stop()
+    wait_for(lambda: figure("records_sent") == sum(len(router.records) for router in routers))
+    collect.stop()
 
     assert shards[1].tuples(
         "SELECT exporter, count(), uniqExact(rowId), sum(packetDeltaCount), sum(octetDeltaCount) "
