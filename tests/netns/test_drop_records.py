@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from harness import ipfixdump
+from harness.clickhouse import ClickHouse
 from harness.collectors import Nfacctd, Nfcapd, Recorder
 from harness.packets import DST, HOP, SMALL_OCTETS, chain, ethernet, ipv4, ipv6, tcp, udp
 from harness.programs import PATIENCE, RELEASE, json_lines, run, totals, wait_for
@@ -61,6 +62,17 @@ def test_drop_records_reach_an_encrypted_target(lab, scheme):
     agent.stop()
     server.wait(PATIENCE)
     assert drops(ipfixdump.decode(path)) == {"OTHERHOST": 5}
+
+
+def test_drop_records_reach_clickhouse(lab):
+    left, right = lab.pair()
+    server = ClickHouse(right)
+    agent = right.agent("-i", "right0", "--drops", "-e", "clickhouse://127.0.0.1/base.flows")
+    left.blast("left0", 5)
+    agent.stop()
+    assert server.tuples("SELECT selectorName, packetDeltaCount, droppedPacketDeltaCount "
+                         "FROM base.flows WHERE packetDeltaCount = 0") == [("OTHERHOST", 0, 5)]
+    assert server.tuples("SELECT count(), sum(packetDeltaCount) FROM base.flows") == [(2, 5)]
 
 
 def test_totals_in_nfcapd_and_nfacctd_are_the_same_with_drops(lab):
