@@ -5,9 +5,10 @@ import pytest
 
 from harness import ipfixdump
 from harness.captures import START, many_flows, pcap
-from harness.collectors import Recorder
+from harness.collectors import Recorder, hosts_file
 from harness.packets import DST, chain, ethernet, ipv6, udp
 from harness.programs import PROGRAM, run, totals, wait_for
+from harness.router import firewall
 
 CHAINS, FLAGS = "ipv6ExtensionHeaderTypeCountList", "ipv6ExtensionHeadersFull"
 
@@ -107,3 +108,28 @@ def test_a_target_keeps_its_queue_when_a_reload_changes_its_options(lab):
     agent.stop()
     records = recorder.records()
     assert (totals(records)[0], ipfixdump.last(records, "observationDomainId")) == (100, 9)
+
+
+@pytest.mark.parametrize("spool, records", [(True, 100), (False, 20_000)])
+def test_a_name_is_followed_while_its_old_host_does_not_answer(lab, spool, records):
+    """With a spool the target then waits for an acknowledgement, and without one for room."""
+    left, right = lab.pair()
+    collector, hosts, target = lab.namespace(), lab.folder / "hosts", "tcp://collector.test"
+    lab.connect(right, "out0", collector, "c0")
+    right.add_addresses("out0", "198.51.100.1/24")
+    collector.add_addresses("c0", "198.51.100.2/24")
+    Recorder(collector, socket.SOCK_STREAM, "198.51.100.2")
+    new = Recorder(right, socket.SOCK_STREAM)
+    hosts.write_text("198.51.100.2 collector.test\n")
+    agent = right.agent("-i", "right0", "--idle-timeout", "200ms", "--reconnect-interval", "200ms",
+                        "-e", target, *["--spool", lab.folder / "spool"] * spool,
+                        wrapper=hosts_file(hosts), export=False)
+    wait_for(lambda: agent.target(target)["up"])
+    firewall(collector, "input", "drop")
+    left.blast("left0", records, flows=records)
+    wait_for(lambda: "retrans:" in right.run("ss", "-ti", "dst", "198.51.100.2").stdout)
+    hosts.write_text("127.0.0.1 collector.test\n")
+    wait_for(lambda: new.received and agent.target(target)["records_sent"] == records)
+    agent.stop()
+    lost_in_the_socket = records - totals(new.records())[0]
+    assert lost_in_the_socket <= (0 if spool else 1000) and "does not answer" in agent.log

@@ -11,12 +11,15 @@
 
 #include "sink/socket.h"
 #include "sink/tls.h"
+#include "util/clock.h"
 #include "util/path.h"
 
 #define KEEPALIVE_IDLE_SECONDS 30
 #define KEEPALIVE_INTERVAL_SECONDS 10
 #define CLOSE_WAIT_SECONDS 1
 #define MAX_ACKNOWLEDGEMENT_POLL_MS 64
+#define ROOM_POLL_MS 250
+#define MESSAGE_OVERHEAD 512 /* more than TLS adds */
 #define MAX_READS_AT_CLOSE 4
 
 static int stream_preflight(const struct sink *sink, struct error *error)
@@ -25,14 +28,18 @@ static int stream_preflight(const struct sink *sink, struct error *error)
 						  socket_preflight(sink, error);
 }
 
-static void set_up_tcp(int fd)
+static void set_up_tcp(int fd, size_t message_size)
 {
 	socket_set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
 	socket_set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 1);
 	socket_set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, KEEPALIVE_IDLE_SECONDS);
 	socket_set_option(fd, IPPROTO_TCP, TCP_KEEPINTVL, KEEPALIVE_INTERVAL_SECONDS);
-	/* A break loses what the socket holds, so records should wait in the queue instead. */
-	socket_set_option(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, DEFAULT_STREAM_MESSAGE_SIZE);
+	/*
+	 * A break loses what the socket holds, so records should wait in the queue instead. poll()
+	 * reports room below half of this, and then a whole message fits.
+	 */
+	socket_set_option(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT,
+			  2 * ((int)message_size + MESSAGE_OVERHEAD));
 }
 
 static int stream_open(struct sink *sink, struct error *error)
@@ -47,7 +54,7 @@ static int stream_open(struct sink *sink, struct error *error)
 	if (sink->address.kind == TARGET_SCTP)
 		socket_set_option(sink->fd, IPPROTO_SCTP, SCTP_NODELAY, 1);
 	else
-		set_up_tcp(sink->fd);
+		set_up_tcp(sink->fd, sink->message_size);
 	if (sink->address.kind == TARGET_TLS)
 		result = tls_start(sink, error);
 	socket_set_timeout(sink->fd, 0); /* a slow collector is no outage */
@@ -72,8 +79,33 @@ static int stream_check(struct sink *sink, struct error *error)
 	return size ? SINK_OK : FAIL(error, ECONNRESET, "the collector closed the connection");
 }
 
+/* TCP waits a quarter of an hour for a host that is gone, although its name may have moved on. */
+static int heed_silence(struct sink *sink, struct error *error)
+{
+	struct tcp_info info;
+
+	if (monotonic_ns() - sink->peer.resolved_ns < sink->settings.reconnect_ns ||
+	    getsockopt(sink->fd, IPPROTO_TCP, TCP_INFO, &info, &(socklen_t){ sizeof(info) }) ||
+	    (!info.tcpi_retransmits && info.tcpi_probes <= 1) || !socket_peer_has_moved(sink))
+		return SINK_OK;
+	/* What the new address gets must not reach the old one after all. */
+	setsockopt(sink->fd, SOL_SOCKET, SO_LINGER, &(struct linger){ .l_onoff = 1 },
+		   sizeof(struct linger));
+	return FAIL(error, ETIMEDOUT, "the collector does not answer, and its name has moved");
+}
+
+static int await_room(struct sink *sink, struct error *error)
+{
+	struct pollfd room = { .fd = sink->fd, .events = POLLOUT };
+	int result = SINK_OK;
+
+	while (!result && poll(&room, 1, ROOM_POLL_MS) == 0)
+		result = heed_silence(sink, error);
+	return result;
+}
+
 /* SCTP does not tell what is unacknowledged, but its heartbeats find a host that is gone. */
-static int await_acknowledgement(const struct sink *sink, struct error *error)
+static int await_acknowledgement(struct sink *sink, struct error *error)
 {
 	int wait_ms = 1, unacknowledged, cause = 0;
 
@@ -82,6 +114,8 @@ static int await_acknowledgement(const struct sink *sink, struct error *error)
 			getsockopt(sink->fd, SOL_SOCKET, SO_ERROR, &cause,
 				   &(socklen_t){ sizeof(cause) });
 			cause = cause ?: ECONNRESET;
+		} else if (heed_silence(sink, error)) {
+			return -ETIMEDOUT;
 		}
 		wait_ms = MIN(2 * wait_ms, MAX_ACKNOWLEDGEMENT_POLL_MS);
 	}
@@ -92,8 +126,10 @@ static int await_acknowledgement(const struct sink *sink, struct error *error)
 
 static int stream_write(struct sink *sink, const void *octets, size_t size, struct error *error)
 {
-	int result = 0;
+	int result = await_room(sink, error);
 
+	if (result)
+		return result;
 	if (sink->tls)
 		result = tls_write(sink, octets, size, error);
 	else if (write_all(sink->fd, octets, size))
