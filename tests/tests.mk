@@ -12,7 +12,8 @@ PACKAGES_test := $(PACKAGES_demo) bash-completion conntrack e2fsprogs ethtool fa
 	python3-ipfix python3-pytest systemd tcpdump tmux tshark util-linux zstd \
 	clickhouse-client clickhouse-server $(CLANGS) $(PACKAGES_deb)
 PACKAGES_fuzz := libclang-rt-dev python3
-PACKAGES_bench := $(PACKAGES_demo) clang-14 clickhouse-server git iperf3 nfdump pmacct softflowd
+PACKAGES_bench := $(PACKAGES_demo) clang-14 clickhouse-server git iperf3 libfixbuf-tools nfdump \
+	pmacct softflowd time
 PACKAGES_lint := clang-format clang-tidy flake8 libcmocka-dev shellcheck
 
 SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer

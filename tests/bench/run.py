@@ -15,6 +15,7 @@ from filters import filters
 from live import iperf3, live, start_agent
 from lookups import lookups
 from measure import QUIET, memory, process_seconds, ratios, spread
+from stored import collect, stored
 
 from harness import captures, ipfixdump
 from harness.lab import Lab
@@ -126,7 +127,7 @@ def interfaces(lab):
 
 BENCHMARKS = {each.__name__: each
               for each in (per_packet, drops, live, iperf3, read, many_flows, idle, interfaces,
-                           encoding, spool, filters, clickhouse, lookups)}
+                           encoding, spool, filters, clickhouse, lookups, stored, collect)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(BENCHMARKS):

@@ -1,9 +1,12 @@
 """run.py SECONDS [LIBFUZZER_FLAG...]: runs each fuzzer, from seeds that are built here."""
+import bz2
 import gzip
 import os
 import struct
 import sys
 from concurrent.futures import ThreadPoolExecutor
+
+from decoder_seeds import decoder_seeds
 
 from harness import captures, packets
 from harness.programs import BIN, BUILD, RELEASE, ROOT, run
@@ -46,13 +49,14 @@ def seeds():
     return {
         "packet": [bytes([0, 32, view, 0]) + struct.pack("!H", len(frame)) + frame
                    for view, frame in enumerate(frames + tunnels())],
-        "capture": [pcap, gzip.compress(pcap, mtime=0), pcapng.octets],
+        "capture": [pcap, gzip.compress(pcap, mtime=0), bz2.compress(pcap), pcapng.octets],
         "config": [config.encode(), config.encode("utf-16")],
         "filter": [
             b"tcp src or dst port 80 or domain && !(ip6 net 2001:db8::/32 || portrange 1-0x20)",
             b"dst 10.0.0.1 or net 10.1 mask 255.255.0.0 or ip proto \\udp or vlan (7 or 8) or ah",
             b"eh HOP or dst and not tcp-option MSS or udp-option 4 or exid 0x454e or cut-short",
             b"src interface 'eth[!1]' or 2 and dropped SKB_DROP_REASON_NO_* or inbound or icmp6"],
+        "decoder": decoder_seeds(ipfix),
         "resume": ipfix,
         "spool": ipfix,
     }

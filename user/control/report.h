@@ -29,13 +29,3 @@ void metrics_add_sample(struct text *out, const char *metric, const char *label,
 
 /* Good until the agent next changes. */
 struct subject agent_subject(const struct agent *agent);
-
-#define AGENT_REPORT(form, out, agent)                         \
-	({                                                     \
-		struct subject subject = agent_subject(agent); \
-		form(out, &subject);                           \
-	})
-#define format_status_text(out, agent) AGENT_REPORT(report_status_text, out, agent)
-#define format_status_line(out, agent) AGENT_REPORT(report_status_line, out, agent)
-#define format_status_json(out, agent) AGENT_REPORT(report_status_json, out, agent)
-#define format_metrics(out, agent) AGENT_REPORT(report_metrics, out, agent)
