@@ -34,10 +34,10 @@ static void begin(bool meters)
 	run.settings.drops = run.settings.sample = 1;
 	run.cache = meters ? new_cache() : NULL;
 	run.drop_cache = meters ? new_cache() : NULL;
-	survey_start(&run.survey,
-		     (struct survey_scope){ &run.settings, &run.interfaces, run.cache,
-					    run.drop_cache },
-		     START);
+	survey_start(
+		&run.survey,
+		(struct survey_scope){ &run.settings, &run.interfaces, run.cache, run.drop_cache },
+		START);
 }
 
 static void end(void)
@@ -180,9 +180,10 @@ static void add_crowd(struct census *census)
 {
 	for (u32 i = 0; i < CATALOG_MAX_EXPORTERS + 5; i++) {
 		struct flow_record record = record_of(i, ~0ULL >> i % 64, NULL);
-		struct chain chain = { .run_count = 4,
-				       .runs = { { 0, 1 }, { 60, 1 + i % 200 }, { 43, 1 + i / 200 },
-						 { 140, 200 } } };
+		struct chain chain = {
+			.run_count = 4,
+			.runs = { { 0, 1 }, { 60, 1 + i % 200 }, { 43, 1 + i / 200 }, { 140, 200 } }
+		};
 		struct origin *origin = record_made_origin(&record);
 
 		record.flow.key.flags = KEY_IPV6;
@@ -194,7 +195,8 @@ static void add_crowd(struct census *census)
 		memset(origin->interface, '\033', sizeof(origin->interface) - 1);
 		flow_details_add_chain(&record.details, &chain);
 		census_add(census, &record);
-		record.flow.key.drop_reason = drop_reason_number("\033[2JA_REASON_OF_THE_GREATEST_SIZE");
+		record.flow.key.drop_reason =
+			drop_reason_number("\033[2JA_REASON_OF_THE_GREATEST_SIZE");
 		census_add(census, &record);
 		flow_details_free(record.details);
 	}

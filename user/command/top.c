@@ -12,7 +12,7 @@
 #include "format/census.h"
 
 #define REFRESH_MS 1000
-#define HEADING "ipfixmeter top: flows held now or just ended; shares are of flows. q quits."
+#define HEADING "ipfixmeter top: shares of flows, drops of packets. q quits."
 
 /* The alternate screen, with no cursor and no wrapping. */
 #define ENTER_SCREEN "\033[?1049h\033[?25l\033[?7l"

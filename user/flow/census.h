@@ -13,6 +13,7 @@ struct census {
 	struct ranking largest, most_dropped;
 	struct ledger *ledger; /* NULL if drops are not counted */
 	u64 ledger_span_ns; /* zero, unless the ledger is of just so long a time up to now */
+	bool filtered;
 	bool expects_drops; /* so that it is worth saying that there were none */
 };
 

@@ -17,12 +17,10 @@ static u32 hash_of(const struct flow_key *key, u16 exporter)
 
 static void start_flow(struct ranked_flow *flow, const struct flow_record *record, u16 exporter)
 {
-	const struct origin *origin = record_origin(record);
-
 	flow->key = record->flow.key;
 	flow->packets = flow->octets = 0;
 	flow->exporter = exporter;
-	flow->received = origin;
+	flow->received = record_origin(record);
 	flow->interface[0] = '\0';
 }
 
@@ -43,6 +41,7 @@ void ranking_add(struct ranking *ranking, const struct flow_record *record, u16 
 			smallest = way;
 	}
 	if (way == RANKING_WAYS || !hashes[way]) {
+		ranking->overflowed |= way == RANKING_WAYS;
 		way = way == RANKING_WAYS ? smallest : way;
 		hashes[way] = hash;
 		start_flow(&flows[way], record, exporter);

@@ -24,6 +24,7 @@ struct ranking {
 		u32 hashes[RANKING_WAYS]; /* zero: the place is free */
 	} sets[RANKING_SETS];
 	struct ranked_flow flows[RANKING_SETS][RANKING_WAYS];
+	bool overflowed;
 };
 
 void ranking_add(struct ranking *ranking, const struct flow_record *record, u16 exporter);

@@ -65,17 +65,17 @@ static void list_ipv6(struct catalog *catalog, const struct flow_record *record,
 	bool untold = record_lacks(record, LACKS_EVERY_VIEW) == LACKS_EVERY_VIEW;
 	bool cut_short = record->flow.counts.marks & MARK_CUT_SHORT;
 	bool has_headers = record_eh_bits(record) & ~(BIT(EH_NO_NEXT) | BIT(EH_UNKNOWN));
-	size_t before_chains;
+	size_t before_chains = list->count;
+	bool has_chains;
 
-	add(list, TRAIT_IPV6, true);
-	add(list, TRAIT_UNTOLD_HEADERS, untold);
-	add(list, TRAIT_NO_HEADER, !untold && !has_headers && !cut_short);
-	add(list, TRAIT_CUT_CHAIN, cut_short);
-	before_chains = list->count;
 	list_chains(catalog, record->details, list);
+	has_chains = list->count > before_chains;
+	add(list, TRAIT_IPV6, true);
+	add(list, TRAIT_CUT_CHAIN, cut_short);
+	add(list, TRAIT_NO_HEADER, !untold && !has_headers && !has_chains && !cut_short);
+	add(list, TRAIT_UNTOLD_HEADERS, record_lacks(record, LACKS_FLAGS_VIEW));
 	add(list, TRAIT_UNTOLD_CHAIN,
-	    (untold || has_headers) && list->count == before_chains &&
-		    record_lacks(record, LACKS_CHAINS_VIEW));
+	    (untold || has_headers) && !has_chains && record_lacks(record, LACKS_CHAINS_VIEW));
 }
 
 static bool same_address(const struct exporter_id *a, const struct exporter_id *b)

@@ -276,13 +276,15 @@ static void add_totals(const struct page *page)
 			    census->flows[TRAIT_UNLISTED_EXPORTER] ? "+" : "",
 			    exporters > 1 ? "s" : "");
 	text_add(&line, census->highest_sample > 1 ? ", sampled" : "");
+	text_add(&line, census->filtered ? ", filtered" : "");
 	add_cell(page->out, line.data, page->columns);
 	end_line(page->out);
 }
 
-/* The parts take a row in turn, until each has all that it wants or the page is full. */
+/* The parts take rows in turn, until each has all that it wants or the page is full. */
 static void share_out_rows(struct page *page, size_t rows, bool shows_losses)
 {
+	static const enum part turns[] = { PART_SHARES, PART_LOSSES, PART_FLOWS, PART_LOSSES };
 	size_t frame = FRAME_ROWS + (shows_losses ? LOSS_FRAME_ROWS : 0);
 	size_t room = MAX(rows, frame + PARTS) - frame;
 	size_t wanted[PARTS] = { 1, page->losses.count, MIN(page->flow_count, MAX_FLOW_ROWS) };
@@ -294,9 +296,11 @@ static void share_out_rows(struct page *page, size_t rows, bool shows_losses)
 		memcpy(page->rows, wanted, sizeof(wanted));
 		return;
 	}
-	for (size_t turn = 0; room && turn < PARTS * rows + PARTS; turn++) {
-		if (page->rows[turn % PARTS] < wanted[turn % PARTS]) {
-			page->rows[turn % PARTS]++;
+	for (size_t turn = 0; room && turn < ARRAY_SIZE(turns) * (rows + 1); turn++) {
+		enum part part = turns[turn % ARRAY_SIZE(turns)];
+
+		if (page->rows[part] < wanted[part]) {
+			page->rows[part]++;
 			room--;
 		}
 	}

@@ -16,10 +16,15 @@ const struct topic_entry topics[TOPICS] = {
 				FIRST_UDP_TRAIT, NAMED_TRAITS },
 };
 
+static bool is_of_topic(enum trait trait, const struct topic_entry *entry)
+{
+	return trait == entry->untold || (trait >= entry->first && trait < entry->end);
+}
+
 const char *trait_kind(enum trait trait)
 {
 	for (size_t i = 0; i < TOPICS; i++)
-		if (trait >= topics[i].first && trait < topics[i].end)
+		if (is_of_topic(trait, &topics[i]))
 			return topics[i].singular;
 	if (trait >= TRAIT_UNLISTED_EXPORTER)
 		return "exporter";
@@ -85,11 +90,8 @@ static void sort_rows(struct trait_rows *list)
 
 void list_shares(struct trait_rows *list, const struct census *census, enum topic topic)
 {
-	const struct topic_entry *entry = &topics[topic];
-
-	for (enum trait trait = 0; trait < entry->end || trait <= entry->untold; trait++)
-		if (census->flows[trait] &&
-		    (trait == entry->untold || (trait >= entry->first && trait < entry->end)))
+	for (enum trait trait = 0; trait < TRAITS; trait++)
+		if (census->flows[trait] && is_of_topic(trait, &topics[topic]))
 			add_row(list, census, trait, (double)census->flows[trait], 0);
 	sort_rows(list);
 }
@@ -98,17 +100,18 @@ void list_losses(struct trait_rows *list, const struct census *census,
 		 const struct balance *balances)
 {
 	const double above_any_share = 2;
+	const double doubt = 10; /* packets, so that 1 of 1 does not come before 37 of 100 */
 
 	if (balances[TRAIT_ANY].dropped <= 0)
 		return;
 	add_row(list, census, TRAIT_ANY, above_any_share, 0);
 	for (enum trait trait = 0; trait < TRAITS; trait++) {
 		const struct balance *balance = &balances[trait];
-		bool is_base = trait >= NAMED_TRAITS && trait < TRAIT_CUT_CHAIN;
+		bool is_base = trait >= TRAIT_ANY && trait <= TRAIT_UDP;
 
 		if (trait == TRAIT_NO_HEADER ? balance->packets > 0 :
 					       balance->dropped > 0 && !is_base)
-			add_row(list, census, trait, balance->dropped / balance->packets,
+			add_row(list, census, trait, balance->dropped / (balance->packets + doubt),
 				balance->dropped);
 	}
 	sort_rows(list);

@@ -86,6 +86,7 @@ struct summary *summary_new(const struct settings *settings)
 	summary->settings = settings;
 	filter_compile(&summary->filter, settings->export.filter, &(struct error){ 0 });
 	summary->census = census_new(true);
+	summary->census->filtered = summary->filter;
 	summary->census->own_sample = settings->sample;
 	if (settings->report_path[0])
 		summary->timeline = allocate(1, sizeof(*summary->timeline));

@@ -54,6 +54,7 @@ static void begin_period(const struct survey *survey, struct watch *watch, size_
 	struct census *census = watch->recent[place] = census_new(survey->with_drops);
 
 	census->own_sample = survey->scope.settings->sample;
+	census->filtered = survey->own_filter || watch->filter;
 	census->expects_drops = survey->with_drops && !receives(survey);
 	watch->began_ns[place] = survey->now_ns;
 	if (discounted && survey->with_drops)
@@ -242,15 +243,6 @@ int survey_census(struct survey *survey, const char *expression, struct census *
 		(*census)->ledger_span_ns = MAX(survey->now_ns - watch->began_ns[0], 1);
 	visit_held((struct visit){ survey, watch, *census, census_add });
 	return 0;
-}
-
-void survey_take(struct survey *survey, const struct flow_cache *cache, u64 now_ns UNUSED,
-		 struct census *census)
-{
-	if (cache)
-		flow_cache_visit(
-			cache, visit_flow,
-			&(struct visit){ survey, &(struct watch){ 0 }, census, census_add });
 }
 
 void survey_free(struct survey *survey)

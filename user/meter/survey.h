@@ -67,7 +67,4 @@ void survey_expire(struct survey *survey, u64 now_ns);
 int survey_census(struct survey *survey, const char *expression, struct census **census,
 		  struct error *error);
 
-void survey_take(struct survey *survey, const struct flow_cache *cache, u64 now_ns,
-		 struct census *census);
-
 void survey_free(struct survey *survey);

@@ -53,11 +53,10 @@ static void begin_text_below(struct text *out, double percent, int line)
 
 static u64 tick_interval_ms(u64 span_ms, u64 most_ticks)
 {
-	static const u32 round_ms[] = {
-		1,	2,	5,	 10,	  20,	   50,	     100,      200,	 500,
-		1000,	2000,	5000,	 10000,	  15000,   30000,    60000,    120000,	 300000,
-		600000, 900000, 1800000, 3600000, 7200000, 10800000, 21600000, 43200000,
-	};
+	static const u32 round_ms[] = { 100,	 200,	  500,	    1000,     2000,
+					5000,	 10000,	  15000,    30000,    60000,
+					120000,	 300000,  600000,   900000,   1800000,
+					3600000, 7200000, 10800000, 21600000, 43200000 };
 	u64 interval_ms = DAY_MS;
 
 	for (size_t i = 0; i < ARRAY_SIZE(round_ms); i++)
@@ -80,8 +79,8 @@ static u64 local_ms(u64 time_ms)
 static void add_tick_label(struct text *out, u64 time_ms, u64 interval_ms)
 {
 	if (interval_ms < 1000) {
-		html_add_time(out, time_ms, ":%S");
-		text_printf(out, ".%03llu", time_ms % 1000);
+		html_add_time(out, time_ms, "%M:%S");
+		text_printf(out, ".%llu", time_ms % 1000 / 100);
 	} else if (interval_ms < 60000) {
 		html_add_time(out, time_ms, "%T");
 	} else if (interval_ms < DAY_MS && local_ms(time_ms) % DAY_MS) {
@@ -156,10 +155,9 @@ void add_time_chart(struct text *out, enum time_chart kind, const char *label,
 static void add_bin_label(struct text *out, const u32 *bins, size_t bin, size_t count)
 {
 	if (bin == count - 1)
-		text_printf(out, "&gt;%u", bins[bin - 1]);
+		text_add(out, "more");
 	else
-		text_printf(out, "%s%u", bin && bins[bin] - bins[bin - 1] > bins[0] ? "≤" : "",
-			    bins[bin]);
+		text_add_number(out, bins[bin]);
 }
 
 void add_histogram(struct text *out, const char *axis, const u32 *bins, const u64 *counts,

@@ -160,10 +160,11 @@ static void add_topic(struct text *out, const struct findings *findings, enum to
 	html_add_count(out, flows[entry->base]);
 	text_printf(out, " %s flows</small></h3>\n", entry->base_name);
 	if (flows[entry->untold])
-		text_printf(out, "<p>“unknown” is for records whose exporter did not say.%s</p>",
-			    topic == TOPIC_CHAINS ?
-				    " ipfixmeter does with <code>--ipv6-eh chains</code>." :
-				    "");
+		text_printf(
+			out, "<p>“unknown” is for records that do not say, or not in full.%s</p>",
+			topic == TOPIC_CHAINS ?
+				" ipfixmeter exports chains with <code>--ipv6-eh chains</code>." :
+				"");
 	if (!list.count)
 		html_add_empty(out, "None was seen.");
 	text_add(out, "<div class=\"cards\">");
@@ -183,18 +184,20 @@ void add_shares_section(struct text *out, const struct findings *findings)
 		add_topic(out, findings, topic);
 }
 
-static void add_length_figure(struct text *out, const char *axis, const u32 *bins,
+static void add_length_figure(struct text *out, const char *unit, const u32 *bins,
 			      const u64 *counts)
 {
+	AUTO_TEXT(axis);
 	u64 any = 0;
 
 	for (size_t bin = 0; bin < LENGTH_BINS; bin++)
 		any |= counts[bin];
-	text_add(out, "<figure><figcaption><b>Flows</b></figcaption>");
+	text_printf(out, "<figure><figcaption><b>Flows, by %s</b></figcaption>", unit);
+	text_printf(&axis, "Up to so many %s in the chain", unit);
 	if (any)
-		add_histogram(out, axis, bins, counts, LENGTH_BINS);
+		add_histogram(out, axis.data, bins, counts, LENGTH_BINS);
 	else
-		text_printf(out, "<p class=\"empty\">%s: the records do not say.</p>", axis);
+		html_add_empty(out, "The records do not say.");
 	text_add(out, "</figure>\n");
 }
 
@@ -212,7 +215,7 @@ void add_lengths_section(struct text *out, const struct findings *findings)
 	}
 	text_add(out, "<p>A flow counts once for each bar that any of its chains falls into.</p>"
 		      "<div class=\"pair\">\n");
-	add_length_figure(out, "Headers in the chain", header_count_bins, lengths->by_headers);
-	add_length_figure(out, "Octets in the chain", chain_octet_bins, lengths->by_octets);
+	add_length_figure(out, "headers", header_count_bins, lengths->by_headers);
+	add_length_figure(out, "octets", chain_octet_bins, lengths->by_octets);
 	text_add(out, "</div>");
 }

@@ -57,7 +57,12 @@ static void add_heading(struct text *out, const struct findings *findings)
 static void add_tile(struct text *out, const char *name, u64 count)
 {
 	text_printf(out, "<div><dt>%s</dt><dd>", name);
-	html_add_count(out, count);
+	html_add_amount(out, (double)count);
+	if (count >= 1000) {
+		text_add(out, " <small>");
+		html_add_count(out, count);
+		text_add(out, "</small>");
+	}
 	text_add(out, "</dd></div>");
 }
 

@@ -6,7 +6,8 @@
 #include "report/html.h"
 #include "report/sections.h"
 
-#define OPEN_LOSS_ROWS 16 /* the rest are folded away */
+#define OPEN_LOSS_ROWS 10 /* the rest are folded away */
+#define SPELT_PORTION 0.2 /* of a row's drops. A lesser reason is only in its bar */
 #define LARGEST_ROWS 20
 #define MOST_DROPPED_ROWS 10
 
@@ -21,38 +22,81 @@ static unsigned int colour_of(const struct balance *balances, u32 reason)
 	return colours[place];
 }
 
-static void add_reason(struct text *bar, struct text *words, const char *name, unsigned int colour,
-		       double before, double dropped, double packets)
+struct portion {
+	const char *name;
+	unsigned int colour;
+	double dropped;
+};
+
+/* The leading reasons of a trait, and then the others as one. Returns how many. */
+static size_t list_portions(const struct balance *balances, enum trait trait,
+			    struct portion portions[LEADING_REASONS + 1])
 {
-	text_printf(bar, "<rect class=\"c%u\" x=\"%.2f%%\" width=\"%.2f%%\" height=\"12\"/>",
-		    colour, 100 * before / packets, MAX(100 * dropped / packets, 0.3));
-	text_printf(words, "<span><i class=\"c%u\"></i>", colour);
-	html_add_text(words, name);
-	text_add(words, " ");
-	html_add_count(words, whole_packets(dropped));
-	text_add(words, "</span> ");
+	const struct reason_count *leading = balances[trait].leading;
+	double rest = balances[trait].dropped;
+	size_t count = 0;
+
+	for (; count < LEADING_REASONS && leading[count].reason; count++) {
+		portions[count] = (struct portion){ drop_reason_name(leading[count].reason),
+						    colour_of(balances, leading[count].reason),
+						    leading[count].dropped };
+		rest -= leading[count].dropped;
+	}
+	if (rest >= 1)
+		portions[count++] =
+			(struct portion){ "others", colour_of(balances, MAX_DROP_REASONS), rest };
+	return count;
+}
+
+static void add_counted_name(struct text *out, const struct portion *portion)
+{
+	html_add_text(out, portion->name);
+	text_add(out, " ");
+	html_add_count(out, whole_packets(portion->dropped));
+}
+
+static void add_key(struct text *out, const struct portion *portion)
+{
+	text_printf(out, "<span><i class=\"c%u\"></i>", portion->colour);
+	add_counted_name(out, portion);
+	text_add(out, "</span> ");
 }
 
 static void add_reasons(struct text *out, const struct balance *balances, enum trait trait)
 {
-	const struct balance *balance = &balances[trait];
-	double listed = 0;
-	AUTO_TEXT(words);
+	struct portion portions[LEADING_REASONS + 1];
+	size_t count = list_portions(balances, trait, portions);
+	double x = 0;
 
-	text_add(out, "<td class=\"bar\"><svg aria-hidden=\"true\" width=\"100%\" height=\"12\">"
+	text_add(out, "<td class=\"bar\"><svg width=\"100%\" height=\"12\">"
 		      "<rect class=\"rest\" width=\"100%\" height=\"12\"/>");
-	for (size_t i = 0; i < LEADING_REASONS && balance->leading[i].reason; i++) {
-		struct reason_count count = balance->leading[i];
+	for (size_t i = 0; i < count; i++) {
+		double width = 100 * portions[i].dropped / balances[trait].packets;
 
-		add_reason(out, &words, drop_reason_name(count.reason),
-			   colour_of(balances, count.reason), listed, count.dropped,
-			   balance->packets);
-		listed += count.dropped;
+		text_printf(
+			out,
+			"<rect class=\"c%u\" x=\"%.2f%%\" width=\"%.2f%%\" height=\"12\"><title>",
+			portions[i].colour, x, MAX(width, 0.3));
+		add_counted_name(out, &portions[i]);
+		text_add(out, "</title></rect> ");
+		x += width;
 	}
-	if (balance->dropped > listed)
-		add_reason(out, &words, "others", colour_of(balances, MAX_DROP_REASONS), listed,
-			   balance->dropped - listed, balance->packets);
-	text_printf(out, "</svg></td><td class=\"why\">%s</td>", text_string(&words));
+	text_add(out, "</svg></td><td class=\"why\">");
+	for (size_t i = 0; i < count; i++)
+		if (!i || portions[i].dropped >= SPELT_PORTION * balances[trait].dropped)
+			add_key(out, &portions[i]);
+	text_add(out, "</td>");
+}
+
+static void add_legend(struct text *out, const struct balance *balances)
+{
+	struct portion portions[LEADING_REASONS + 1];
+	size_t count = list_portions(balances, TRAIT_ANY, portions);
+
+	text_add(out, "<p class=\"why\">");
+	for (size_t i = 0; i < count; i++)
+		add_key(out, &portions[i]);
+	text_add(out, "</p>\n");
 }
 
 static void add_loss(struct text *out, const struct balance *balances, const struct trait_row *row)
@@ -75,9 +119,9 @@ static void add_loss(struct text *out, const struct balance *balances, const str
 static void add_losses(struct text *out, const struct balance *balances,
 		       const struct trait_row *rows, size_t count)
 {
-	text_add(out, "<table class=\"stack\"><thead><tr><th>Packets with</th>"
+	text_add(out, "<table class=\"stack losses\"><thead><tr><th>Packets with</th>"
 		      "<th class=\"n\">Dropped</th><th class=\"n\">Packets</th>"
-		      "<th>0 to 100%</th><th>The kernel's reasons</th></tr></thead><tbody>\n");
+		      "<th>0 to 100%</th><th>Leading reasons</th></tr></thead><tbody>\n");
 	for (size_t i = 0; i < count; i++)
 		add_loss(out, balances, &rows[i]);
 	text_add(out, "</tbody></table>\n");
@@ -104,6 +148,7 @@ void add_drops_section(struct text *out, const struct findings *findings)
 		text_add(out, " There are too many interfaces to keep apart, so the shares are "
 			      "approximate.");
 	text_add(out, "</p>\n");
+	add_legend(out, balances);
 	add_losses(out, balances, list.rows, MIN(list.count, OPEN_LOSS_ROWS));
 	if (list.count <= OPEN_LOSS_ROWS)
 		return;
@@ -174,7 +219,11 @@ static void add_ranking(struct text *out, const struct findings *findings, bool 
 void add_flows_section(struct text *out, const struct findings *findings)
 {
 	if (findings->census->flows[TRAIT_ANY])
-		text_add(out, "<p>By octets, each summed over its records.</p>\n");
+		text_printf(out, "<p>By octets, each summed over its records.%s</p>\n",
+			    findings->census->largest.overflowed ?
+				    " Among so many flows, a sum can lack those from while the "
+				    "flow was small." :
+				    "");
 	else
 		html_add_empty(out, "There are only drop records.");
 	add_ranking(out, findings, false);

@@ -4,12 +4,14 @@
 
 #include "util/memory.h"
 
+#define FIRST_STEP_MS 100 /* in less, single packets would look like high rates */
+
 /* Each is a whole multiple of the last, so that steps merge with no rest. */
 static u64 next_step_ms(u64 step_ms)
 {
-	static const u32 round_ms[] = { 5,	 10,	  50,	   100,	     500,      1000,
-					5000,	 10000,	  30000,   60000,    300000,   600000,
-					1800000, 3600000, 7200000, 21600000, 43200000, 86400000 };
+	static const u32 round_ms[] = { 500,	 1000,	   5000,     10000,   30000,
+					60000,	 300000,   600000,   1800000, 3600000,
+					7200000, 21600000, 43200000, 86400000 };
 
 	for (size_t i = 0; i < ARRAY_SIZE(round_ms); i++)
 		if (round_ms[i] > step_ms)
@@ -64,7 +66,7 @@ static void widen(struct timeline *timeline, u64 step_ms)
 
 static void cover(struct timeline *timeline, u64 first_ms, u64 last_ms)
 {
-	u64 step_ms = timeline->step_ms ?: 1;
+	u64 step_ms = timeline->step_ms ?: FIRST_STEP_MS;
 
 	if (timeline->step_ms) {
 		first_ms = MIN(first_ms, timeline->first_ms);
