@@ -11,7 +11,7 @@ static void expect(const struct flow_record *record, const char *expression, boo
 	struct flow_record copy = *record;
 
 	/* As a target with its own filter gets it. */
-	copy.details = flow_details_copy(record->details);
+	copy.details = flow_details_share(record->details);
 	MUST(filter_compile, &filter, expression);
 	if (filter_matches(filter, &copy, &(struct interface_names){ &name, 1 }) != wanted)
 		fail_msg("'%s' should give %d", expression, wanted);

@@ -3,12 +3,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "flow/origin.h"
 #include "util/memory.h"
 
 void flow_details_free(struct flow_details *details)
 {
-	if (!details)
+	if (!details || (atomic_load(&details->further_owners) &&
+			 atomic_fetch_sub(&details->further_owners, 1)))
 		return;
 	free(details->exids);
 	free(details->srh);
@@ -17,23 +17,11 @@ void flow_details_free(struct flow_details *details)
 	free(details);
 }
 
-static void *copy_of(const void *part, size_t size)
+struct flow_details *flow_details_share(struct flow_details *details)
 {
-	return part ? memcpy(reallocate(NULL, 1, size), part, size) : NULL;
-}
-
-struct flow_details *flow_details_copy(const struct flow_details *details)
-{
-	size_t chains_size = flow_details_chain_count(details) * sizeof(struct chain);
-	struct flow_details *copy = copy_of(details, sizeof(*details) + chains_size);
-
-	if (!copy)
-		return NULL;
-	copy->exids = copy_of(details->exids, sizeof(*details->exids));
-	copy->srh = details->srh ? copy_of(details->srh, srh_size(details->srh)) : NULL;
-	copy->annotation = copy_of(details->annotation, sizeof(*details->annotation));
-	copy->origin = copy_of(details->origin, sizeof(*details->origin));
-	return copy;
+	if (details)
+		atomic_fetch_add(&details->further_owners, 1);
+	return details;
 }
 
 struct flow_details *flow_details_made(struct flow_details **details)

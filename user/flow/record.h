@@ -1,6 +1,8 @@
 /* A flow as it leaves the cache. */
 #pragma once
 
+#include <stdatomic.h>
+
 #include "flow/annotation.h"
 
 /* flowEndReason (136) */
@@ -21,6 +23,7 @@ struct flow_details {
 	struct origin *origin;
 	u16 lacks;
 	u8 own_view; /* an enum eh_view */
+	atomic_uint further_owners;
 	u32 chain_count;
 	struct chain chains[];
 };
@@ -32,7 +35,9 @@ struct flow_record {
 };
 
 void flow_details_free(struct flow_details *details);
-struct flow_details *flow_details_copy(const struct flow_details *details);
+
+/* For details that nobody changes any more. Each owner frees them. */
+struct flow_details *flow_details_share(struct flow_details *details);
 
 /* These make `*details` if it is NULL. */
 struct flow_details *flow_details_made(struct flow_details **details);

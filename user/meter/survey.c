@@ -180,13 +180,18 @@ void survey_add_drained(struct survey *survey, const struct drained_flow *flows,
 		totals_add_drop(&survey->totals, &flows[i].flow);
 }
 
-void survey_add_ended(struct survey *survey, const struct flow_record *record)
+static void add_to_watches(struct survey *survey, const struct flow_record *record)
 {
-	totals_add(&survey->totals, record);
 	for (size_t i = 0; i < survey->watch_count; i++)
 		if (matches(survey, &survey->watches[i], record))
 			for (size_t period = 0; period < RECENT_CENSUSES; period++)
 				census_add(survey->watches[i].recent[period], record);
+}
+
+void survey_add_ended(struct survey *survey, const struct flow_record *record)
+{
+	totals_add(&survey->totals, record);
+	add_to_watches(survey, record);
 }
 
 static void keep(struct survey *survey, const struct flow_record *record)
@@ -198,14 +203,20 @@ static void keep(struct survey *survey, const struct flow_record *record)
 	kept = &survey->kept[survey->kept_count++ % SURVEY_KEPT_RECORDS];
 	flow_details_free(kept->record.details);
 	*kept = (struct kept_record){ *record, survey->now_ns };
-	kept->record.details = flow_details_copy(record->details);
+	kept->record.details = flow_details_share(record->details);
+}
+
+void survey_add_to_totals(struct survey *survey, const struct flow_record *record)
+{
+	if (record->flow.key.drop_reason)
+		totals_add_drop(&survey->totals, &record->flow);
+	totals_add(&survey->totals, record);
 }
 
 void survey_add_received(struct survey *survey, const struct flow_record *record)
 {
-	if (record->flow.key.drop_reason)
-		totals_add_drop(&survey->totals, &record->flow);
-	survey_add_ended(survey, record);
+	survey_add_to_totals(survey, record);
+	add_to_watches(survey, record);
 	keep(survey, record);
 }
 

@@ -60,6 +60,9 @@ void survey_add_ended(struct survey *survey, const struct flow_record *record);
 /* In place of both, for a record that another meter made. */
 void survey_add_received(struct survey *survey, const struct flow_record *record);
 
+/* In place of that, for one that `top` is to do without. */
+void survey_add_to_totals(struct survey *survey, const struct flow_record *record);
+
 /* Call it now and then, and before survey_census(). */
 void survey_expire(struct survey *survey, u64 now_ns);
 

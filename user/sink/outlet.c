@@ -26,7 +26,7 @@ static void gather(struct outlet *outlet, const struct batch *from, struct flow_
 {
 	enum track track = track_of(&record);
 
-	record.details = flow_details_copy(record.details);
+	record.details = flow_details_share(record.details);
 	while (!batch_add(&outlet->gathered[track], &record))
 		submit_gathered(outlet, track, when_full);
 	outlet->gathered[track]->sample = from->sample;
