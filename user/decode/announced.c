@@ -123,13 +123,15 @@ void announced_apply(const struct announced *announced, const struct values *val
 		     const struct flow_key *key, struct origin *origin)
 {
 	const char *name = interface_names_find(&announced->interfaces, key->ifindex);
-	const char *other = interface_names_find(&announced->interfaces, key->ingress_ifindex);
+	const char *other = key->ingress_ifindex ? interface_names_find(&announced->interfaces,
+									key->ingress_ifindex) :
+						   NULL;
 
 	origin->sample = rate_for(announced, values, key->ifindex);
 	if (!get_string(values, IE_INTERFACE_NAME, origin->interface, INTERFACE_NAME_SIZE))
 		copy_string(origin->interface, INTERFACE_NAME_SIZE,
 			    name ?: announced->only_interface);
-	if (other && key->ingress_ifindex)
+	if (other)
 		copy_string(origin->other_interface, INTERFACE_NAME_SIZE, other);
 }
 

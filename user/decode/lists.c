@@ -30,12 +30,20 @@ static void count_if_odd(struct list_reader list, struct reception *reception)
 	reception->counts[RECEIVED_LISTS_UNREADABLE] += !list_was_whole(&list);
 }
 
+INLINE void count_each(const struct values *values, enum element_id id, struct reception *reception)
+{
+	for (const struct value *list = value_of(values, id); list;
+	     list = value_after(values, list))
+		count_if_odd(list_open(values, list), reception);
+}
+
 void count_odd_lists(const struct values *values, struct reception *reception)
 {
-	for (const struct value *value = values->items; value < values->items + values->count;
-	     value++)
-		if (is_our_list(value->id))
-			count_if_odd(list_open(values, value), reception);
+#define X(constant, id, name, type, ...)                                             \
+	if (TYPE_##type == TYPE_BASIC_LIST || TYPE_##type == TYPE_SUB_TEMPLATE_LIST) \
+		count_each(values, id, reception);
+	ELEMENT_TABLE(X)
+#undef X
 }
 
 static void mark_kind(struct flow_record *record, unsigned int list, unsigned int kind)

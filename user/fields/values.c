@@ -4,29 +4,29 @@
 
 _Static_assert(RECORD_MAX_FIELDS <= 0xff, "a place fits an octet");
 
-static bool is_foreign(u16 id, size_t size)
-{
-	static const struct {
-		u16 fewest, most;
-	} sizes[ELEMENT_ID_LIMIT] = {
+/* Unsigned types have reduced sizes, and a string may have any. */
+#define FEWEST(type, size)                                        \
+	((type) <= TYPE_UNSIGNED256			    ? 1 : \
+	 (type) == TYPE_STRING || (size) == VARIABLE_LENGTH ? 0 : \
+							      (size))
+#define MOST(type, size) ((type) == TYPE_STRING ? VARIABLE_LENGTH : (size))
+
+static const struct {
+	u16 fewest, most; /* both zero for an element that is not known */
+} sizes[ELEMENT_ID_LIMIT] = {
+#define X(constant, id, name, type, semantics, size, bit_names) \
+	[id] = { FEWEST(TYPE_##type, size), MOST(TYPE_##type, size) },
+	ELEMENT_TABLE(X)
+#undef X
 #define X(constant, id, fewest, most) [id] = { fewest, most },
 		FOREIGN_ELEMENT_TABLE(X)
 #undef X
-	};
+};
 
-	return sizes[id].most && size >= sizes[id].fewest && size <= sizes[id].most;
-}
-
-static bool is_known(u16 id, size_t size)
+INLINE bool is_known(u16 id, size_t size)
 {
-	if (id >= ELEMENT_ID_LIMIT)
-		return false;
-	if (!elements[id].name)
-		return is_foreign(id, size);
-	if (elements[id].type <= TYPE_UNSIGNED256)
-		return size && size <= element_size(id);
-	return size == element_size(id) || element_size(id) == VARIABLE_LENGTH ||
-	       elements[id].type == TYPE_STRING;
+	return id < ELEMENT_ID_LIMIT && sizes[id].most && size >= sizes[id].fewest &&
+	       size <= sizes[id].most;
 }
 
 /* Moves behind the length, if the field has one. A length that is cut off comes out too large. */
@@ -61,25 +61,27 @@ size_t record_size(const struct field *fields, size_t field_count, const u8 *dat
 size_t values_split(struct values *values, const struct field *fields, size_t field_count,
 		    const u8 *data, size_t room)
 {
-	size_t at = 0;
+	size_t at = 0, count = 0;
 
 	values->find_template = NULL;
 	values->scoped = false;
-	values->count = 0;
 	memset(values->first, 0, sizeof(values->first));
-	for (const struct field *field = fields; field < fields + field_count; field++) {
-		size_t size = value_size(field, data, room, &at);
+	for (size_t i = 0; i < field_count; i++) {
+		struct field field = fields[i];
+		size_t size = value_size(&field, data, room, &at);
 
-		if (size > room - at)
-			return 0;
-		if (is_known(field->id, size) && values->count < RECORD_MAX_FIELDS) {
-			values->items[values->count++] =
-				(struct value){ field->id, size, data + at };
-			if (!values->first[field->id])
-				values->first[field->id] = values->count;
+		if (size > room - at) {
+			at = 0;
+			break;
+		}
+		if (is_known(field.id, size) && count < RECORD_MAX_FIELDS) {
+			values->items[count++] = (struct value){ field.id, size, data + at };
+			if (!values->first[field.id])
+				values->first[field.id] = count;
 		}
 		at += size;
 	}
+	values->count = count;
 	return at;
 }
 

@@ -42,7 +42,14 @@ INLINE u64 get_unsigned(const struct values *values, enum element_id id)
 {
 	const struct value *value = value_of(values, id);
 
-	return value ? get_number(value->octets, value->size) : 0;
+	if (!value)
+		return 0;
+	/* The usual sizes take one load, and which of these applies is known at compile time. */
+	if (value->size == sizeof(u64) && element_size(id) == sizeof(u64))
+		return BE64(load64(value->octets));
+	if (value->size == sizeof(u32) && element_size(id) == sizeof(u32))
+		return load_be32(value->octets);
+	return get_number(value->octets, value->size);
 }
 
 /* These leave `to` alone and return false if the record lacks the element. */
