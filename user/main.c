@@ -20,13 +20,13 @@ static const struct command_entry commands[] = {
 	  "  ipfixmeter run -i eth0\n"
 	  "  ipfixmeter run -i eth0 -i 'wg*' -e udp://collector.example.net\n" },
 	{ "read", COMMAND_READ, command_read, "FILE|-... [OPTION...]",
-	  "Meter pcap and pcapng captures, or read IPFIX files, with no privileges",
+	  "Meter captures, or read IPFIX files, with no privileges",
 	  "  ipfixmeter read --summary traffic.pcap.gz\n"
 	  "  ipfixmeter read traffic.pcapng --ipv6-eh chains -e file:flows.ipfix\n"
 	  "  ipfixmeter read --summary /var/lib/ipfixmeter/*.ipfix\n" },
 	{ "collect", COMMAND_COLLECT, command_collect, "--listen SOCKET... [OPTION...]",
 	  "Receive IPFIX from many exporters, with no privileges",
-	  "  ipfixmeter collect --listen tcp://[::]:4739 --allow 192.0.2.0/24\n"
+	  "  ipfixmeter collect --listen tcp://0.0.0.0:4739 --allow 192.0.2.0/24\n"
 	  "  ipfixmeter collect --listen udp://192.0.2.9 -e file:%Y%m%d-%H.ipfix\n" },
 	{ "status", COMMAND_STATUS, command_status, "[OPTION...]",
 	  "Show the counters and targets of the running agent or collector",
@@ -38,7 +38,7 @@ static const struct command_entry commands[] = {
 	  "Validate the settings and the kernel, and print the settings",
 	  "  ipfixmeter check -c " DEFAULT_CONFIG_PATH "\n" },
 	{ "reload", COMMAND_RELOAD, command_reload, "[OPTION...]",
-	  "Make the running agent read its config file and reopen its files",
+	  "Have the agent or collector read its config and reopen its files",
 	  "  ipfixmeter reload\n" },
 	{ "elements", COMMAND_ELEMENTS, command_elements, "[OPTION...]",
 	  "Print the Information Elements, for people or for collectors",

@@ -257,6 +257,10 @@ def test_sampling_rates(options, values, rate):
     assert (record["exporterIPv4Address"], record["samplingInterval"]) == ("192.0.2.9", rate)
 
 
+def test_an_exporter_of_zeros_is_none():
+    assert "exporterIPv4Address" not in only(flow((130, bytes(4)), (149, b"\1")))
+
+
 def test_one_source_cannot_fill_the_table_of_drop_reasons():
     records, remarks = decode(message(*(drop(b"REASON_%d" % count) for count in range(300))))
     assert [record["selectorName"] for record in records[255:]] == ["REASON_255"] + ["OTHER"] * 44

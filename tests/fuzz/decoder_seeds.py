@@ -23,7 +23,7 @@ def decoder_seeds(own_files):
                 described(400, [(302, b"\1"), (305, b"\1"), (306, b"\5")], options=True),
                 flow((22, b"\1"), (21, b"\2"), (48, b"\1"), (59, b"\7"), times=False),
                 flow((154, bytes(16)), (157, bytes(8)), (6, b"\2"), protocol=6, times=False)),
-        message(flow((130, bytes(4)), (149, b"\1"), (34, b"\2"), (82, b"a"), (82, b"b"),
+        message(flow((130, b"\1\2\3\4"), (149, b"\1"), (34, b"\2"), (82, b"a"), (82, b"b"),
                      (225, bytes(4)), (227, b"\1"), (13, b"\x18"), (15, bytes(4)), (52, b"\1"),
                      (53, b"\2"), (70, bytes(3)), (296, b"\1"), (495, bytes(16)),
                      lists=[(497, short(bytes(32)))]))]

@@ -11,8 +11,8 @@
 #define STATE_MOST (32UL << 20)
 #define STATE_POOL (256UL << 20)
 #define QUEUE_OWN (128UL << 10)
-#define QUEUE_MOST (16UL << 20)
-#define QUEUE_POOL (64UL << 20)
+#define QUEUE_MOST (32UL << 20)
+#define QUEUE_POOL (128UL << 20)
 
 /* What tells a sender's Transport Sessions apart. */
 struct session_key {

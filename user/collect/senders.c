@@ -70,6 +70,7 @@ void senders_forget(struct senders *senders, size_t place)
 	while (sender->sessions)
 		sender_close_session(sender, sender->sessions, 0);
 	reception_add(&senders->of_forgotten, &sender->owner.reception);
+	shared_details_free(&sender->owner.shared);
 	free(sender);
 	memmove(senders->by_address + place, senders->by_address + place + 1,
 		(--senders->count - place) * sizeof(struct sender *));

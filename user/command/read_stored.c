@@ -69,6 +69,7 @@ bool read_stored_file(struct stored_read *read, struct input *input, struct prog
 	sound = read_messages(read, &decoder, input, progress);
 	replay_end_batch(read->replay);
 	decoder_close(&decoder);
+	shared_details_free(&owner.shared);
 	if (counts[RECEIVED_SETS_WITHOUT_TEMPLATE])
 		log_warning(
 			"%s: %llu Sets have no Template before them in the file, and are skipped",
@@ -83,6 +84,8 @@ void log_stored_totals(const struct stored_read *read, u64 elapsed_ns)
 	const u64 *counts = read->reception.counts;
 	AUTO_TEXT(line);
 
+	if (read->replay->settings->sample > 1)
+		log_warning("sample applies to packets only; stored records keep their own rate");
 	shortfall_warn_targets(&read->shortfall, read->replay->settings);
 	if (read->replay->summary)
 		shortfall_warn_census(&read->shortfall);

@@ -59,6 +59,10 @@ static void visit_limits(const struct receiver *receiver, family_visitor *visit,
 static void visit_collector_figures(const void *collector, family_visitor *visit, void *context)
 {
 	struct reception total = senders_total(&receiver_of(collector)->senders);
+	struct family not_in_top =
+		single("records_not_in_top", "records_not_in_top_total",
+		       "Records that top leaves out, because the collector was behind.",
+		       ((const struct collector *)collector)->records_not_in_top);
 	struct figure figures[RECEIVED_KINDS];
 
 	for (enum received kind = 0; kind < RECEIVED_KINDS; kind++)
@@ -66,6 +70,7 @@ static void visit_collector_figures(const void *collector, family_visitor *visit
 	visit(context, &(struct family){ "received", "received_total", "what",
 					 "What all exporters have sent, and what became of it.",
 					 RECEIVED_KINDS, figures });
+	visit(context, &not_in_top);
 	visit_limits(receiver_of(collector), visit, context);
 }
 
@@ -152,8 +157,9 @@ static void add_row_if_any(struct text *out, const char *words, u64 count)
 		text_printf(out, STATUS_ROW "\n", words, count);
 }
 
-static void add_counters(struct text *out, const struct receiver *receiver)
+static void add_counters(struct text *out, const struct collector *collector)
 {
+	const struct receiver *receiver = &collector->receiver;
 	const struct senders *senders = &receiver->senders;
 	struct reception total = senders_total(senders);
 
@@ -167,6 +173,7 @@ static void add_counters(struct text *out, const struct receiver *receiver)
 	add_row_if_any(out, "refused: too many exporters",
 		       receiver->refused[REFUSED_TOO_MANY].count);
 	add_row_if_any(out, "failures to accept", receiver->accept_failures);
+	add_row_if_any(out, "records that top leaves out", collector->records_not_in_top);
 	text_add(out, "\nTables\n");
 	status_add_fill(out, "exporters", senders->count, senders->limit);
 	status_add_fill(out, "pool for state, octets", STATE_POOL - senders->state_pool,
@@ -189,7 +196,7 @@ static void add_text(struct text *out, const void *collector)
 		 receiver->senders.count ? "\nExporters\n" : "\nExporters\n  none heard yet\n");
 	for (size_t i = 0; i < receiver->senders.count; i++)
 		add_sender_text(out, receiver->senders.by_address[i]);
-	add_counters(out, receiver);
+	add_counters(out, collector);
 }
 
 static void add_line(struct text *out, const void *collector)

@@ -101,15 +101,15 @@ static void decode_with_other_reason(struct flow_record *record, const struct va
 static void add_origin(const struct reading *reading, const struct values *values,
 		       struct flow_record *record)
 {
-	struct origin *origin = record_made_origin(record);
+	struct origin origin = { .exporter = reading->owner->exporter };
+	bool named = record_exporter(record);
 
-	if (record_exporter(record) && value_of(values, IE_SAMPLING_INTERVAL))
-		return;
-	if (!record_exporter(record)) {
-		origin->exporter = reading->owner->exporter;
-		origin->exporter.domain = reading->domain->id;
-	}
-	announced_apply(&reading->domain->announced, values, &record->flow.key, origin);
+	origin.exporter.domain = reading->domain->id;
+	if (named)
+		origin = *record_origin(record);
+	if (!named || !value_of(values, IE_SAMPLING_INTERVAL))
+		announced_apply(&reading->domain->announced, values, &record->flow.key, &origin);
+	shared_details_complete(&reading->owner->shared, record, &origin);
 }
 
 static void take_flow(const struct reading *reading, const struct values *values)

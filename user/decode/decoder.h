@@ -1,7 +1,7 @@
 /* The Collecting Process for one Transport Session or file: from messages to flow records. */
 #pragma once
 
-#include "flow/origin.h"
+#include "decode/sharing.h"
 #include "ipfix/message.h"
 #include "ipfix/reception.h"
 #include "util/allowance.h"
@@ -21,6 +21,7 @@ struct decoder_owner {
 	u32 new_drop_reasons;
 	record_receiver *receive;
 	void *context;
+	struct shared_details shared; /* the owner frees them */
 };
 
 /* Starts as zeros, but for the first two members. */

@@ -67,11 +67,19 @@ static size_t size_of(const struct known_template *template)
 	return TREE_OVERHEAD + sizeof(*template) + template->field_count * sizeof(struct field);
 }
 
+static size_t recent_place(u16 id)
+{
+	return (id * 0x9e3779b1U >> 27) % RECENT_TEMPLATES;
+}
+
 static struct known_template *find(const struct known_templates *templates, u16 id)
 {
-	struct known_template **found = tfind(&id, &templates->trees[false], compare_ids) ?:
-						tfind(&id, &templates->trees[true], compare_ids);
+	struct known_template *recent = templates->recent[recent_place(id)], **found;
 
+	if (recent && recent->id == id)
+		return recent;
+	found = tfind(&id, &templates->trees[false], compare_ids) ?:
+			tfind(&id, &templates->trees[true], compare_ids);
 	return found ? *found : NULL;
 }
 
@@ -87,6 +95,7 @@ bool known_templates_add(struct known_templates *templates, struct known_templat
 	known_templates_remove(templates, template->id);
 	if (allowance_take(templates->memory, size)) {
 		if (tsearch(template, &templates->trees[template->scoped], compare_ids)) {
+			templates->recent[recent_place(template->id)] = template;
 			templates->counts[template->scoped]++;
 			templates->sizes[template->scoped] += size;
 			return true;
@@ -103,6 +112,7 @@ size_t known_templates_remove(struct known_templates *templates, u16 id)
 
 	if (!template)
 		return 0;
+	templates->recent[recent_place(id)] = NULL;
 	tdelete(&id, &templates->trees[template->scoped], compare_ids);
 	templates->counts[template->scoped]--;
 	templates->sizes[template->scoped] -= size_of(template);
@@ -115,6 +125,7 @@ size_t known_templates_remove_all(struct known_templates *templates, bool scoped
 {
 	size_t count = templates->counts[scoped];
 
+	memset(templates->recent, 0, sizeof(templates->recent));
 	tdestroy(templates->trees[scoped], free);
 	allowance_give_back(templates->memory, templates->sizes[scoped]);
 	templates->trees[scoped] = NULL;

@@ -13,11 +13,14 @@ struct known_template {
 	struct field fields[]; /* but those of no length, which would cost time for no octets */
 };
 
+#define RECENT_TEMPLATES 32
+
 /* Starts as zeros, with or without an allowance. */
 struct known_templates {
 	struct allowance *memory;
 	void *trees[2]; /* of tsearch(), by `scoped` */
 	size_t counts[2], sizes[2];
+	struct known_template *recent[RECENT_TEMPLATES]; /* the last defined, by ID */
 };
 
 /*

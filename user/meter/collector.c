@@ -5,13 +5,25 @@
 #include "util/log.h"
 
 #define CATCH_UP_NS (20 * NS_PER_MS)
+#define BEHIND_OCTETS (2UL << 20) /* of datagrams that wait */
 #define LAST_WORK_NS (2 * NS_PER_SECOND)
+
+/* The census costs as much as all the rest, and no record may be lost for its sake. */
+static bool is_behind(const struct collector *collector)
+{
+	return QUEUE_POOL - collector->receiver.senders.queue_pool > BEHIND_OCTETS;
+}
 
 static void take_record(void *context, struct flow_record *record)
 {
 	struct collector *collector = context;
 
-	survey_add_received(&collector->survey, record);
+	if (is_behind(collector)) {
+		survey_add_to_totals(&collector->survey, record);
+		collector->records_not_in_top++;
+	} else {
+		survey_add_received(&collector->survey, record);
+	}
 	shortfall_add(&collector->shortfall, record);
 	/* For the collectors that read a sampling rate from options records only. */
 	exporter_set_sample(collector->exporter, record_origin(record)->sample);

@@ -13,6 +13,7 @@ struct collector {
 	u32 queue_sizes[MAX_TARGETS];
 	bool has_unsent; /* records since the last flush */
 	struct survey survey;
+	u64 records_not_in_top;
 	struct interface_names no_names; /* each record has its own */
 	struct shortfall shortfall; /* since the last tick */
 	bool shortfall_logged;

@@ -45,7 +45,8 @@ static void decode(struct flow_record *record, const struct values *values)
 	const struct value *name = value_of(values, IE_INTERFACE_NAME);
 	struct origin *origin;
 
-	if (!address || !value_of(values, IE_OBSERVATION_DOMAIN))
+	if (!address || !value_of(values, IE_OBSERVATION_DOMAIN) ||
+	    memcmp(address->octets, (const u8[16]){ 0 }, address->size) == 0)
 		return;
 	origin = record_made_origin(record);
 	memcpy(origin->exporter.address, address->octets, address->size);
