@@ -25,8 +25,9 @@ static void take_record(void *context, struct flow_record *record)
 		survey_add_received(&collector->survey, record);
 	}
 	shortfall_add(&collector->shortfall, record);
-	/* For the collectors that read a sampling rate from options records only. */
-	exporter_set_sample(collector->exporter, record_origin(record)->sample);
+	/* nfcapd reads a rate from options records only. Each change of it ends a batch. */
+	if (collector->exports_ipfix)
+		exporter_set_sample(collector->exporter, record_origin(record)->sample);
 	exporter_add(collector->exporter, record);
 	collector->has_unsent = true;
 }
@@ -40,20 +41,23 @@ int collector_open(struct collector *collector, struct settings *settings, sd_ev
 		       receiver_configure(&collector->receiver, settings, error);
 }
 
-static void note_queue_sizes(struct collector *collector)
+static void note_targets(struct collector *collector)
 {
 	struct target_spec spec;
 
+	collector->exports_ipfix = false;
 	for (size_t i = 0; i < collector->settings->targets.count; i++) {
 		settings_target(collector->settings, i, &spec);
 		collector->queue_sizes[i] = spec.settings.queue_size;
+		collector->exports_ipfix |=
+			spec.address.kind <= TARGET_DTLS || spec.address.kind == TARGET_FILE;
 	}
 }
 
 void collector_start(struct collector *collector)
 {
 	collector->exporter = exporter_start(collector->settings, true);
-	note_queue_sizes(collector);
+	note_targets(collector);
 	survey_start(&collector->survey,
 		     (struct survey_scope){ collector->settings, &collector->no_names },
 		     monotonic_ns());
@@ -122,7 +126,7 @@ int collector_reconfigure(struct collector *collector, struct settings *settings
 	exporter_reconfigure(collector->exporter, settings);
 	*collector->settings = *settings;
 	*settings = old;
-	note_queue_sizes(collector);
+	note_targets(collector);
 	collector->shortfall_logged = false;
 	return 0;
 }

@@ -11,6 +11,7 @@ struct collector {
 	struct receiver receiver;
 	struct exporter *exporter; /* NULL until it has started */
 	u32 queue_sizes[MAX_TARGETS];
+	bool exports_ipfix;
 	bool has_unsent; /* records since the last flush */
 	struct survey survey;
 	u64 records_not_in_top;
