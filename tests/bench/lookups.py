@@ -38,7 +38,7 @@ def one_round(left, router, number, *arguments):
     for target in range(TARGETS):
         frame = ethernet(ipv4(udp(1 + number), destination=f"{prefix(target * 9973)}.1"))
         # A little faster, to make up for the gaps between senders.
-        sender = left.start_blast("left0", each, each, 1 + target * each, RATE + 1000, frame)
+        sender = left.start_blast("left0", each, each, 1 + target * each, RATE + 6000, frame)
         peak = max(peak, sum(memory(pid)))
         assert sender.wait() == 0
     seconds, senders = time.monotonic() - start, children_seconds() - senders_before
