@@ -6,8 +6,7 @@
 
 #include "details.h"
 #include "front.h"
-
-#define MEMO_MAX_HEADERS 4 /* so that their types, length, bits and number fit in a word */
+#include "meter.h"
 
 /* Reading the clock costs more than parsing a packet, so it is read once in a kernel tick. */
 INLINE void clock_refresh(struct lane *lane)
@@ -50,25 +49,75 @@ INLINE bool has_fragments(const struct observation *seen)
 }
 
 /* In the hash map, two CPUs that each bring a new extreme at the same instant can lose one. */
-INLINE void widen_ttl_range(struct flow_counts *counts, u8 ttl)
+INLINE void widen_ttl_range(u8 *min_ttl, u8 *max_ttl, const struct observation *seen)
 {
-	if (ttl < counts->min_ttl)
-		counts->min_ttl = ttl;
-	if (ttl > counts->max_ttl)
-		counts->max_ttl = ttl;
+	if (!(settings.parser.fields & PARSE_TTL))
+		return;
+	if (seen->ttl < *min_ttl)
+		*min_ttl = seen->ttl;
+	if (seen->ttl > *max_ttl)
+		*max_ttl = seen->ttl;
 }
 
-INLINE struct flow_counts *count_in_slot(struct front_slot *slot, const struct lane *lane)
+INLINE void start_extension(struct slot_extension *extension, const struct observation *seen)
 {
-	struct flow_counts *counts = &slot->flow.counts;
-	const struct observation *seen = &lane->parser.seen;
+	if (seen->marks & MARK_TTL) {
+		extension->min_ttl = extension->max_ttl = seen->ttl;
+		extension->flow_label = seen->flow_label;
+	}
+	if (seen->label_count) {
+		extension->label_count = seen->label_count;
+		__builtin_memcpy(extension->labels, seen->labels, sizeof(extension->labels));
+	}
+}
 
-	counts->packets += seen->packets;
-	counts->octets += seen->octets;
-	counts->last_ns = lane->now_ns;
-	counts->low_kinds |= seen->kinds[0];
-	counts->marks |= seen->marks;
-	return counts;
+/* Spares the details map a lookup when a flow keeps sending the same short chain. */
+INLINE bool chain_repeats(struct slot_extension *extension, const struct eh_trail *trail)
+{
+	u64 memo = chain_memo(trail->last_types, trail->count, trail->octets, trail->bits);
+
+	if (trail->count > MEMO_MAX_HEADERS)
+		return false;
+	if (extension->chain_memo == memo)
+		return true;
+	extension->chain_memo = memo;
+	return false;
+}
+
+/* Returns false if the flow has no slot, and can have none. */
+INLINE bool count_in_front(struct meter *meter, struct front *front)
+{
+	struct lane *lane = meter->lane;
+	const struct observation *seen = &lane->parser.seen;
+	struct slot_key key =
+		slot_key_of(&seen->key, seen->marks & (MARK_TTL | MARK_SRH) || seen->label_count);
+	struct front_search search = front_find(front, &key);
+	struct slot_extension *extension;
+	struct slot *slot = search.slot;
+
+	if (!slot) {
+		slot = front_claim(front, &search, &key,
+				   seen->marks & MARK_ETHERNET ? seen->macs :
+								 lane->no_value.srh_piece,
+				   seen->class_of_service);
+		if (!slot)
+			return false;
+		if (key.wide)
+			start_extension(extension_of(slot), seen);
+	}
+	if (!slot_count(slot, front, slot_volume(seen->packets, seen->octets), seen->marks,
+			seen->kinds[0]))
+		return false;
+	if (!key.wide)
+		return true;
+	extension = extension_of(slot);
+	widen_ttl_range(&extension->min_ttl, &extension->max_ttl, seen);
+	if (seen->marks & MARK_EH_BITS && !chain_repeats(extension, &seen->eh) &&
+	    !store_chain(lane, meter->generation, &extension->share))
+		slot->marks |= MARK_CHAIN_DROPPED;
+	if (seen->marks & MARK_SRH && !extension->share.srh)
+		store_srh(lane, meter->generation, &extension->share);
+	return true;
 }
 
 /* Makes an entry with nothing counted yet. Losing the race to another CPU is as good. */
@@ -79,15 +128,16 @@ STAGE int insert_flow(u32 lane_number, u32 generation)
 
 	if (!lane || !filled)
 		return false;
-	counts_start_empty(&lane->new_counts, lane);
+	flow_counts_start(&lane->new_counts, &lane->parser.seen, lane->now_ns);
+	lane->new_counts.packets = lane->new_counts.octets = 0;
 	if (filled->flows < settings.flow_capacity &&
-	    INSERT(flows, generation, &lane->parser.seen.key, &lane->new_counts) == 0)
+	    INSERT(flows, generation, &lane->parser.seen.key, &lane->new_counts))
 		note_insertion(&filled->flows, settings.flow_capacity);
 	return true;
 }
 
-/* Returns the counts that the packet was added to, or NULL if the map is full. */
-INLINE struct flow_counts *count_in_map(struct meter *meter)
+/* Returns false if the map is full. */
+INLINE bool count_in_map(struct meter *meter)
 {
 	struct lane *lane = meter->lane;
 	const struct observation *seen = &lane->parser.seen;
@@ -97,7 +147,7 @@ INLINE struct flow_counts *count_in_map(struct meter *meter)
 		insert_flow(lane->number, meter->generation);
 		counts = LOOKUP(flows, meter->generation, &seen->key);
 		if (!counts)
-			return NULL;
+			return false;
 	}
 	__sync_fetch_and_add(&counts->packets, seen->packets);
 	__sync_fetch_and_add(&counts->octets, seen->octets);
@@ -108,13 +158,18 @@ INLINE struct flow_counts *count_in_map(struct meter *meter)
 	/* CPUs that race here hold times within a tick of each other. */
 	if (lane->now_ns > counts->last_ns)
 		counts->last_ns = lane->now_ns;
-	return counts;
+	widen_ttl_range(&counts->min_ttl, &counts->max_ttl, seen);
+	if (seen->marks & MARK_EH_BITS && !store_chain(lane, meter->generation, &counts->share))
+		__sync_fetch_and_or(&counts->marks, MARK_CHAIN_DROPPED);
+	if (seen->marks & MARK_SRH && !counts->share.srh)
+		store_srh(lane, meter->generation, &counts->share);
+	return true;
 }
 
 INLINE void count_ignored(struct meter *meter)
 {
-	const struct lane *lane = meter->lane;
 	struct tally *tally = meter->tally;
+	const struct lane *lane = meter->lane;
 
 	if (!tally->counters[COUNTER_IGNORED])
 		tally->first_ignored_ns = lane->now_ns;
@@ -123,29 +178,14 @@ INLINE void count_ignored(struct meter *meter)
 	tally->ignored_octets += lane->parser.seen.octets;
 }
 
-/* Spares the details map a lookup when a flow keeps sending the same short chain. */
-INLINE bool chain_repeats(struct front_slot *slot, const struct eh_trail *trail)
-{
-	u64 memo = (u64)trail->last_types << 32 | trail->octets << 17 | trail->bits << 3 |
-		   trail->count;
-
-	if (trail->count > MEMO_MAX_HEADERS)
-		return false;
-	if (slot->chain_memo == memo)
-		return true;
-	slot->chain_memo = memo;
-	return false;
-}
-
-INLINE void meter_account(struct meter *meter)
+/* Only the first lane uses `front`. */
+INLINE void account(struct meter *meter, struct front *front)
 {
 	struct lane *lane = meter->lane;
 	const struct observation *seen = &lane->parser.seen;
-	struct tally *tally = meter->tally;
-	struct flow_counts *counts;
-	struct front_slot *slot;
+	bool in_front;
 
-	tally->counters[COUNTER_SEEN] += seen->packets;
+	meter->tally->counters[COUNTER_SEEN] += seen->packets;
 	clock_refresh(lane);
 	if (UNLIKELY(has_fragments(seen)) && track_fragments(lane) != COUNTER_METERED) {
 		meter_count(meter, COUNTER_TUNNEL_FRAGMENT, seen->packets);
@@ -153,21 +193,9 @@ INLINE void meter_account(struct meter *meter)
 	}
 	if (UNLIKELY(seen->remark))
 		meter_count(meter, seen->remark, seen->packets);
-
-	slot = meter->in_first_lane ? slot_of_flow(meter) : NULL;
-	counts = LIKELY(slot) ? count_in_slot(slot, lane) : count_in_map(meter);
-	if (UNLIKELY(!counts)) {
+	in_front = !lane->number && front_keep_time(front, lane) && count_in_front(meter, front);
+	if (UNLIKELY(!in_front) && !count_in_map(meter))
 		count_ignored(meter);
-		return;
-	}
-	if (settings.parser.fields & PARSE_TTL)
-		widen_ttl_range(counts, seen->ttl);
-	if (LIKELY(!(seen->marks & MARK_DETAILS)))
-		return;
-	if (seen->marks & MARK_EH_BITS && !(slot && chain_repeats(slot, &seen->eh)))
-		store_chain(lane, meter->generation, counts, tally);
-	if (seen->marks & MARK_RARE_OPTIONS)
-		store_rare_options(lane, meter->generation, counts, tally);
-	if (seen->marks & MARK_SRH && !counts->srh_stored)
-		store_srh(lane, meter->generation, counts, tally);
+	else if (UNLIKELY(seen->marks & MARK_RARE_OPTIONS))
+		store_rare_options(lane, meter->generation);
 }

@@ -1,149 +1,163 @@
 /* Stores what is rare about a packet in the details map: chain, ExIDs, high option kinds, SRH. */
 #pragma once
 
+#include "parser/exids.h"
 #include "shared.h"
 
-INLINE struct detail *detail_begin(struct lane *lane, enum detail_type type, u16 index)
+INLINE struct detail *detail_begin(struct lane *lane, enum detail_type type, u32 index)
 {
 	lane->detail_key = (struct detail_key){ lane->parser.seen.key, { type, index } };
 	return &lane->detail_key.detail;
 }
 
+INLINE void count_lost_details(struct lane *lane, u32 generation, enum counter counter, u32 count)
+{
+	lane->tallies[bounded(generation, GENERATIONS)].counters[counter] += count;
+}
+
+/* What a new entry starts with: its piece of the SRH, or zeros. */
+INLINE const void *detail_first_value(const struct lane *lane)
+{
+	const struct detail *detail = &lane->detail_key.detail;
+
+	if (detail->type != DETAIL_SRH)
+		return &lane->no_value;
+	return (const u8 *)&lane->parser.seen.srh +
+	       bounded(detail->index, SRH_MAX_PIECES) * SRH_PIECE_SIZE;
+}
+
 enum stored { STORED_ALREADY, STORED_NOW, STORED_NOT };
 
-/* Stores lane->detail_key, if it is there already or `may_insert`, and adds `kinds` to its value. */
-STAGE int detail_store(u32 lane_number, u32 generation, u64 kinds, u32 may_insert)
+/* Makes sure that the map has lane->detail_key. */
+STAGE int detail_store(u32 lane_number, u32 generation, u32 may_insert)
 {
 	struct fill *filled = bpf_map_lookup_elem(&fill, &generation);
 	struct lane *lane = lane_by_number(lane_number);
-	u64 *value;
 
 	if (!lane || !filled)
 		return STORED_NOT;
-	value = LOOKUP(details, generation, &lane->detail_key);
-	if (!value) {
-		if (!may_insert || filled->details >= settings.detail_capacity)
-			return STORED_NOT;
-		if (INSERT(details, generation, &lane->detail_key, &kinds) == 0) {
-			note_insertion(&filled->details, settings.detail_capacity);
-			return STORED_NOW;
-		}
-		/* Another CPU may have inserted it since the lookup. */
-		value = LOOKUP(details, generation, &lane->detail_key);
-		if (!value)
-			return STORED_NOT;
+	if (may_insert && filled->details < settings.detail_capacity &&
+	    INSERT(details, generation, &lane->detail_key, detail_first_value(lane))) {
+		note_insertion(&filled->details, settings.detail_capacity);
+		return STORED_NOW;
 	}
-	if (kinds & ~*value)
-		__sync_fetch_and_or(value, kinds);
-	return STORED_ALREADY;
+	return LOOKUP(details, generation, &lane->detail_key) ? STORED_ALREADY : STORED_NOT;
 }
 
 /*
- * Stores lane->detail_key within a flow's share of the map. Two CPUs can race on `stored`, which
- * only lets the flow overrun its share by an entry.
+ * Returns false if the chain finds no room. Two CPUs can race on `share`, which only lets the flow
+ * overrun it by an entry.
  */
-INLINE bool detail_store_within(const struct lane *lane, u32 generation, u8 *stored, u32 share)
+STAGE int store_chain(struct lane *lane, u32 generation, struct detail_share *share)
 {
-	int result = detail_store(lane->number, generation, 0, *stored < share);
+	int result;
 
+	if (!lane || !share)
+		return false;
+	chain_from_trail(&detail_begin(lane, DETAIL_CHAIN, 0)->chain, &lane->parser.seen.eh);
+	/* An insertion takes a lock even if the entry is there, as it mostly is after the first. */
+	result = share->chains ? detail_store(lane->number, generation, false) : STORED_NOT;
+	if (result == STORED_NOT && share->chains < FLOW_MAX_CHAINS)
+		result = detail_store(lane->number, generation, true);
 	if (result == STORED_NOW)
-		(*stored)++;
+		share->chains++;
+	if (result == STORED_NOT)
+		count_lost_details(lane, generation, COUNTER_CHAINS_DROPPED, 1);
 	return result != STORED_NOT;
 }
 
-STAGE int store_chain(struct lane *lane, u32 generation, struct flow_counts *counts,
-		      struct tally *tally)
+/* Which of the packet's ExIDs the flow has already: a bit for each, by its place in the list. */
+STAGE u32 exids_kept_before(const struct rare_options *kept, const struct observation *seen,
+			    u32 list)
 {
-	if (!lane || !counts || !tally)
+	u64 which = bounded(list, EXID_LISTS);
+	u32 places = 0;
+
+	if (!kept || !seen)
 		return 0;
-	chain_from_trail(&detail_begin(lane, DETAIL_CHAIN, 0)->chain, &lane->parser.seen.eh);
-	if (!detail_store_within(lane, generation, &counts->chains_stored, FLOW_MAX_CHAINS)) {
-		__sync_fetch_and_or(&counts->marks, MARK_CHAIN_DROPPED);
-		tally->counters[COUNTER_CHAINS_DROPPED]++;
-	}
-	return 0;
+	for (u32 i = 0; i < FLOW_MAX_EXIDS && i < READ_ANEW(kept->exid_count[which]); i++)
+		places |= exid_place(seen, which, kept->exids[which][bounded(i, FLOW_MAX_EXIDS)]);
+	return places;
 }
 
-/* Returns 1 if the ExID finds no room. */
-STAGE int store_exid(struct lane *lane, u32 generation, struct flow_counts *counts, u32 list,
-		     u32 place)
+/* Returns 1 if it finds no room. */
+STAGE int keep_exid(struct rare_options *kept, u32 list, u32 exid)
 {
 	u64 which = bounded(list, EXID_LISTS);
 
-	if (!lane || !counts)
-		return 0;
-	detail_begin(lane, DETAIL_EXID, which)->exid =
-		lane->parser.seen.exids[which][bounded(place, FLOW_MAX_EXIDS)];
-	return !detail_store_within(lane, generation, &counts->exids_stored[which], FLOW_MAX_EXIDS);
-}
-
-STAGE int store_exids(struct lane *lane, u32 generation, struct flow_counts *counts, u32 list)
-{
-	const struct observation *seen;
-	int dropped = 0;
-
-	if (!lane || !counts)
-		return 0;
-	seen = &lane->parser.seen;
-	for (u32 i = 0; i < FLOW_MAX_EXIDS && i < seen->exid_count[bounded(list, EXID_LISTS)]; i++)
-		dropped += store_exid(lane, generation, counts, list, i);
-	return dropped;
-}
-
-STAGE int store_rare_options(struct lane *lane, u32 generation, struct flow_counts *counts,
-			     struct tally *tally)
-{
-	const struct observation *seen;
-
-	if (!lane || !counts || !tally)
-		return 0;
-	seen = &lane->parser.seen;
-#pragma GCC unroll 4
-	for (u32 word = 1; word < KIND_WORDS; word++) {
-		if (!seen->kinds[word])
-			continue;
-		detail_begin(lane, DETAIL_KINDS, word);
-		if (detail_store(lane->number, generation, seen->kinds[word], true) == STORED_NOT)
-			tally->counters[COUNTER_KINDS_DROPPED]++;
-	}
-	tally->counters[COUNTER_EXIDS_DROPPED] += seen->exids_dropped;
-	for (u32 list = 0; list < EXID_LISTS; list++)
-		tally->counters[COUNTER_EXIDS_DROPPED] +=
-			store_exids(lane, generation, counts, list);
+	if (!kept || kept->exid_count[which] >= FLOW_MAX_EXIDS)
+		return 1;
+	kept->exids[which][bounded(kept->exid_count[which]++, FLOW_MAX_EXIDS)] = exid;
 	return 0;
 }
 
-/* Returns false if the piece finds no room. */
-STAGE int store_srh_piece(struct lane *lane, u32 generation, u32 piece)
+/* Returns how many find no room. */
+STAGE int keep_exids(struct rare_options *kept, const struct observation *seen, u32 list)
 {
-	const u8 *from;
-	u32 size;
-	u8 *to;
+	u64 which = bounded(list, EXID_LISTS);
+	u32 new_places;
+	int lost = 0;
+
+	if (!kept || !seen || !seen->exid_count[which])
+		return 0;
+	new_places = (BIT(seen->exid_count[which]) - 1) & ~exids_kept_before(kept, seen, list);
+	for (u32 i = 0; i < FLOW_MAX_EXIDS && new_places; i++, new_places >>= 1)
+		if (new_places & 1)
+			lost += keep_exid(kept, list,
+					  seen->exids[which][bounded(i, FLOW_MAX_EXIDS)]);
+	return lost;
+}
+
+/* Returns false if the map has no entry for them. Each lane has its own, so none of this races. */
+STAGE int add_rare_options(u32 lane_number, u32 generation)
+{
+	struct lane *lane = lane_by_number(lane_number);
+	struct rare_options *kept = lane ? LOOKUP(details, generation, &lane->detail_key) : NULL;
+	const struct observation *seen;
+	u32 lost;
+
+	if (!kept)
+		return false;
+	seen = &lane->parser.seen;
+#pragma GCC unroll 4
+	for (u32 word = 1; word < KIND_WORDS; word++)
+		kept->high_kinds[word - 1] |= seen->kinds[word];
+	lost = keep_exids(kept, seen, 0) + keep_exids(kept, seen, 1);
+	count_lost_details(lane, generation, COUNTER_EXIDS_DROPPED, lost);
+	return true;
+}
+
+STAGE int store_rare_options(struct lane *lane, u32 generation)
+{
+	const struct observation *seen;
 
 	if (!lane)
-		return false;
-	from = (const u8 *)&lane->parser.seen + offsetof(struct observation, srh) +
-	       bounded(piece, SRH_MAX_PIECES) * SRH_PIECE_SIZE;
-	size = srh_size(&lane->parser.seen.srh) - piece * SRH_PIECE_SIZE;
-	to = detail_begin(lane, DETAIL_SRH, piece)->srh_piece;
-#pragma GCC unroll 16
-	for (u32 at = 0; at < SRH_PIECE_SIZE; at += sizeof(u64))
-		store64(to + at, at < size ? load64(from + at) : 0);
-	return detail_store(lane->number, generation, 0, true) != STORED_NOT;
+		return 0;
+	seen = &lane->parser.seen;
+	count_lost_details(lane, generation, COUNTER_EXIDS_DROPPED, seen->exids_dropped);
+	detail_begin(lane, DETAIL_OPTIONS, lane->id);
+	if (add_rare_options(lane->number, generation) ||
+	    (detail_store(lane->number, generation, true) != STORED_NOT &&
+	     add_rare_options(lane->number, generation)))
+		return 0;
+	count_lost_details(lane, generation, COUNTER_KINDS_DROPPED, 1);
+	count_lost_details(lane, generation, COUNTER_EXIDS_DROPPED,
+			   seen->exid_count[0] + seen->exid_count[1]);
+	return 0;
 }
 
 /* The key has a digest of it, so it is the same for all packets of a flow. */
-STAGE int store_srh(struct lane *lane, u32 generation, struct flow_counts *counts,
-		    struct tally *tally)
+STAGE int store_srh(struct lane *lane, u32 generation, struct detail_share *share)
 {
-	if (!lane || !counts || !tally)
+	if (!lane || !share)
 		return 0;
-	counts->srh_stored = true;
+	share->srh = true;
 	for (u32 piece = 0; piece < SRH_MAX_PIECES; piece++) {
 		if (piece * SRH_PIECE_SIZE >= srh_size(&lane->parser.seen.srh))
 			break;
-		if (!store_srh_piece(lane, generation, piece)) {
-			tally->counters[COUNTER_SRHS_DROPPED]++;
+		detail_begin(lane, DETAIL_SRH, piece);
+		if (detail_store(lane->number, generation, true) == STORED_NOT) {
+			count_lost_details(lane, generation, COUNTER_SRHS_DROPPED, 1);
 			break;
 		}
 	}

@@ -108,6 +108,17 @@ INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
 	return fate;
 }
 
+/* The short cuts know no drop reason. */
+INLINE bool take_shortest_cut(struct lane *first UNUSED, frame_t *frame UNUSED)
+{
+	return false;
+}
+
+INLINE bool take_any_short_cut(frame_t *frame UNUSED)
+{
+	return false;
+}
+
 #include "run.h"
 
 /* How far the kernel has pulled the packet past its network header. Negative before it. */

@@ -7,21 +7,26 @@
 #define DIRECT_ACCESS_SIZE 0x8000
 
 /* In assembly, because clang would treat the 32-bit field as a number and extend it. */
-#define CONTEXT_POINTER(context, field)                                                     \
-	({                                                                                  \
-		const u8 *pointer;                                                          \
-		__asm__ volatile("%0 = *(u32 *)(%1 + %2)"                                   \
-				 : "=r"(pointer)                                            \
-				 : "r"(context), "i"(offsetof(typeof(*(context)), field))); \
-		pointer;                                                                    \
+#define CONTEXT_POINTER(context, field)                                            \
+	({                                                                         \
+		const u8 *pointer;                                                 \
+		__asm__("%0 = *(u32 *)(%1 + %2)"                                   \
+			: "=r"(pointer)                                            \
+			: "r"(context), "i"(offsetof(typeof(*(context)), field))); \
+		pointer;                                                           \
 	})
 
 INLINE const u8 *frame_in_place(frame_t *frame, u32 offset, const u32 size)
 {
-	const u8 *start = CONTEXT_POINTER(frame, data) + bounded(offset, DIRECT_ACCESS_SIZE);
+	const u8 *start = CONTEXT_POINTER(frame, data);
 
-	/* Or the compiler could check one sum of these terms, and read through another. */
-	__asm__("" : "+r"(start));
+	if (__builtin_constant_p(offset)) {
+		start += offset;
+	} else {
+		start += bounded(offset, DIRECT_ACCESS_SIZE);
+		/* Or the compiler could check one sum of these terms, and read through another. */
+		__asm__("" : "+r"(start));
+	}
 	__builtin_assume(start);
 	if (UNLIKELY(offset >= DIRECT_ACCESS_SIZE))
 		return NULL;

@@ -4,6 +4,8 @@
  *	parse_frame(frame, parser)	parses the outermost packet, and returns its fate
  *	frame_segment_size(frame)	not zero for a GSO packet
  *	frame_segments(frame)		the kernel's count of them; zero if it has none
+ *
+ * and includes short_cut.h, or defines its two entries.
  */
 #pragma once
 
@@ -26,13 +28,14 @@ STAGE int parse_frame_again(frame_t *frame, struct parser *parser)
 
 STAGE int account_again(u32 lane_number, u32 generation)
 {
+	u64 which = bounded(generation, GENERATIONS);
 	struct lane *first = first_lane();
 	struct meter meter;
 
 	if (!first)
 		return 0;
-	meter = meter_in_lane(first, lane_number, generation);
-	meter_account(&meter);
+	meter = meter_in_lane(first, lane_number, which);
+	account(&meter, front_of(first, which));
 	return 0;
 }
 
@@ -49,30 +52,50 @@ INLINE void meter_rest_of_train(struct meter *meter, frame_t *frame)
 	}
 }
 
-INLINE void meter_frame(struct meter *meter, frame_t *frame)
+/* The long way, which any frame can take. */
+STAGE int meter_in_full(frame_t *frame, u32 lane_number, u32 sampled)
 {
-	struct parser *parser = &meter->lane->parser;
-	enum counter fate = COUNTER_UNSAMPLED;
-	bool sampled = meter_samples(meter);
+	struct lane *first = first_lane();
+	struct parser *parser;
+	struct meter meter;
+	enum counter fate;
 
-	/* A tap leaves its segments uncounted, and only their headers tell how many there are. */
-	if (sampled || UNLIKELY(frame_segment_size(frame) && !frame_segments(frame)))
-		fate = parse_frame(frame, parser);
+	if (!first || !frame)
+		return 0;
+	meter = meter_in_lane(first, lane_number, generation_now(first));
+	parser = &meter.lane->parser;
+	fate = parse_frame(frame, parser);
 	if (UNLIKELY(fate != COUNTER_METERED)) {
-		meter_pass_over(meter, sampled ? fate : COUNTER_UNSAMPLED, frame_packets(frame));
-		return;
+		meter_pass_over(&meter, sampled ? fate : COUNTER_UNSAMPLED, frame_packets(frame));
+		return 0;
 	}
 	if (sampled)
 		parse_tunnels(frame, parser);
 	if (frame_segment_size(frame))
 		gso_count_segments(frame, parser, frame_segments(frame));
 	if (!sampled) {
-		meter_pass_over(meter, COUNTER_UNSAMPLED, parser->seen.packets);
-		return;
+		meter_pass_over(&meter, COUNTER_UNSAMPLED, parser->seen.packets);
+		return 0;
 	}
-	meter_account(meter);
+	account(&meter, front_of(first, meter.generation));
 	if (UNLIKELY(settings.parser.tunnels.kinds && frame_segment_size(frame)))
-		meter_rest_of_train(meter, frame);
+		meter_rest_of_train(&meter, frame);
+	return 0;
+}
+
+INLINE void meter_frame(struct lane *first, u32 lane_number, frame_t *frame)
+{
+	struct meter meter = meter_in_lane(first, lane_number, generation_now(first));
+
+	if (meter_samples(&meter)) {
+		if (lane_number || !take_any_short_cut(frame))
+			meter_in_full(frame, lane_number, true);
+	} else if (UNLIKELY(frame_segment_size(frame) && !frame_segments(frame))) {
+		/* A tap leaves its segments uncounted, and only their headers tell how many there are. */
+		meter_in_full(frame, lane_number, false);
+	} else {
+		meter_pass_over(&meter, COUNTER_UNSAMPLED, frame_packets(frame));
+	}
 }
 
 STAGE int take_lane(struct lane *first)
@@ -87,16 +110,15 @@ STAGE int take_lane(struct lane *first)
 INLINE void run_preemptibly(struct lane *first, frame_t *frame)
 {
 	u64 number = bounded(take_lane(first), ARRAY_SIZE(first->taken));
-	struct meter meter =
-		meter_in_lane(first, number < NO_LANE ? number : 0, generation_now(first));
 
 	if (UNLIKELY(number >= NO_LANE)) {
 		/* No program writes this counter in any other way. */
-		__sync_fetch_and_add(&meter.tally->counters[COUNTER_PREEMPTED],
-				     frame_packets(frame));
+		__sync_fetch_and_add(
+			&first->tallies[generation_now(first)].counters[COUNTER_PREEMPTED],
+			frame_packets(frame));
 		return;
 	}
-	meter_frame(&meter, frame);
+	meter_frame(first, number, frame);
 	__sync_lock_test_and_set(&first->taken[bounded(number, ARRAY_SIZE(first->taken))], false);
 }
 
@@ -108,14 +130,15 @@ INLINE void run_preemptibly(struct lane *first, frame_t *frame)
 INLINE void run_meter(frame_t *frame)
 {
 	struct lane *first = first_lane();
-	struct meter meter;
 
 	if (UNLIKELY(!first))
 		return;
-	if (UNLIKELY(settings.spare_lanes)) {
+	if (LIKELY(settings.plain)) {
+		if (UNLIKELY(!take_shortest_cut(first, frame)))
+			meter_in_full(frame, 0, true);
+	} else if (settings.spare_lanes) {
 		run_preemptibly(first, frame);
-		return;
+	} else {
+		meter_frame(first, 0, frame);
 	}
-	meter = meter_in_lane(first, 0, generation_now(first));
-	meter_frame(&meter, frame);
 }

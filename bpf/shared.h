@@ -2,10 +2,13 @@
 #pragma once
 
 #include <linux/bpf.h>
+#include <linux/errno.h>
 
 #include <bpf/bpf_helpers.h>
 
 #include "maps.h"
+
+#define INSERT_TRIES 16
 
 char licence[] SEC("license") = "Dual BSD/GPL";
 
@@ -44,10 +47,10 @@ INLINE struct lane *first_lane(void)
 
 INLINE struct lane *lane_beside(struct lane *first, u32 number)
 {
-	if (!settings.spare_lanes || !first || !number)
+	if (!number || !settings.spare_lanes || !first)
 		return first;
 	return (void *)first +
-	       SPARE_LANE_OFFSET(settings.front_slots, bounded(number - 1, SPARE_LANES));
+	       SPARE_LANE_OFFSET(settings.front_lines, bounded(number - 1, SPARE_LANES));
 }
 
 /* For a stage that takes a map key from its lane: Linux 6.1 takes none through an argument. */
@@ -70,8 +73,21 @@ INLINE struct lane *lane_by_number(u32 number)
 		found;                                              \
 	})
 
+/*
+ * Returns true if it made the entry. The kernel allocates entries ahead for each CPU, from an
+ * interrupt, and a packet that needs several can be quicker than that.
+ */
+INLINE bool insert_entry(void *map, const void *key, const void *value)
+{
+	long result = -ENOMEM;
+
+	for (int tries = 0; tries < INSERT_TRIES && result == -ENOMEM; tries++)
+		result = bpf_map_update_elem(map, key, value, BPF_NOEXIST);
+	return result == 0;
+}
+
 #define INSERT(name, generation, key, value) \
-	bpf_map_update_elem((generation) ? &name##1 : &name##0, key, value, BPF_NOEXIST)
+	insert_entry((generation) ? &name##1 : &name##0, key, value)
 
 /* Counts a new entry of a hash map, and wakes the daemon when the map is filling up. */
 INLINE void note_insertion(u32 *entries, u32 capacity)

@@ -18,10 +18,15 @@ INLINE u32 frame_clamp(frame_t *frame, u32 offset)
 	return MIN(offset, length);
 }
 
+INLINE bool frame_holds(frame_t *frame, u32 size)
+{
+	return size <= frame->len;
+}
+
 #include "in_place.h"
 
 #include "frame.h"
-#include "parser/parser.h"
+#include "parser/common.h"
 
 #define MAX_LINK_HEADER 128
 
@@ -110,6 +115,29 @@ INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
 		return COUNTER_RETURNED;
 	return fate;
 }
+
+INLINE u32 frame_ifindex(const frame_t *frame)
+{
+	return frame->ifindex;
+}
+
+INLINE u32 frame_came_by(const frame_t *frame)
+{
+	return settings.egress ? frame->ingress_ifindex : 0;
+}
+
+INLINE u32 frame_direction(void)
+{
+	return settings.egress;
+}
+
+INLINE u32 frame_tag(const frame_t *frame)
+{
+	return UNLIKELY(frame->vlan_present) ? COMMON_TAGGED | (frame->vlan_tci & COMMON_VLAN_ID) :
+					       0;
+}
+
+#include "short_cut.h"
 
 #include "run.h"
 

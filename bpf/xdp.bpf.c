@@ -20,8 +20,14 @@ INLINE u32 frame_clamp(frame_t *frame, u32 offset)
 	return MIN(offset, length);
 }
 
+/* A frame of several buffers is left to frame_clamp(). */
+INLINE bool frame_holds(frame_t *frame, u32 size)
+{
+	return size <= CONTEXT_POINTER(frame, data_end) - CONTEXT_POINTER(frame, data);
+}
+
 #include "frame.h"
-#include "parser/parser.h"
+#include "parser/common.h"
 
 INLINE u32 frame_segment_size(const frame_t *frame UNUSED)
 {
@@ -38,6 +44,28 @@ INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
 	parser_begin(parser, frame->ingress_ifindex, false);
 	return parse_ethernet(frame, parser);
 }
+
+INLINE u32 frame_ifindex(const frame_t *frame)
+{
+	return frame->ingress_ifindex;
+}
+
+INLINE u32 frame_came_by(const frame_t *frame UNUSED)
+{
+	return 0;
+}
+
+INLINE u32 frame_direction(void)
+{
+	return 0;
+}
+
+INLINE u32 frame_tag(const frame_t *frame UNUSED)
+{
+	return 0;
+}
+
+#include "short_cut.h"
 
 #include "run.h"
 

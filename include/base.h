@@ -18,6 +18,8 @@ typedef __s64 s64;
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
+/* For the variable bound of a loop, which the compiler would otherwise merge with the fixed one. */
+#define READ_ANEW(value) (*(const volatile typeof(value) *)&(value))
 #define BIT(n) (1ULL << (n))
 
 #define NS_PER_MS 1000000ULL

@@ -81,7 +81,6 @@ struct flow_key {
 	u8 dscp;
 	u32 ingress_ifindex; /* of a forwarded egress flow */
 	u32 drop_reason; /* zero for traffic. The kernel's number, until the daemon has named it */
-	/* The last word. The programs pass over it while nothing that is on can set it. */
 	u32 tunnel_id;
 	u32 srh_digest;
 } __attribute__((aligned(8)));
@@ -104,6 +103,12 @@ enum exid_list_index { EXIDS_TCP16 = 0, EXIDS_TCP32 = 1, EXIDS_SAFE = 0, EXIDS_U
 
 #define MAX_LABELS 3
 
+/* How much of the kernel's details map a flow has taken. */
+struct detail_share {
+	u8 chains;
+	u8 srh;
+};
+
 struct flow_counts {
 	u64 packets;
 	u64 octets;
@@ -111,14 +116,12 @@ struct flow_counts {
 	u64 low_kinds; /* TCP or UDP option kinds 0 to 63 */
 	u32 marks;
 	u8 class_of_service; /* with the first packet's ECN bits */
-	/* The flow's share of the kernel's details map. */
-	u8 chains_stored;
-	u8 exids_stored[EXID_LISTS];
+	u8 label_count;
+	struct detail_share share;
 	u64 first_ns;
 	u8 macs[12]; /* destination, then source */
-	u8 srh_stored;
 	u8 min_ttl, max_ttl;
-	u8 label_count;
+	u8 padding[2];
 	__be32 labels[MAX_LABELS]; /* the first packet's top MPLS entries */
 	u32 flow_label;
 };
@@ -165,20 +168,28 @@ INLINE u32 srh_size(const struct srh *srh)
 	return offsetof(struct srh, segments) + srh->segment_count * sizeof(srh->segments[0]);
 }
 
-#define SRH_PIECE_SIZE sizeof(struct chain)
-#define SRH_MAX_PIECES 32
+/* The options that do not fit a flow's counts. */
+struct rare_options {
+	u64 high_kinds[KIND_WORDS - 1];
+	u32 exid_count[EXID_LISTS];
+	u32 exids[EXID_LISTS][FLOW_MAX_EXIDS];
+};
 
-enum detail_type { DETAIL_CHAIN, DETAIL_EXID, DETAIL_KINDS, DETAIL_SRH };
+#define SRH_PIECE_SIZE sizeof(struct rare_options)
+#define SRH_MAX_PIECES 8
 
-/* One of the things that few flows have. */
+enum detail_type { DETAIL_CHAIN, DETAIL_OPTIONS, DETAIL_SRH };
+
+/* Names one of the things that few flows have. A chain is its own name. */
 struct detail {
-	u16 type;
-	u16 index; /* which ExID list, word of kinds or piece of the SRH */
-	u32 exid;
-	union {
-		struct chain chain;
-		u8 srh_piece[SRH_PIECE_SIZE];
-	};
+	u32 type;
+	u32 index; /* the lane that saw the options, or the piece of the SRH */
+	struct chain chain;
+};
+
+union detail_value {
+	struct rare_options options;
+	u8 srh_piece[SRH_PIECE_SIZE];
 };
 
 #define KEY_WORDS (sizeof(struct flow_key) / sizeof(u64))
@@ -187,7 +198,7 @@ struct hash_seed {
 	u32 words[2 * KEY_WORDS];
 };
 
-INLINE u64 hash_term(const struct flow_key *key, const volatile struct hash_seed *seed, size_t word)
+INLINE u64 hash_term(const struct flow_key *key, const struct hash_seed *seed, size_t word)
 {
 	const u8 *octets = (const u8 *)key + word * sizeof(u64);
 
@@ -196,42 +207,25 @@ INLINE u64 hash_term(const struct flow_key *key, const volatile struct hash_seed
 }
 
 /* The NH universal hash, then a mix. Senders who lack the seed cannot aim collisions. */
-INLINE u64 key_words_hash(const struct flow_key *key, const volatile struct hash_seed *seed,
-			  bool with_last)
+INLINE u64 flow_key_hash(const struct flow_key *key, const struct hash_seed *seed)
 {
-	u64 sum = with_last ? hash_term(key, seed, KEY_WORDS - 1) : 0;
+	u64 sum = 0;
 
 #pragma GCC unroll 8
-	for (size_t word = 0; word < KEY_WORDS - 1; word++)
+	for (size_t word = 0; word < KEY_WORDS; word++)
 		sum += hash_term(key, seed, word);
 	sum = (sum ^ sum >> 32) * 0x9e3779b97f4a7c15ULL;
 	return sum ^ sum >> 32;
 }
 
-INLINE u64 word_difference(const struct flow_key *a, const struct flow_key *b, size_t word)
-{
-	return load64((const u8 *)a + word * sizeof(u64)) ^
-	       load64((const u8 *)b + word * sizeof(u64));
-}
-
-INLINE bool key_words_equal(const struct flow_key *a, const struct flow_key *b, bool with_last)
-{
-	u64 difference = with_last ? word_difference(a, b, KEY_WORDS - 1) : 0;
-
-#pragma GCC unroll 8
-	for (size_t word = 0; word < KEY_WORDS - 1; word++)
-		difference |= word_difference(a, b, word);
-	return difference == 0;
-}
-
-INLINE u64 flow_key_hash(const struct flow_key *key, const volatile struct hash_seed *seed)
-{
-	return key_words_hash(key, seed, true);
-}
-
 INLINE bool flow_key_equal(const struct flow_key *a, const struct flow_key *b)
 {
-	return key_words_equal(a, b, true);
+	u64 difference = 0;
+
+#pragma GCC unroll 8
+	for (size_t at = 0; at < sizeof(*a); at += sizeof(u64))
+		difference |= load64((const u8 *)a + at) ^ load64((const u8 *)b + at);
+	return difference == 0;
 }
 
 INLINE bool flow_key_is_icmp(const struct flow_key *key)

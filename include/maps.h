@@ -1,17 +1,18 @@
 /*
  * The layout of the BPF maps. A restarted daemon drains the maps of the one before it, so a
- * change here, in flow.h, counters.h or fragment.h needs a new MAPS_LAYOUT_VERSION and code
- * that still drains the old one.
+ * change here, in slot.h, flow.h, counters.h or fragment.h needs a new MAPS_LAYOUT_VERSION and
+ * code that still drains the old one.
  */
 #pragma once
 
 #include "fragment.h"
+#include "slot.h"
 
 #define MAPS_LAYOUT_VERSION 2
 #define FRAGMENTS_LAYOUT_VERSION 1 /* that map passes from daemon to daemon as it is */
 
-/* The programs read the clock once in a kernel tick. */
-#define KERNEL_CLOCK_ERROR_NS (10 * NS_PER_MS)
+/* The programs read the clock once in a kernel tick, and a slot rounds that down. */
+#define KERNEL_CLOCK_ERROR_NS (10 * NS_PER_MS + BIT(STAMP_SHIFT))
 
 /* The programs count into one generation while the daemon drains the other. */
 #define GENERATIONS 2
@@ -19,38 +20,38 @@
 /*
  * One value of the `cpus` map, which the daemon maps into its memory:
  *
- *	struct lane, in LANE_STATE_SIZE octets
- *	for each generation:
- *		struct front, in FRONT_HEAD_SIZE octets
- *		struct front_slot[slots], filled in order
- *		u32 first_index[slots / 2], second_index[slots], in buckets of FRONT_WAYS
- *	under PREEMPT_RT, SPARE_LANES times the same with no slots
+ *	struct lane, in LANE_SIZE octets
+ *	for each generation, a front table:
+ *		struct front, in a line
+ *		struct slot[lines], filled in order
+ *		u32 first_index[lines / 4], second_index[2 * lines], in buckets of FRONT_WAYS
+ *	under PREEMPT_RT, SPARE_LANES more lanes
  */
-#define LANE_STATE_SIZE 6144UL
-#define FRONT_HEAD_SIZE 1024UL
+#define LANE_SIZE 16384UL
 #define FRONT_WAYS 4
 #define SPARE_LANES 16
-#define FRONT_MAX_SLOTS 65536 /* an index entry is a 16-bit tag and a 16-bit slot number */
+#define FRONT_MIN_LINES 64
+#define FRONT_MAX_LINES 65536 /* an index entry is a 16-bit tag and a 16-bit line number */
 
-struct front_slot {
-	struct flow flow;
-	u64 chain_memo; /* the programs' note of the last chain stored */
-} __attribute__((aligned(64)));
+#define FIRST_INDEX_ENTRIES(lines) ((lines) / 4)
+#define SECOND_INDEX_ENTRIES(lines) (2 * (lines))
+#define FRONT_INDEX_SIZE(lines) \
+	(sizeof(u32) * (FIRST_INDEX_ENTRIES(lines) + SECOND_INDEX_ENTRIES(lines)))
+#define FRONT_INDEX_OFFSET(lines) (LINE_SIZE * (1 + (lines)))
+#define FRONT_TABLE_SIZE(lines) (FRONT_INDEX_OFFSET(lines) + FRONT_INDEX_SIZE(lines))
+/* Where a spare lane starts, counted from zero. With their number, the size of the value. */
+#define SPARE_LANE_OFFSET(lines, spare) \
+	(GENERATIONS * FRONT_TABLE_SIZE(lines) + (1 + (spare)) * LANE_SIZE)
 
 struct front {
-	u32 slots_used;
-	u32 last_slot; /* of the packet before; stale unless it is below slots_used */
-	struct tally tally;
-};
+	u64 jiffies; /* of `stamp`; zero after a drain */
+	u64 start_ns; /* of stamp zero */
+	u32 stamp;
+	u32 lines_used;
+	u32 last_line; /* of the packet before. A drain points it at an empty slot */
+	u64 short_cuts; /* packets seen, besides those in the tally */
+} __attribute__((aligned(LINE_SIZE)));
 
-#define FRONT_INDEX_SIZE(slots) (sizeof(u32) * ((slots) / 2 + (slots)))
-#define FRONT_INDEX_OFFSET(slots) (FRONT_HEAD_SIZE + sizeof(struct front_slot) * (slots))
-#define FRONT_SIZE(slots) (FRONT_INDEX_OFFSET(slots) + FRONT_INDEX_SIZE(slots))
-#define LANE_SIZE(slots) (LANE_STATE_SIZE + GENERATIONS * FRONT_SIZE(slots))
-/* Where a spare lane starts, counted from zero. With their number, the size of the value. */
-#define SPARE_LANE_OFFSET(slots, spare) (LANE_SIZE(slots) + (spare)*LANE_SIZE(0))
-
-/* The details map is a set of these. Only DETAIL_KINDS uses the value: a word of kinds. */
 struct detail_key {
 	struct flow_key flow;
 	struct detail detail;
@@ -62,13 +63,16 @@ struct lane {
 	u16 number; /* zero for that one */
 	u16 counts_drops; /* tells the next daemon what these tables are for */
 	u64 random; /* the daemon seeds this */
+	u32 id; /* unique among all CPUs */
+	struct tally tallies[GENERATIONS];
 	/* The rest is the programs' scratch space, and no part of the layout. */
 	u64 jiffies;
 	u64 now_ns;
-	struct parser parser;
+	u32 taken[2 * SPARE_LANES]; /* in the first lane, by number */
 	struct flow_counts new_counts;
 	struct detail_key detail_key;
-	u32 taken[2 * SPARE_LANES]; /* in the first lane, by number */
+	union detail_value no_value;
+	struct parser parser;
 };
 
 /* One value of the `fill` map for each generation: how many entries its hash maps hold. */
@@ -92,17 +96,20 @@ struct drop_settings {
 #define SETTINGS_SECTION ".rodata.settings"
 
 struct program_settings {
-	u32 front_slots; /* a power of two */
+	u32 plain; /* Ethernet, with no sampling, no spare lanes and nothing that bars the short cut */
+	u32 front_lines; /* a power of two */
+	/* These follow from that, and spare each packet the arithmetic. */
+	u32 front_table_size;
+	u32 front_line_mask;
+	u64 seed;
+	u32 egress; /* KEY_EGRESS, or zero */
+	u32 ethernet;
+	u32 sample;
 	u32 spare_lanes; /* zero or SPARE_LANES */
 	u32 flow_capacity;
 	u32 detail_capacity;
-	u32 sample;
-	u32 egress;
-	u32 ethernet;
-	struct hash_seed seed;
 	struct drop_settings drops;
 	struct parser_settings parser;
 };
 
-_Static_assert(sizeof(struct lane) <= LANE_STATE_SIZE, "the fronts follow the state");
-_Static_assert(sizeof(struct front) <= FRONT_HEAD_SIZE, "the slots follow the head");
+_Static_assert(sizeof(struct lane) <= LANE_SIZE, "the front tables follow it");

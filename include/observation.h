@@ -33,6 +33,7 @@ struct tunnel_settings {
 
 /* The further fields that the parser provides. */
 enum parsed_field { PARSE_TTL = 0x1, PARSE_MPLS = 0x2, PARSE_SRV6 = 0x4, PARSE_ICMP_ID = 0x8 };
+#define FIELDS_OF_THE_LONG_WAY PARSE_TTL /* the parser's short cut does not provide these */
 
 struct parser_settings {
 	u32 max_eh;
@@ -64,6 +65,29 @@ struct eh_trail {
 	u8 types[EH_MAX_HEADERS + 1];
 };
 
+#define MEMO_MAX_HEADERS 4
+
+/*
+ * A chain of at most MEMO_MAX_HEADERS, in a word. Of its flags only two do not follow from the
+ * types.
+ */
+INLINE u64 chain_memo(u32 types, u32 count, u32 octets, u32 bits)
+{
+	return (u64)types << 32 | octets << 12 | count << 8 |
+	       (bits & (BIT(EH_NO_NEXT) | BIT(EH_LATER_FRAGMENT)));
+}
+
+INLINE u32 chain_memo_octets(u64 memo)
+{
+	return (u32)memo >> 12;
+}
+
+/* For each octet of an ExID and each value of that, a bit for the ExIDs in the list that have it. */
+struct exid_index {
+	u32 count;
+	u32 places[sizeof(u32)][256];
+};
+
 struct observation {
 	struct flow_key key;
 	u64 kinds[KIND_WORDS];
@@ -89,11 +113,12 @@ struct observation {
 		tunnel_fragments[MAX_TUNNEL_DEPTH]; /* first fragments around the packet */
 	struct srh srh; /* set if marks has MARK_SRH */
 	u8 srh_slack[256]; /* takes a last whole copy, or piece */
+	struct exid_index exid_indexes[EXID_LISTS];
 };
 
 #define PARSER_WINDOW 256
 
-/* In BPF this lives in map memory. Offsets count from the start of the frame. */
+/* It starts as zeros. In BPF it lives in map memory. Offsets count from the start of the frame. */
 struct parser {
 	struct observation seen;
 	u32 at; /* the next header */
@@ -106,7 +131,7 @@ struct parser {
 	bool transport_hidden;
 	bool udp_frag_seen;
 	u32 next_header; /* the type of the extension header at the cursor */
-	u32 srh_at;
+	u32 srh_at; /* the first SRH, if it is wanted; or else zero */
 	u32 udp_length;
 	u32 datagram_count; /* of a GSO packet that is a train of tunnel datagrams */
 	struct tunnel_found {
@@ -116,41 +141,45 @@ struct parser {
 		u32 has_ethernet;
 		u8 macs[12];
 	} tunnel;
-	u32 window_at;
+	u32 zero;
 	u32 window_size;
 	u64 checksum;
 	/* Octets that are not in the frame's linear part. The slack takes reads at the last one. */
 	u8 window[PARSER_WINDOW + 24] __attribute__((aligned(8)));
 };
 
-/* Returns false if the header would start a run that there is no room for. */
-STAGE int chain_add_header(struct chain *chain, u32 type)
+/* How many headers of one type there are from `start` on. */
+STAGE u32 trail_run_length(const struct eh_trail *trail, u32 start)
 {
-	struct chain_run *run;
+	u32 length = 1;
+	u8 type;
 
-	if (!chain)
-		return false;
-	run = &chain->runs[bounded(chain->run_count - 1, CHAIN_MAX_RUNS)];
-	if (!chain->run_count || run->type != type) {
-		if (chain->run_count == CHAIN_MAX_RUNS) {
-			chain->runs_dropped = true;
-			return false;
-		}
-		run = &chain->runs[bounded(chain->run_count++, CHAIN_MAX_RUNS)];
-		run->type = type;
-	}
-	run->count++;
-	return true;
+	if (!trail)
+		return length;
+	type = trail->types[bounded(start, ARRAY_SIZE(trail->types))];
+	while (length < EH_MAX_HEADERS && start + length < READ_ANEW(trail->count) &&
+	       trail->types[bounded(start + length, ARRAY_SIZE(trail->types))] == type)
+		length++;
+	return length;
 }
 
 /* Fills a chain that is all zeros. */
 INLINE void chain_from_trail(struct chain *chain, const struct eh_trail *trail)
 {
+	u32 done = 0;
+
 	chain->octets = trail->octets;
 	chain->bits = trail->bits;
-	for (u32 i = 0; i < EH_MAX_HEADERS && i < trail->count; i++)
-		if (!chain_add_header(chain, trail->types[bounded(i, ARRAY_SIZE(trail->types))]))
-			return;
+	for (u32 i = 0; i < CHAIN_MAX_RUNS && done < READ_ANEW(trail->count); i++) {
+		struct chain_run *run = &chain->runs[bounded(i, CHAIN_MAX_RUNS)];
+		u32 length = trail_run_length(trail, done);
+
+		run->type = trail->types[bounded(done, ARRAY_SIZE(trail->types))];
+		run->count = length;
+		chain->run_count = i + 1;
+		done += length;
+	}
+	chain->runs_dropped = done < trail->count;
 }
 
 /* Starts the counts of a flow with its first packet. */

@@ -5,7 +5,8 @@
 #include "parser/cursor.h"
 
 #define EH_MIN_SIZE 8
-#define EH_PER_CALL 8
+#define EH_PER_CALL 16
+#define SRH_ROUTING_TYPE 4
 /* Types that end the walk, or do not give their length in the usual way. */
 #define EH_UNUSUAL \
 	(BIT(EH_NO_NEXT) | BIT(EH_UNKNOWN) | BIT(EH_FIRST_FRAGMENT) | BIT(EH_ESP) | BIT(EH_AH))
@@ -65,14 +66,17 @@ INLINE u16 note_fragment_header(struct observation *seen, const u8 *header)
 }
 
 /* Moves the cursor over a header. Returns false if that runs past the packet. */
-INLINE bool eh_advance(struct parser *parser, u32 size, u32 next)
+INLINE bool eh_advance(frame_t *frame, struct parser *parser, const u8 *header, u32 size)
 {
 	u32 end = parser->at + size;
 
 	if (UNLIKELY(end > parser->end))
 		return false;
+	if (parser->next_header == PROTOCOL_ROUTING && frame_settings(frame)->fields & PARSE_SRV6 &&
+	    header[2] == SRH_ROUTING_TYPE && !parser->srh_at)
+		parser->srh_at = parser->at;
 	parser->at = end;
-	parser->next_header = next;
+	parser->next_header = header[0];
 	return true;
 }
 
@@ -102,9 +106,10 @@ STAGE int eh_step(frame_t *frame, struct parser *parser)
 		return eh_cut_short(parser);
 	}
 	header = frame_at(frame, parser->at, EH_MIN_SIZE, parser->window);
-	if (!header ||
-	    !eh_advance(parser, eh_size(type, header[1]), type == PROTOCOL_ESP ? type : header[0]))
+	if (!header || !eh_advance(frame, parser, header, eh_size(type, header[1])))
 		return eh_cut_short(parser);
+	if (type == PROTOCOL_ESP)
+		parser->next_header = type;
 	if (type == PROTOCOL_FRAGMENT)
 		flag = note_fragment_header(&parser->seen, header);
 	eh_note(&parser->seen.eh, type, flag);
@@ -120,7 +125,7 @@ INLINE bool eh_usual_step(frame_t *frame, struct parser *parser, u32 flag)
 	u32 type = parser->next_header;
 
 	if (!header || flag & EH_UNUSUAL || eh_at_limit(frame, parser) ||
-	    !eh_advance(parser, eh_usual_size(header[1]), header[0]))
+	    !eh_advance(frame, parser, header, eh_usual_size(header[1])))
 		return false;
 	eh_note(&parser->seen.eh, type, flag);
 	return true;
@@ -135,8 +140,9 @@ STAGE int eh_walk(frame_t *frame, struct parser *parser)
 
 		if (!flag)
 			return STEP_DONE;
-		if (UNLIKELY(!eh_usual_step(frame, parser, flag)))
-			return eh_step(frame, parser);
+		if (UNLIKELY(!eh_usual_step(frame, parser, flag)) &&
+		    eh_step(frame, parser) == STEP_DONE)
+			return STEP_DONE;
 	}
 	return STEP_AGAIN;
 }
@@ -150,6 +156,7 @@ INLINE void parse_extension_headers(frame_t *frame, struct parser *parser)
 
 	__builtin_memset(&seen->eh, 0, offsetof(struct eh_trail, octets));
 	parser->next_header = seen->key.protocol;
+	parser->srh_at = 0;
 	/* One step more than there are headers: the last one sees what follows them. */
 	eh_walk_until_done(frame, parser, EH_MAX_HEADERS + 1);
 	seen->key.protocol = parser->next_header;

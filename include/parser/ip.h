@@ -123,8 +123,7 @@ INLINE bool parse_ipv6(frame_t *frame, struct parser *parser, u32 start, bool in
 		     parser->segment_size))
 		skip_big_tcp_header(frame, parser);
 	parse_extension_headers(frame, parser);
-	if (UNLIKELY(frame_settings(frame)->fields & PARSE_SRV6) &&
-	    seen->eh.bits & BIT(EH_ROUTING) && !(seen->marks & MARK_SRH))
+	if (UNLIKELY(parser->srh_at) && !(seen->marks & MARK_SRH))
 		note_srh(frame, parser);
 	return true;
 }

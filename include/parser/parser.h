@@ -8,6 +8,7 @@
  *	frame_at(frame, offset, size, spare)	`size` octets, in place or in `spare`; else NULL
  *	frame_copy(frame, offset, to, size)	copies up to PARSER_WINDOW octets; returns how many
  *	frame_clamp(frame, offset)		`offset`, or the frame's wire length if that is less
+ *	frame_holds(frame, size)		for common.h: true only if the frame is that long
  *	frame_settings(frame)			the struct parser_settings
  *	PARSER_REPEATABLE(stage)		defines stage_until_done(frame, parser, max_calls)
  *

@@ -4,27 +4,15 @@
 #include "parser/eh.h"
 
 #define SRH_SIZE 8
-#define SRH_ROUTING_TYPE 4
 #define SRH_COPIES (sizeof(struct srh) / PARSER_WINDOW)
 
-/* Is the header at `parser->srh_at` an SRH? If not, steps over it. */
-STAGE int srh_search_step(frame_t *frame, struct parser *parser, u32 place)
+INLINE bool srh_read_header(frame_t *frame, struct parser *parser)
 {
-	const u8 *header =
-		parser ? frame_at(frame, parser->srh_at, SRH_SIZE, parser->window) : NULL;
-	const struct eh_trail *trail;
-	struct srh *srh;
-	u8 type;
+	const u8 *header = frame_at(frame, parser->srh_at, SRH_SIZE, parser->window);
+	struct srh *srh = &parser->seen.srh;
 
 	if (!header)
 		return false;
-	trail = &parser->seen.eh;
-	type = trail->types[bounded(place, sizeof(trail->types))];
-	if (type != PROTOCOL_ROUTING || header[2] != SRH_ROUTING_TYPE) {
-		parser->srh_at += eh_size(type, header[1]);
-		return false;
-	}
-	srh = &parser->seen.srh;
 	store64(srh, 0);
 	/* A Last Entry beyond the header leaves the list empty. */
 	srh->segment_count = (header[4] + 1) * 2 <= header[1] ? header[4] + 1 : 0;
@@ -58,7 +46,7 @@ INLINE u64 digest_add(u64 digest, u64 word)
 	return (digest ^ digest >> 29) * 0x9e3779b97f4a7c15ULL + word;
 }
 
-/* Stands for the header in the flow's key. The count is volatile, to keep the two bounds apart. */
+/* Stands for the header in the flow's key. */
 STAGE u32 srh_digest(const struct srh *srh)
 {
 	const u8 *addresses;
@@ -68,8 +56,7 @@ STAGE u32 srh_digest(const struct srh *srh)
 		return 0;
 	addresses = (const u8 *)srh + offsetof(struct srh, active_segment);
 	digest = load64(srh);
-	for (u32 i = 0; i <= SRH_MAX_SEGMENTS && i <= *(const volatile u8 *)&srh->segment_count;
-	     i++) {
+	for (u32 i = 0; i <= SRH_MAX_SEGMENTS && i <= READ_ANEW(srh->segment_count); i++) {
 		const u8 *address =
 			addresses + bounded(i, SRH_MAX_SEGMENTS + 1) * sizeof(srh->active_segment);
 
@@ -81,15 +68,10 @@ STAGE u32 srh_digest(const struct srh *srh)
 STAGE int note_srh(frame_t *frame, struct parser *parser)
 {
 	struct observation *seen;
-	u32 place = 0;
 
-	if (!parser)
+	if (!parser || !srh_read_header(frame, parser))
 		return 0;
 	seen = &parser->seen;
-	parser->srh_at = parser->at - seen->eh.octets;
-	while (!srh_search_step(frame, parser, place))
-		if (++place == EH_MAX_HEADERS || place >= seen->eh.count)
-			return 0;
 	for (u32 step = 0; step < SRH_COPIES; step++)
 		if (!srh_copy_step(frame, parser, step))
 			return 0;

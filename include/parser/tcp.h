@@ -2,6 +2,7 @@
 #pragma once
 
 #include "parser/cursor.h"
+#include "parser/exids.h"
 
 #define TCP_SIZE 20
 #define TCP_FLAGS_OFFSET 12
@@ -12,6 +13,7 @@ enum { TCP_KIND_EOL, TCP_KIND_NOP, TCP_KIND_TIMESTAMPS = 8 };
 /* NOP, NOP, Timestamps: the whole option list of most segments. */
 #define TCP_USUAL_OPTIONS 0x0101080a
 #define TCP_USUAL_OPTIONS_SIZE 12
+#define TCP_USUAL_KINDS (BIT(TCP_KIND_NOP) | BIT(TCP_KIND_TIMESTAMPS))
 
 STAGE int tcp_exid_known(frame_t *frame, u32 list, u32 exid)
 {
@@ -24,62 +26,62 @@ STAGE int tcp_exid_known(frame_t *frame, u32 list, u32 exid)
 	return false;
 }
 
-/* `size` is how much of the shared option at the window's cursor is there to read. */
-STAGE int tcp_match_exid(frame_t *frame, struct parser *parser, u32 size)
+/* For a kind above 63. `size` is how much of the option is there to read. */
+STAGE int tcp_note_high_kind(frame_t *frame, struct parser *parser, u32 at, u32 size)
 {
+	const u8 *option;
 	u32 exid;
 
 	if (!parser)
 		return 0;
-	exid = load_be32(window_cursor(parser) + 2);
+	option = window_at(parser, at);
+	if (!(parser->seen.marks & MARK_RARE_OPTIONS))
+		exids_begin(&parser->seen);
+	parser->seen.marks |= MARK_RARE_OPTIONS;
+	note_kind(&parser->seen, option[0]);
+	if (option[0] != TCP_KIND_EXPERIMENT_1 && option[0] != TCP_KIND_EXPERIMENT_2)
+		return 0;
+	exid = load_be32(option + 2);
 	if (size >= 6 && tcp_exid_known(frame, EXIDS_TCP32, exid))
-		return note_exid(&parser->seen, EXIDS_TCP32, exid);
-	if (size >= 4 && tcp_exid_known(frame, EXIDS_TCP16, exid >> 16))
-		return note_exid(&parser->seen, EXIDS_TCP16, exid >> 16);
+		note_exid(&parser->seen, EXIDS_TCP32, exid);
+	else if (size >= 4 && tcp_exid_known(frame, EXIDS_TCP16, exid >> 16))
+		note_exid(&parser->seen, EXIDS_TCP16, exid >> 16);
 	return 0;
 }
 
-/* `total` is the size of all options. The window holds less if the capture cut them. */
-STAGE int tcp_option_step(frame_t *frame, struct parser *parser, u32 total)
-{
-	u32 captured, room, length = 1;
-	const u8 *option;
-	u8 kind;
-
-	if (!parser || parser->window_at >= parser->window_size)
-		return STEP_DONE;
-	option = window_cursor(parser);
-	kind = option[0];
-	captured = parser->window_size - parser->window_at;
-	room = total - parser->window_at;
-	if (kind > TCP_KIND_NOP) {
-		if (captured < 2 && room >= 2)
-			return STEP_DONE;
-		length = option[1];
-		if (length < 2 || length > room) {
-			parser->seen.remark = COUNTER_BAD_TCP_OPTION;
-			return STEP_DONE;
-		}
-	}
-	note_kind(&parser->seen, kind);
-	if (UNLIKELY(kind == TCP_KIND_EXPERIMENT_1 || kind == TCP_KIND_EXPERIMENT_2))
-		tcp_match_exid(frame, parser, MIN(length, captured));
-	parser->window_at += length;
-	return kind == TCP_KIND_EOL ? STEP_DONE : STEP_AGAIN;
-}
-
+/* The window holds less than all options if the capture cut them. */
 STAGE int tcp_walk_options(frame_t *frame, struct parser *parser, u32 end)
 {
-	u32 total;
+	u32 total, captured, zero, at = 0;
+	u64 kinds = 0;
 
 	if (!parser)
 		return 0;
 	total = end - parser->at;
-	window_fill(frame, parser, end);
-	for (u32 i = 0; i < TCP_MAX_OPTIONS; i++)
-		if (tcp_option_step(frame, parser, total) == STEP_DONE)
+	captured = window_fill(frame, parser, end);
+	zero = unknown_zero(parser);
+	for (u32 i = 0; i < TCP_MAX_OPTIONS && at < captured; i++, at += zero) {
+		const u8 *option = window_at(parser, at);
+		u32 kind = option[0], length = option[1];
+
+		if (kind <= TCP_KIND_NOP) {
+			kinds |= BIT(kind);
+			at += kind == TCP_KIND_NOP ? 1 : TCP_MAX_OPTIONS;
+			continue;
+		}
+		if (UNLIKELY(at + 1 == captured && captured < total))
 			break;
-	mark_high_kinds(&parser->seen);
+		if (UNLIKELY(length < 2 || length > total - at)) {
+			parser->seen.remark = COUNTER_BAD_TCP_OPTION;
+			break;
+		}
+		if (LIKELY(kind < 64))
+			kinds |= BIT(kind);
+		else
+			tcp_note_high_kind(frame, parser, at, MIN(length, captured - at));
+		at += length;
+	}
+	parser->seen.kinds[0] = kinds;
 	return 0;
 }
 
@@ -106,7 +108,7 @@ INLINE bool parse_tcp(frame_t *frame, struct parser *parser)
 	options = frame_at(frame, start, 4, parser->window);
 	if (LIKELY(options && end - start == TCP_USUAL_OPTIONS_SIZE &&
 		   load_be32(options) == TCP_USUAL_OPTIONS))
-		seen->kinds[0] = BIT(TCP_KIND_NOP) | BIT(TCP_KIND_TIMESTAMPS);
+		seen->kinds[0] = TCP_USUAL_KINDS;
 	else
 		tcp_walk_options(frame, parser, end);
 	parser->at = end;

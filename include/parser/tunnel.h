@@ -10,17 +10,19 @@
 
 #define MAX_TRAIN 128 /* datagrams in one GSO packet; the kernel makes no longer ones */
 
+INLINE bool port_may_be_tunnel(frame_t *frame, u16 port)
+{
+	return frame_settings(frame)->tunnels.port_bits >> port % 64 & 1;
+}
+
 INLINE bool may_be_tunnel(frame_t *frame, const struct parser *parser)
 {
 	const struct flow_key *key = &parser->seen.key;
 
 	if (LIKELY(key->protocol == PROTOCOL_TCP))
 		return false;
-	if (key->protocol == PROTOCOL_UDP)
-		return frame_settings(frame)->tunnels.port_bits >>
-			       BE16(key->destination_port) % 64 &
-		       1;
-	return true;
+	return key->protocol != PROTOCOL_UDP ||
+	       port_may_be_tunnel(frame, BE16(key->destination_port));
 }
 
 INLINE u32 tunnel_on_port(frame_t *frame, u32 port)

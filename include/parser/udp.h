@@ -2,14 +2,14 @@
 #pragma once
 
 #include "parser/cursor.h"
+#include "parser/exids.h"
 
 #define UDP_SIZE 8
 #define UDP_OCS_SIZE 2
 #define UDP_MAX_SURPLUS 0xffff /* the OCS covers the length as 16 bits */
 #define UDP_EXTENDED_LENGTH 255
 #define UDP_OPTION_LOOKAHEAD 8 /* a step reads at most this much */
-#define UDP_OPTIONS_PER_CALL 64
-#define UDP_EIGHT_NOPS 0x0101010101010101ULL
+#define UDP_OPTIONS_PER_CALL 128
 
 enum {
 	UDP_KIND_EOL,
@@ -59,6 +59,28 @@ INLINE bool udp_ocs_valid(frame_t *frame, struct parser *parser, u16 surplus_siz
 	return !parser->seen.remark && parser->checksum % 0xffff == 0;
 }
 
+#define UDP_UNUSUAL UDP_EXTENDED_LENGTH
+
+/* The least length of each kind (RFC 9868, table 1), unless it takes more than stepping over. */
+static const u8 udp_min_lengths[256] = {
+	[UDP_KIND_EOL] = UDP_UNUSUAL,
+	[UDP_KIND_APC] = 6,
+	[UDP_KIND_FRAG] = UDP_UNUSUAL,
+	[UDP_KIND_MDS] = 4,
+	[UDP_KIND_MRDS] = 5,
+	[UDP_KIND_REQ] = 6,
+	[UDP_KIND_RES] = 6,
+	[UDP_KIND_TIME] = 10,
+	[UDP_KIND_TIME + 1 ... UDP_KIND_EXP - 1] = 2,
+	[UDP_KIND_EXP] = UDP_UNUSUAL,
+	[UDP_KIND_EXP + 1 ... UDP_KIND_UCMP - 1] = 2,
+	[UDP_KIND_UCMP] = UDP_UNUSUAL,
+	[UDP_KIND_UENC] = UDP_UNUSUAL,
+	[UDP_KIND_UENC + 1 ... UDP_KIND_UEXP - 1] = 2,
+	[UDP_KIND_UEXP] = UDP_UNUSUAL,
+	[UDP_KIND_UEXP + 1] = 2,
+};
+
 /* Ends the option area at Frag. Start. Returns false if the option is malformed. */
 INLINE bool udp_note_frag(struct parser *parser, const u8 *option)
 {
@@ -74,79 +96,110 @@ INLINE bool udp_note_frag(struct parser *parser, const u8 *option)
 	return true;
 }
 
-/* RFC 9868, table 1. FRAG has rules of its own. */
-INLINE u32 udp_min_length(u8 kind)
+INLINE u32 udp_header_size(const u8 *option)
 {
-	if (kind == UDP_KIND_APC || kind == UDP_KIND_REQ || kind == UDP_KIND_RES)
-		return 6;
-	if (kind == UDP_KIND_MDS)
-		return 4;
-	if (kind == UDP_KIND_MRDS)
-		return 5;
-	return kind == UDP_KIND_TIME ? 10 : 0;
+	return option[1] == UDP_EXTENDED_LENGTH ? 4 : 2;
 }
 
-/* Checks an option that has a length field, and returns its length: zero if it is malformed. */
-INLINE u32 udp_sized_option(struct parser *parser, const u8 *option)
+INLINE u32 udp_option_length(const u8 *option)
 {
-	bool has_exid = option[0] == UDP_KIND_EXP || option[0] == UDP_KIND_UEXP;
-	u32 length = option[1], header_size = 2;
-
-	if (length == UDP_EXTENDED_LENGTH) {
-		length = load_be16(option + 2);
-		header_size = 4;
-	}
-	/* Stale octets past the area's end cannot pass: no valid length is that short. */
-	if (length < header_size + (has_exid ? 2 : 0) || length < udp_min_length(option[0]) ||
-	    length > parser->end - parser->at) {
-		udp_malformed(parser, COUNTER_BAD_UDP_OPTION_LENGTH);
-		return 0;
-	}
-	if (option[0] == UDP_KIND_FRAG && !udp_note_frag(parser, option)) {
-		udp_malformed(parser, COUNTER_BAD_UDP_FRAG);
-		return 0;
-	}
-	if (has_exid)
-		note_exid(&parser->seen, option[0] == UDP_KIND_EXP ? EXIDS_SAFE : EXIDS_UNSAFE,
-			  load_be16(option + header_size));
-	return length;
+	return option[1] == UDP_EXTENDED_LENGTH ? load_be16(option + 2) : option[1];
 }
 
-STAGE int udp_option_step(struct parser *parser)
+/*
+ * For an option at the cursor that ends the walk, moves its end, or is malformed. Stale octets past
+ * the area's end cannot pass: no valid length is that short.
+ */
+STAGE int udp_last_option(struct parser *parser, u32 at)
 {
 	const u8 *option;
-	u32 length = 1;
-	u8 kind;
+	u32 kind, length;
 
 	if (!parser)
 		return STEP_DONE;
-	option = window_cursor(parser);
+	option = window_at(parser, at);
 	kind = option[0];
-	if (kind > UDP_KIND_NOP)
-		length = udp_sized_option(parser, option);
-	else if (load64(option) == UDP_EIGHT_NOPS)
-		length = 8;
-	note_kind(&parser->seen, kind);
-	parser->at += length;
-	parser->window_at += length;
-	if (!length || kind == UDP_KIND_EOL || kind == UDP_KIND_UCMP || kind == UDP_KIND_UENC)
+	length = udp_option_length(option);
+	if (kind == UDP_KIND_EOL)
 		return STEP_DONE;
+	if (length < udp_header_size(option) || length > parser->end - parser->at ||
+	    (kind != UDP_KIND_FRAG && kind != UDP_KIND_UCMP && kind != UDP_KIND_UENC))
+		return udp_malformed(parser, COUNTER_BAD_UDP_OPTION_LENGTH);
+	if (kind != UDP_KIND_FRAG)
+		return STEP_DONE;
+	if (!udp_note_frag(parser, option))
+		return udp_malformed(parser, COUNTER_BAD_UDP_FRAG);
+	parser->at += length;
 	return parser->at < parser->end ? STEP_AGAIN : STEP_DONE;
 }
 
+/* Returns the length of an option with an ExID or a long length, or zero for any other. */
+STAGE u32 udp_unusual_option(struct parser *parser, u32 at)
+{
+	u32 kind, length, exid, header_size = 2;
+	const u8 *option;
+
+	if (!parser)
+		return 0;
+	option = window_at(parser, at);
+	kind = option[0];
+	length = option[1];
+	exid = load_be16(option + 2);
+	if (length == UDP_EXTENDED_LENGTH) {
+		length = exid;
+		exid = load_be16(option + 4);
+		header_size = 4;
+	}
+	if (kind != UDP_KIND_EXP && kind != UDP_KIND_UEXP) {
+		u32 least = udp_min_lengths[bounded(kind, ARRAY_SIZE(udp_min_lengths))];
+
+		return least == UDP_UNUSUAL || length < MAX(least, header_size) ? 0 : length;
+	}
+	if (length < header_size + 2)
+		return 0;
+	if (kind == UDP_KIND_EXP)
+		note_exid(&parser->seen, EXIDS_SAFE, exid);
+	else
+		note_exid(&parser->seen, EXIDS_UNSAFE, exid);
+	return length;
+}
+
+/* An option that runs past the area is found out at the end, and then none is reported. */
 STAGE int udp_walk_window(frame_t *frame, struct parser *parser)
 {
+	u32 stop, zero, at = 0;
+
 	if (!parser)
 		return STEP_DONE;
-	if (!window_fill(frame, parser, parser->end))
+	stop = window_fill(frame, parser, parser->end);
+	if (!stop)
 		return udp_malformed(parser, COUNTER_BAD_UDP_OPTION_LENGTH);
-	for (u32 i = 0; i < UDP_OPTIONS_PER_CALL; i++) {
-		if (parser->window_at > PARSER_WINDOW - UDP_OPTION_LOOKAHEAD)
-			break;
-		if (udp_option_step(parser) == STEP_DONE)
-			return STEP_DONE;
+	stop = MIN(stop, PARSER_WINDOW - UDP_OPTION_LOOKAHEAD);
+	zero = unknown_zero(parser);
+	for (u32 i = 0; i < UDP_OPTIONS_PER_CALL && at < stop; i++, at += zero) {
+		const u8 *option = window_at(parser, at);
+		u32 kind = option[0], length = option[1];
+
+		if (kind == UDP_KIND_NOP) {
+			parser->seen.kinds[0] |= BIT(UDP_KIND_NOP);
+			at += length == UDP_KIND_NOP && at + 2 <= stop ? 2 : 1;
+			continue;
+		}
+		note_kind(&parser->seen, kind);
+		if (UNLIKELY(length < udp_min_lengths[bounded(kind, ARRAY_SIZE(udp_min_lengths))] ||
+			     length == UDP_EXTENDED_LENGTH)) {
+			length = udp_unusual_option(parser, at);
+			if (!length) {
+				parser->at += at;
+				return udp_last_option(parser, at);
+			}
+		}
+		at += length;
 	}
-	return STEP_AGAIN;
+	parser->at += at;
+	if (parser->at > parser->end)
+		return udp_malformed(parser, COUNTER_BAD_UDP_OPTION_LENGTH);
+	return parser->at < parser->end ? STEP_AGAIN : STEP_DONE;
 }
 
 PARSER_REPEATABLE(udp_walk_window)
@@ -184,17 +237,19 @@ STAGE int udp_parse_surplus(frame_t *frame, struct parser *parser, u32 checksum)
 		return 0;
 	seen = &parser->seen;
 	parser->udp_frag_seen = false;
+	exids_begin(seen);
 	seen->remark = udp_check_preamble(frame, parser, checksum != 0);
 	if (!seen->remark && parser->at < parser->end)
 		udp_walk_window_until_done(frame, parser,
-					   UDP_MAX_SURPLUS / UDP_OPTIONS_PER_CALL + 1);
+					   UDP_MAX_SURPLUS / UDP_OPTIONS_PER_CALL + 2);
 	if (seen->remark) {
 		__builtin_memset(seen->kinds, 0, sizeof(seen->kinds));
 		seen->exid_count[EXIDS_SAFE] = 0;
 		seen->exid_count[EXIDS_UNSAFE] = 0;
 		seen->exids_dropped = 0;
 	}
-	mark_high_kinds(seen);
+	if (seen->kinds[1] | seen->kinds[2] | seen->kinds[3])
+		seen->marks |= MARK_RARE_OPTIONS;
 	return 0;
 }
 

@@ -70,7 +70,7 @@ static u64 drops_counted(const struct tables *tables)
 	u64 sum = 0;
 
 	for (u32 lane = 0; lane < tables_lane_count(tables); lane++)
-		sum += tables_front(tables, lane, 0)->tally.counters[COUNTER_SEEN];
+		sum += tables_lane(tables, lane)->tallies[0].counters[COUNTER_SEEN];
 	return sum;
 }
 

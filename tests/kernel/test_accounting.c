@@ -1,6 +1,4 @@
 /* What the real programs do with full tables, fragments and sampling. */
-#include <sched.h>
-
 #include "support/rig.h"
 #include "support/testing.h"
 
@@ -16,15 +14,6 @@ static u64 packets_exported(void)
 	for (size_t i = 0; i < rig.record_count; i++)
 		sum += rig.records[i].flow.counts.packets;
 	return sum;
-}
-
-/* A flow has its place, and its share of the details, in one CPU's front table only. */
-static void stay_on_one_cpu(void)
-{
-	cpu_set_t one_cpu = { 0 };
-
-	CPU_SET(sched_getcpu(), &one_cpu);
-	sched_setaffinity(0, sizeof(one_cpu), &one_cpu);
 }
 
 TEST(a_full_table_counts_what_it_ignores)

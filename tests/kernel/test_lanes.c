@@ -23,7 +23,10 @@ TEST(a_spare_lane_leaves_the_first_alone)
 	rig_send(&rig, &packet, 3);
 	for (u32 lane = 0; lane < tables_lane_count(rig.tables); lane += 1 + SPARE_LANES) {
 		assert_int_equal(tables_lane(rig.tables, lane)->parser.seen.octets, 0);
-		assert_int_equal(tables_front(rig.tables, lane, 0)->slots_used, 0);
+		assert_int_equal(
+			front_of_cpu((u8 *)tables_lane(rig.tables, lane), &rig.tables->sizes, 0)
+				->lines_used,
+			0);
 	}
 	rig_collect(&rig);
 	assert_int_equal(rig.records[0].flow.counts.packets, 3);

@@ -9,7 +9,7 @@ TEST(the_message_quotes_the_verifier)
 	struct rig rig;
 
 	rig_open(&rig, PATH_TC, (struct rig_options){ 0 });
-	rig.programs.settings.front_slots *= 2; /* more than the map holds */
+	rig.programs.settings.front_lines *= 2; /* more than the map holds */
 	assert_int_equal(programs_get(&rig.programs, PROGRAM_TC_EGRESS, &program, &error), -EACCES);
 	assert_non_null(strstr(error.text, "the kernel refused the TC egress program"));
 	assert_non_null(strstr(error.text, " | invalid access to map value"));

@@ -3,6 +3,7 @@
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <linux/pkt_cls.h>
+#include <sched.h>
 
 #include "config/decap.h"
 #include "source/capture/fragments.h"
@@ -12,6 +13,16 @@
 #define CACHE_FLOWS 65536
 #define PASSES 2
 #define TIMEOUT_NS (3600 * NS_PER_SECOND)
+
+u32 stay_on_one_cpu(void)
+{
+	cpu_set_t one_cpu = { 0 };
+	int cpu = sched_getcpu();
+
+	CPU_SET(cpu, &one_cpu);
+	sched_setaffinity(0, sizeof(one_cpu), &one_cpu);
+	return cpu;
+}
 
 static void keep_record(void *context, struct flow_record *record)
 {

@@ -36,6 +36,9 @@ struct rig_options {
 	const struct program_objects *objects; /* in place of the built-in ones */
 };
 
+/* A flow has its slot, and its share of the details, in one CPU's front table. Returns the CPU. */
+u32 stay_on_one_cpu(void);
+
 /* Zero options take the defaults. */
 void rig_open(struct rig *rig, enum path path, struct rig_options options);
 void rig_close(struct rig *rig);

@@ -29,36 +29,110 @@ TEST(flows_in_maps_of_layout_2)
 	AT(flow, counts.low_kinds, 88);
 	AT(flow, counts.marks, 96);
 	AT(flow, counts.class_of_service, 100);
+	AT(flow, counts.label_count, 101);
 	AT(flow, counts.first_ns, 104);
 	AT(flow, counts.macs, 112);
-	AT(flow, counts.min_ttl, 125);
-	AT(flow, counts.label_count, 127);
+	AT(flow, counts.min_ttl, 124);
 	AT(flow, counts.labels, 128);
 	AT(flow, counts.flow_label, 140);
 	assert_int_equal(sizeof(struct flow), 144);
+	assert_int_equal(COUNTER_KINDS_DROPPED, 24);
+}
+
+TEST(details_of_layout_2)
+{
+	AT(detail, index, 4);
+	AT(detail, chain, 8);
+	AT(rare_options, exid_count, 24);
+	AT(rare_options, exids, 32);
 	AT(srh, tag, 6);
 	AT(srh, segments, 24);
-	AT(lane, counts_drops, 6);
-	assert_int_equal(LANE_SIZE(512), 6144 + 2 * (1024 + 512 * (192 + 6)));
+	assert_int_equal(sizeof(struct detail_key), 144);
+	assert_int_equal(sizeof(union detail_value), 288);
+}
+
+TEST(lanes_of_layout_2)
+{
 	AT(lane, number, 4);
-	assert_int_equal(SPARE_LANE_OFFSET(512, SPARE_LANES), LANE_SIZE(512) + 16UL * 8192);
-	assert_int_equal(COUNTER_KINDS_DROPPED, 24);
+	AT(lane, counts_drops, 6);
+	AT(lane, tallies, 24);
+	AT(front, start_ns, 8);
+	AT(front, lines_used, 20);
+	AT(front, short_cuts, 32);
+	assert_int_equal(FRONT_TABLE_SIZE(1024), 64 + 1024 * (64 + 9));
+	assert_int_equal(SPARE_LANE_OFFSET(1024, SPARE_LANES),
+			 2 * FRONT_TABLE_SIZE(1024) + 17UL * 16384);
+}
+
+/* As a little-endian machine stores it. */
+TEST(a_slot_of_layout_2)
+{
+	static const u64 words[16] = {
+		0x0f0e0d0c0b0a0908,
+		0xbb01409c00000007,
+		0x0014000a02ee1106,
+		0x8000201200000009,
+		5ULL << 39 | 7000,
+		0x102,
+		0x0807060504030201,
+		0x0030002b0c0b0a09,
+		0x0706050403020100,
+		0x1716151413121110,
+		0x1f1e1d1c1b1a1918,
+		0x000000ab000000cd,
+		0,
+		0x4020000000000003,
+		0x00010000010abcde,
+	};
+	struct slot lines[2];
+	struct flow flow = { 0 };
+
+	assert_int_equal(slot_read(&flow, memcpy(lines, words, sizeof(lines)), 1000), 2);
+	for (size_t i = 0; i < 32; i++)
+		assert_int_equal(((u8 *)&flow.key)[i], i);
+	assert_memory_equal(&flow.key.ifindex,
+			    &((struct flow_key){ .ifindex = 7,
+						 BE16(40000),
+						 BE16(443),
+						 { 10, 20 },
+						 PROTOCOL_TCP,
+						 KEY_IPV6 | KEY_VNI,
+						 2,
+						 46,
+						 9,
+						 3,
+						 0xcd,
+						 0xab }
+				      .ifindex),
+			    sizeof(flow.key) - 32);
+	assert_memory_equal(&flow.counts,
+			    &((struct flow_counts){ 5,
+						    7000,
+						    1000 + (48 << 20),
+						    0x102,
+						    0x80002012,
+						    46 << 2 | 3,
+						    1,
+						    .first_ns = 1000 + (10 << 20),
+						    { 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12 },
+						    32,
+						    64,
+						    .labels = { BE32(0x100) },
+						    0xabcde }),
+			    sizeof(flow.counts));
 }
 
 TEST(what_layouts_1_and_2_share)
 {
-	AT(detail, index, 2);
-	AT(detail, exid, 4);
-	AT(detail, chain.bits, 12);
-	AT(detail, chain.runs, 16);
-	AT(front, tally.counters, 8);
-	AT(front, tally.ignored_octets, 264);
-	assert_int_equal(sizeof(struct detail), 80);
+	AT(chain, bits, 4);
+	AT(chain, runs, 8);
+	AT(tally, ignored_octets, 256);
+	assert_int_equal(sizeof(struct chain), 72);
 	assert_int_equal(sizeof(struct fill), 8);
 	assert_int_equal(sizeof(struct fragment_key), 40);
 	assert_int_equal(sizeof(struct first_fragment), 16);
-	assert_int_equal(FRONT_HEAD_SIZE + FRONT_INDEX_SIZE(512), 1024 + 512 * 6);
 	assert_int_equal(MAP_WAKEUPS, 7);
 }
 
-TEST_MAIN(CASE(flows_in_maps_of_layout_2), CASE(what_layouts_1_and_2_share))
+TEST_MAIN(CASE(flows_in_maps_of_layout_2), CASE(details_of_layout_2), CASE(lanes_of_layout_2),
+	  CASE(a_slot_of_layout_2), CASE(what_layouts_1_and_2_share))

@@ -16,10 +16,22 @@ static void add_srh(struct flow_cache *cache, struct cached_flow *flow,
 		const struct detail *detail = &part->details[i].detail;
 
 		if (detail->type == DETAIL_SRH && detail->index == count)
-			memcpy(whole.pieces[count++], detail->srh_piece, SRH_PIECE_SIZE);
+			memcpy(whole.pieces[count++], part->details[i].value.srh_piece,
+			       SRH_PIECE_SIZE);
 	}
 	if (count && count * SRH_PIECE_SIZE >= srh_size(&whole.srh))
 		flow_cache_add_srh(cache, flow, &whole.srh);
+}
+
+static void add_options(struct flow_cache *cache, struct cached_flow *flow,
+			const struct rare_options *options)
+{
+	for (unsigned int word = 1; word < KIND_WORDS; word++)
+		if (options->high_kinds[word - 1])
+			flow_cache_add_kinds(flow, word, options->high_kinds[word - 1]);
+	for (unsigned int list = 0; list < EXID_LISTS; list++)
+		for (u32 i = 0; i < options->exid_count[list]; i++)
+			flow_cache_add_exid(cache, flow, list, options->exids[list][i]);
 }
 
 static void add_details(struct flow_cache *cache, struct cached_flow *flow,
@@ -30,10 +42,8 @@ static void add_details(struct flow_cache *cache, struct cached_flow *flow,
 
 		if (detail->type == DETAIL_CHAIN)
 			flow_cache_add_chain(cache, flow, &detail->chain);
-		else if (detail->type == DETAIL_EXID)
-			flow_cache_add_exid(cache, flow, detail->index, detail->exid);
-		else if (detail->type == DETAIL_KINDS)
-			flow_cache_add_kinds(flow, detail->index, part->details[i].kinds);
+		else if (detail->type == DETAIL_OPTIONS)
+			add_options(cache, flow, &part->details[i].value.options);
 	}
 	if (UNLIKELY(part->flow.counts.marks & MARK_SRH))
 		add_srh(cache, flow, part);

@@ -6,7 +6,7 @@
 struct drained_detail {
 	struct flow_key key;
 	struct detail detail;
-	u64 kinds; /* DETAIL_KINDS */
+	union detail_value value;
 };
 
 /* A flow can come several times: once from each CPU's front table, and from the hash map. */

@@ -36,6 +36,11 @@ INLINE u32 frame_clamp(frame_t *frame, u32 offset)
 	return MIN(offset, frame->wire_size);
 }
 
+INLINE bool frame_holds(frame_t *frame, u32 size)
+{
+	return size <= frame->wire_size;
+}
+
 INLINE const struct parser_settings *frame_settings(frame_t *frame)
 {
 	return frame->settings;
@@ -48,7 +53,39 @@ INLINE const struct parser_settings *frame_settings(frame_t *frame)
 			continue;                                                            \
 	}
 
-#include "parser/tunnel.h"
+#include "parser/common.h"
+
+/* Returns false, with the observation as it was, if the frame must go the long way. */
+static bool take_short_cut(frame_t *frame, struct observation *seen)
+{
+	struct common_packet packet = { 0 };
+	u32 ethertype = common_link(frame, &packet, 0);
+	bool ipv6 = ethertype == BE16(ETHERTYPE_IPV6);
+	const u8 *addresses;
+
+	if (frame->settings->fields & FIELDS_OF_THE_LONG_WAY ||
+	    (!ipv6 && ethertype != BE16(ETHERTYPE_IPV4)) || !common_headers(frame, &packet, ipv6) ||
+	    packet.chain || common_may_be_tunnel(frame, &packet))
+		return false;
+	addresses = common_addresses(&packet, ipv6);
+	if (ipv6) {
+		seen->key.flags |= KEY_IPV6;
+		memcpy(&seen->key, addresses, 2 * sizeof(seen->key.source));
+	} else {
+		store32(seen->key.source, load32(addresses));
+		store32(seen->key.destination, load32(addresses + 4));
+	}
+	if (packet.vlan)
+		note_vlan(&seen->key, packet.vlan);
+	store32(&seen->key.source_port, packet.ports);
+	seen->key.protocol = packet.protocol;
+	set_class_of_service(seen, common_class_of_service(&packet, ipv6));
+	memcpy(seen->macs, frame->octets, sizeof(seen->macs));
+	seen->marks = MARK_ETHERNET | packet.tcp_bits;
+	seen->kinds[0] = packet.kinds;
+	seen->octets = packet.end - packet.ip_start;
+	return true;
+}
 
 static enum counter parse_other_link(frame_t *frame, struct parser *parser,
 				     const struct captured_packet *packet)
@@ -79,6 +116,8 @@ enum counter parse_captured(struct parser *parser, const struct parser_settings 
 	enum counter fate;
 
 	parser_begin(parser, packet->ifindex, packet->egress);
+	if (packet->link_type == LINK_ETHERNET && take_short_cut(&frame, &parser->seen))
+		return COUNTER_METERED;
 	fate = packet->link_type == LINK_ETHERNET ? parse_ethernet(&frame, parser) :
 						    parse_other_link(&frame, parser, packet);
 	if (LIKELY(fate == COUNTER_METERED))

@@ -6,7 +6,8 @@
 
 #include "util/memory.h"
 
-#define CHUNK 1024
+#define CHUNK 1024 /* entries of a hash map in one system call */
+#define FLOWS_AT_ONCE 128
 
 struct drainer {
 	struct drain_receiver receiver;
@@ -15,10 +16,11 @@ struct drainer {
 	struct tally *tally; /* for them */
 	struct drained_detail *details; /* of one generation, sorted by flow */
 	size_t detail_count;
-	struct drained_flow flows[CHUNK];
+	struct drained_flow flows[FLOWS_AT_ONCE];
+	size_t flow_count;
 	/* No layout has larger entries than the current one. */
 	u8 keys[CHUNK * sizeof(struct detail_key)] __attribute__((aligned(8)));
-	u8 values[CHUNK * sizeof(struct flow_counts)] __attribute__((aligned(8)));
+	u8 values[CHUNK * sizeof(union detail_value)] __attribute__((aligned(8)));
 };
 
 int drainer_new(struct drainer **result, const struct drain_receiver *receiver, struct error *error)
@@ -59,62 +61,69 @@ static int wait_for_programs(const struct drainer *drainer, struct error *error)
 	return 0;
 }
 
-static void find_details(const struct drainer *drainer, const struct flow_key *key,
-			 struct drained_flow *part)
+static void find_details(const struct drainer *drainer, struct drained_flow *part)
 {
 	size_t low = 0, high = drainer->detail_count;
+	struct flow_key key = part->flow.key;
 
+	if (drainer->layout->narrow_detail_keys)
+		key.ingress_ifindex = key.dscp = 0;
 	while (low < high) {
 		size_t middle = (low + high) / 2;
 
-		if (memcmp(&drainer->details[middle].key, key, sizeof(*key)) < 0)
+		if (memcmp(&drainer->details[middle].key, &key, sizeof(key)) < 0)
 			low = middle + 1;
 		else
 			high = middle;
 	}
-	while (high < drainer->detail_count && flow_key_equal(&drainer->details[high].key, key))
+	while (high < drainer->detail_count && flow_key_equal(&drainer->details[high].key, &key))
 		high++;
 	part->details = high > low ? drainer->details + low : NULL;
 	part->detail_count = high - low;
 }
 
-static void read_flow(struct drainer *drainer, struct drained_flow *part, const u8 *key,
-		      const u8 *counts)
+static void hand_on_flows(struct drainer *drainer)
 {
-	struct flow_key stored_key;
+	drainer->receiver.take(drainer->receiver.context, drainer->flows, drainer->flow_count);
+	drainer->flow_count = 0;
+}
 
-	drainer->layout->read_key(&stored_key, key);
-	*part = (struct drained_flow){ .flow.key = stored_key };
-	drainer->layout->read_counts(&part->flow, counts);
-	if (part->flow.counts.marks & MARK_DETAILS)
-		find_details(drainer, &stored_key, part);
-	drainer->tally->counters[COUNTER_METERED] += part->flow.counts.packets;
+static void take_flow(void *context, const struct flow *flow)
+{
+	struct drainer *drainer = context;
+	struct drained_flow *part = &drainer->flows[drainer->flow_count++];
+
+	*part = (struct drained_flow){ *flow };
+	if (flow->counts.marks & MARK_DETAILS)
+		find_details(drainer, part);
+	drainer->tally->counters[COUNTER_METERED] += flow->counts.packets;
+	if (drainer->flow_count == FLOWS_AT_ONCE)
+		hand_on_flows(drainer);
 }
 
 static void take_flows(struct drainer *drainer, u32 count)
 {
 	const struct layout *layout = drainer->layout;
 
-	for (u32 i = 0; i < count; i++)
-		read_flow(drainer, &drainer->flows[i], drainer->keys + i * layout->key_size,
-			  drainer->values + i * layout->counts_size);
-	drainer->receiver.take(drainer->receiver.context, drainer->flows, count);
+	for (u32 i = 0; i < count; i++) {
+		struct flow flow;
+
+		layout->read_flow(&flow, drainer->keys + i * layout->key_size,
+				  drainer->values + i * layout->counts_size);
+		take_flow(drainer, &flow);
+	}
 }
 
 static void take_details(struct drainer *drainer, u32 count)
 {
-	size_t key_size = drainer->layout->key_size;
+	const struct layout *layout = drainer->layout;
 
 	drainer->details = reallocate(drainer->details, drainer->detail_count + count,
 				      sizeof(*drainer->details));
-	for (u32 i = 0; i < count; i++) {
-		struct drained_detail *to = &drainer->details[drainer->detail_count++];
-		const u8 *key = drainer->keys + i * (key_size + sizeof(to->detail));
-
-		drainer->layout->read_key(&to->key, key);
-		memcpy(&to->detail, key + key_size, sizeof(to->detail));
-		to->kinds = load64(drainer->values + i * sizeof(to->kinds));
-	}
+	for (u32 i = 0; i < count; i++)
+		layout->read_detail(&drainer->details[drainer->detail_count++],
+				    drainer->keys + i * layout->detail_key_size,
+				    drainer->values + i * layout->detail_value_size);
 }
 
 static int drain_map(struct drainer *drainer, int fd, u32 *entries,
@@ -137,56 +146,32 @@ static int drain_map(struct drainer *drainer, int fd, u32 *entries,
 	return 0;
 }
 
-static void take_tally(struct drainer *drainer, struct tally *kernel)
+static void take_tally(void *context, const struct tally *taken)
 {
-	struct tally *total = drainer->tally, taken = *kernel;
+	const struct drainer *drainer = context;
+	struct tally *total = drainer->tally;
 
-	memset(taken.counters, 0, sizeof(taken.counters));
-	for (size_t place = 0; place < COUNTER_ROOM; place++)
-		taken.counters[drainer->layout->counter_at(place)] += kernel->counters[place];
-	*kernel = (struct tally){ 0 };
-	taken.counters[COUNTER_SEEN] += taken.counters[COUNTER_PREEMPTED];
-	if (taken.counters[COUNTER_IGNORED]) {
+	if (taken->counters[COUNTER_IGNORED]) {
 		if (!total->counters[COUNTER_IGNORED] ||
-		    taken.first_ignored_ns < total->first_ignored_ns)
-			total->first_ignored_ns = taken.first_ignored_ns;
-		total->last_ignored_ns = MAX(total->last_ignored_ns, taken.last_ignored_ns);
-		total->ignored_octets += taken.ignored_octets;
+		    taken->first_ignored_ns < total->first_ignored_ns)
+			total->first_ignored_ns = taken->first_ignored_ns;
+		total->last_ignored_ns = MAX(total->last_ignored_ns, taken->last_ignored_ns);
+		total->ignored_octets += taken->ignored_octets;
 	}
 	for (size_t i = 0; i < COUNTER_ROOM; i++)
-		total->counters[i] += taken.counters[i];
-}
-
-static void drain_front(struct drainer *drainer, struct front *front, u32 slot_count)
-{
-	size_t slot_size = drainer->layout->slot_size;
-	u8 *slots = (u8 *)front + FRONT_HEAD_SIZE;
-
-	take_tally(drainer, &front->tally);
-	if (front->slots_used)
-		memset(slots + slot_count * slot_size, 0, FRONT_INDEX_SIZE(slot_count));
-	while (front->slots_used) {
-		size_t count = MIN(front->slots_used, CHUNK);
-
-		front->slots_used -= count;
-		for (size_t i = 0; i < count; i++) {
-			const u8 *slot = slots + (front->slots_used + i) * slot_size;
-
-			read_flow(drainer, &drainer->flows[i], slot,
-				  slot + drainer->layout->key_size);
-		}
-		drainer->receiver.take(drainer->receiver.context, drainer->flows, count);
-	}
+		total->counters[i] += taken->counters[i];
+	total->counters[COUNTER_SEEN] += taken->counters[COUNTER_PREEMPTED];
 }
 
 static int by_key(const void *a, const void *b)
 {
-	return memcmp(a, b, offsetof(struct drained_detail, kinds));
+	return memcmp(a, b, offsetof(struct drained_detail, value));
 }
 
 static int drain_generation(struct drainer *drainer, struct tables *tables, u32 generation,
 			    struct error *error)
 {
+	struct front_receiver receiver = { take_tally, take_flow, drainer };
 	struct fill *fill = &tables->fill[generation];
 	int result;
 
@@ -197,23 +182,25 @@ static int drain_generation(struct drainer *drainer, struct tables *tables, u32 
 			   take_details, error);
 	if (drainer->detail_count)
 		qsort(drainer->details, drainer->detail_count, sizeof(*drainer->details), by_key);
-	for (u32 lane = 0; lane < tables_lane_count(tables); lane++)
-		drain_front(drainer, tables_front(tables, lane, generation),
-			    tables->sizes.front_slots);
+	for (u32 cpu = 0; cpu < tables->sizes.cpus; cpu++)
+		tables->layout->drain_cpu(tables_cpu_value(tables, cpu), &tables->sizes, generation,
+					  &receiver);
 	if (!result)
 		result = drain_map(drainer, tables->fds[MAP_FLOWS0 + generation], &fill->flows,
 				   take_flows, error);
+	hand_on_flows(drainer);
 	free(drainer->details);
 	drainer->details = NULL;
 	drainer->detail_count = 0;
 	return result;
 }
 
+/* A generation's first packet takes no short cut. */
 static bool saw_packets(const struct tables *tables)
 {
 	for (u32 lane = 0; lane < tables_lane_count(tables); lane++) {
 		const u64 *counters =
-			tables_front(tables, lane, tables->generation)->tally.counters;
+			tables_lane(tables, lane)->tallies[tables->generation].counters;
 
 		if (__atomic_load_n(&counters[COUNTER_SEEN], __ATOMIC_RELAXED) ||
 		    __atomic_load_n(&counters[COUNTER_PREEMPTED], __ATOMIC_RELAXED))

@@ -2,18 +2,49 @@
 #pragma once
 
 #include "maps.h"
+#include "source/drained.h"
 
-/* All layouts have the same maps and fronts, and put counts or a detail behind a key. */
-struct layout {
-	u32 version;
-	size_t lane_state_size, slot_size, key_size, counts_size;
-	void (*read_key)(struct flow_key *key, const void *stored);
-	/* Also sets the members of the key that this layout keeps with the counts. */
-	void (*read_counts)(struct flow *flow, const void *stored);
-	enum counter (*counter_at)(size_t place); /* in a tally */
+struct table_sizes {
+	u32 cpus;
+	u32 front_lines; /* for each CPU and generation; in layout 1, slots */
+	u32 flows, details; /* for each generation */
+	u32 spare_lanes; /* for each CPU */
+	u32 of_drops;
 };
 
-extern const struct layout current_layout;
+struct front_receiver {
+	void (*take_tally)(void *context, const struct tally *tally);
+	void (*take_flow)(void *context, const struct flow *flow);
+	void *context;
+};
+
+/* All layouts have the same maps. */
+struct layout {
+	u32 version;
+	size_t key_size, counts_size, detail_key_size, detail_value_size;
+	bool narrow_detail_keys; /* they lack the DSCP and the incoming interface */
+	size_t (*cpu_value_size)(const struct table_sizes *sizes);
+	void (*read_flow)(struct flow *flow, const void *key, const void *counts);
+	void (*read_detail)(struct drained_detail *detail, const void *key, const void *value);
+	/* Hands on what a value of the `cpus` map holds of a generation, and empties that. */
+	void (*drain_cpu)(u8 *value, const struct table_sizes *sizes, u32 generation,
+			  const struct front_receiver *receiver);
+};
+
+extern const struct layout layout_1, current_layout;
 
 /* NULL for a version that only a later release knows. */
 const struct layout *layout_of_version(u32 version);
+
+/* In the current layout. */
+INLINE struct lane *lane_of_cpu(u8 *value, const struct table_sizes *sizes, u32 number)
+{
+	return (struct lane *)(value +
+			       (number ? SPARE_LANE_OFFSET(sizes->front_lines, number - 1) : 0));
+}
+
+INLINE struct front *front_of_cpu(u8 *value, const struct table_sizes *sizes, u32 generation)
+{
+	return (struct front *)(value + LANE_SIZE +
+				generation * FRONT_TABLE_SIZE(sizes->front_lines));
+}

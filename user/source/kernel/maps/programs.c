@@ -99,7 +99,7 @@ void programs_init(struct programs *programs, const struct tables *tables, u32 s
 		.tables = tables,
 		.objects = built_in_objects(),
 		.settings = {
-			.front_slots = tables->sizes.front_slots,
+			.front_lines = tables->sizes.front_lines,
 			.spare_lanes = tables->sizes.spare_lanes,
 			.flow_capacity = tables->sizes.flows,
 			.detail_capacity = tables->sizes.details,
@@ -131,8 +131,13 @@ static int prepare(struct bpf_object *object, const struct programs *programs,
 	struct program_settings settings = programs->settings;
 	int result;
 
-	settings.egress = kind == PROGRAM_TC_EGRESS || kind == PROGRAM_TC_EGRESS_BARE;
+	settings.egress =
+		kind == PROGRAM_TC_EGRESS || kind == PROGRAM_TC_EGRESS_BARE ? KEY_EGRESS : 0;
 	settings.ethernet = kind < PROGRAM_TC_INGRESS_BARE;
+	settings.plain = settings.ethernet && settings.sample == 1 && !settings.spare_lanes &&
+			 !(settings.parser.fields & FIELDS_OF_THE_LONG_WAY);
+	settings.front_table_size = FRONT_TABLE_SIZE(settings.front_lines);
+	settings.front_line_mask = settings.front_lines - 1;
 	result = bpf_map__set_initial_value(section, &settings, sizeof(settings));
 	for (int index = 0; index < MAP_COUNT && !result; index++)
 		result = bpf_map__reuse_fd(bpf_object__find_map_by_name(object, map_names[index]),

@@ -10,8 +10,8 @@
 
 #include "util/memory.h"
 
-#define FRONT_SLOTS_IN_ALL 65536 /* shared out among the CPUs; a large table has more */
-#define FRONT_SLOTS_FEWEST 512
+#define FRONT_LINES_IN_ALL 131072 /* shared out among the CPUs; a large table has more */
+#define FRONT_LINES_FEWEST 1024
 
 /* A generation holds the flows of one poll. A fuller one makes the daemon poll sooner. */
 #define WHOLE_GENERATION_FLOWS 131072
@@ -19,7 +19,9 @@
 #define FLOWS_PER_DETAIL 4
 #define MIN_DETAILS 4096
 
-#define HASH_ENTRY_OVERHEAD 64 /* the kernel's element header and bucket */
+/* What the kernel adds to each entry of a hash map. */
+#define HASH_BUCKET_SIZE 16
+#define HASH_HEADER_SIZE 48
 
 const char *const map_names[MAP_COUNT] = {
 	"cpus", "fill", "flows0", "flows1", "details0", "details1", "fragments", "wakeups",
@@ -35,13 +37,13 @@ static bool programs_can_be_preempted(void)
 
 struct table_sizes table_sizes_for(u32 max_flows, u32 cpus)
 {
-	struct table_sizes sizes = { cpus, FRONT_MAX_SLOTS, max_flows, 0 };
-	u32 slots_in_all = MAX(max_flows / LARGE_TABLE_SHARE, FRONT_SLOTS_IN_ALL);
+	struct table_sizes sizes = { cpus, FRONT_MAX_LINES, max_flows, 0 };
+	u32 lines_in_all = MAX(max_flows / 2, FRONT_LINES_IN_ALL);
 
-	while (sizes.front_slots > FRONT_SLOTS_FEWEST && sizes.front_slots * cpus > slots_in_all)
-		sizes.front_slots /= 2;
-	while (sizes.front_slots > 2 * FRONT_WAYS && sizes.front_slots > max_flows / 2)
-		sizes.front_slots /= 2;
+	while (sizes.front_lines > FRONT_LINES_FEWEST && sizes.front_lines * cpus > lines_in_all)
+		sizes.front_lines /= 2;
+	while (sizes.front_lines > FRONT_MIN_LINES && sizes.front_lines > max_flows)
+		sizes.front_lines /= 2;
 	if (max_flows > WHOLE_GENERATION_FLOWS)
 		sizes.flows = MAX(max_flows / LARGE_TABLE_SHARE, WHOLE_GENERATION_FLOWS);
 	sizes.details = MAX(sizes.flows / FLOWS_PER_DETAIL, MIN_DETAILS);
@@ -54,7 +56,7 @@ struct table_sizes table_sizes_for_drops(u32 max_flows, u32 cpus)
 {
 	struct table_sizes sizes = table_sizes_for(max_flows, cpus);
 
-	sizes.front_slots = MIN(sizes.front_slots, FRONT_SLOTS_FEWEST);
+	sizes.front_lines = MIN(sizes.front_lines, FRONT_LINES_FEWEST);
 	sizes.flows = MAX(sizes.flows / DROP_SHARE, 1);
 	sizes.details = MAX(sizes.flows / 2, MIN_DETAILS);
 	sizes.spare_lanes = 0;
@@ -62,61 +64,53 @@ struct table_sizes table_sizes_for_drops(u32 max_flows, u32 cpus)
 	return sizes;
 }
 
-/* These follow the macros of maps.h, in any layout. */
-static size_t front_size(const struct layout *layout, u32 slots)
-{
-	return FRONT_HEAD_SIZE + layout->slot_size * slots + FRONT_INDEX_SIZE(slots);
-}
-
-static size_t spare_lane_offset(const struct layout *layout, u32 slots, u32 spare)
-{
-	return (1 + spare) * layout->lane_state_size +
-	       GENERATIONS * (front_size(layout, slots) + spare * front_size(layout, 0));
-}
-
-static size_t cpu_value_size(const struct layout *layout, const struct table_sizes *sizes)
-{
-	return spare_lane_offset(layout, sizes->front_slots, sizes->spare_lanes);
-}
-
 static size_t cpu_values_size(const struct layout *layout, const struct table_sizes *sizes)
 {
-	return sizes->cpus * cpu_value_size(layout, sizes);
+	return sizes->cpus * layout->cpu_value_size(sizes);
+}
+
+static u64 hash_map_memory(u64 entries, u64 entry_size, bool whole)
+{
+	return entries * (HASH_BUCKET_SIZE + (whole ? HASH_HEADER_SIZE + entry_size : 0));
 }
 
 u64 table_sizes_memory(const struct table_sizes *sizes)
 {
-	u64 flow = HASH_ENTRY_OVERHEAD + sizeof(struct flow);
-	u64 detail = HASH_ENTRY_OVERHEAD + sizeof(struct detail_key) + sizeof(u64);
-	u64 fragment =
-		HASH_ENTRY_OVERHEAD + sizeof(struct fragment_key) + sizeof(struct first_fragment);
+	bool whole = programs_can_be_preempted();
+	u64 flows = hash_map_memory(sizes->flows, sizeof(struct flow), whole);
+	u64 details = hash_map_memory(
+		sizes->details, sizeof(struct detail_key) + sizeof(union detail_value), whole);
+	u64 fragments =
+		hash_map_memory(FRAGMENT_TABLE_SIZE,
+				sizeof(struct fragment_key) + sizeof(struct first_fragment), true);
 
-	return cpu_values_size(&current_layout, sizes) +
-	       (sizes->of_drops ? 0 : fragment * FRAGMENT_TABLE_SIZE) +
-	       GENERATIONS * (flow * sizes->flows + detail * sizes->details);
+	return cpu_values_size(&current_layout, sizes) + (sizes->of_drops ? 0 : fragments) +
+	       GENERATIONS * (flows + details);
 }
 
 static int create_map(enum map_index index, const struct table_sizes *sizes)
 {
 	LIBBPF_OPTS(bpf_map_create_opts, mappable, .map_flags = BPF_F_MMAPABLE);
+	/* Under PREEMPT_RT a thread allocates the entries, and a busy sender can keep it waiting. */
+	LIBBPF_OPTS(bpf_map_create_opts, growing,
+		    .map_flags = programs_can_be_preempted() ? 0 : BPF_F_NO_PREALLOC);
 	const char *name = map_names[index];
 
 	switch (index) {
 	case MAP_CPUS:
 		return bpf_map_create(BPF_MAP_TYPE_ARRAY, name, sizeof(u32),
-				      cpu_value_size(&current_layout, sizes), sizes->cpus,
-				      &mappable);
+				      current_layout.cpu_value_size(sizes), sizes->cpus, &mappable);
 	case MAP_FILL:
 		return bpf_map_create(BPF_MAP_TYPE_ARRAY, name, sizeof(u32), sizeof(struct fill),
 				      GENERATIONS, &mappable);
 	case MAP_FLOWS0:
 	case MAP_FLOWS1:
 		return bpf_map_create(BPF_MAP_TYPE_HASH, name, sizeof(struct flow_key),
-				      sizeof(struct flow_counts), sizes->flows, NULL);
+				      sizeof(struct flow_counts), sizes->flows, &growing);
 	case MAP_DETAILS0:
 	case MAP_DETAILS1:
 		return bpf_map_create(BPF_MAP_TYPE_HASH, name, sizeof(struct detail_key),
-				      sizeof(u64), sizes->details, NULL);
+				      sizeof(union detail_value), sizes->details, &growing);
 	case MAP_FRAGMENTS:
 		return bpf_map_create(BPF_MAP_TYPE_LRU_HASH, name, sizeof(struct fragment_key),
 				      sizeof(struct first_fragment), FRAGMENT_TABLE_SIZE, NULL);
@@ -149,6 +143,7 @@ int tables_create(struct tables **result, struct table_sizes sizes, const struct
 	for (u32 number = 0; !status && number < tables_lane_count(*result); number++) {
 		struct lane *lane = tables_lane(*result, number);
 
+		lane->id = number;
 		lane->number = number % (1 + sizes.spare_lanes);
 		lane->counts_drops = (*result)->sizes.of_drops = sizes.of_drops;
 		randomize(&lane->random, sizeof(lane->random));
@@ -176,10 +171,10 @@ static bool read_sizes(struct tables *tables)
 	tables->id = info[MAP_CPUS].id;
 	*sizes = (struct table_sizes){ info[MAP_CPUS].max_entries, 1, info[MAP_FLOWS0].max_entries,
 				       info[MAP_DETAILS0].max_entries };
-	for (; sizes->front_slots <= FRONT_MAX_SLOTS; sizes->front_slots *= 2)
+	for (; sizes->front_lines <= FRONT_MAX_LINES; sizes->front_lines *= 2)
 		for (sizes->spare_lanes = 0; sizes->spare_lanes <= SPARE_LANES;
 		     sizes->spare_lanes += SPARE_LANES)
-			if (cpu_value_size(tables->layout, sizes) == info[MAP_CPUS].value_size)
+			if (tables->layout->cpu_value_size(sizes) == info[MAP_CPUS].value_size)
 				return true;
 	errno = EINVAL;
 	return false;
@@ -221,6 +216,11 @@ void tables_free(struct tables *tables)
 	free(tables);
 }
 
+u8 *tables_cpu_value(const struct tables *tables, u32 cpu)
+{
+	return tables->cpu_values + cpu * tables->layout->cpu_value_size(&tables->sizes);
+}
+
 u32 tables_lane_count(const struct tables *tables)
 {
 	return tables->sizes.cpus * (1 + tables->sizes.spare_lanes);
@@ -228,20 +228,8 @@ u32 tables_lane_count(const struct tables *tables)
 
 struct lane *tables_lane(const struct tables *tables, u32 lane)
 {
-	const struct table_sizes *sizes = &tables->sizes;
-	u32 cpu = lane / (1 + sizes->spare_lanes), number = lane % (1 + sizes->spare_lanes);
+	u32 per_cpu = 1 + tables->sizes.spare_lanes;
 
-	return (struct lane *)(tables->cpu_values + cpu * cpu_value_size(tables->layout, sizes) +
-			       (number ? spare_lane_offset(tables->layout, sizes->front_slots,
-							   number - 1) :
-					 0));
-}
-
-struct front *tables_front(const struct tables *tables, u32 lane, u32 generation)
-{
-	struct lane *state = tables_lane(tables, lane);
-	u32 slots = state->number ? 0 : tables->sizes.front_slots;
-
-	return (struct front *)((u8 *)state + tables->layout->lane_state_size +
-				generation * front_size(tables->layout, slots));
+	return lane_of_cpu(tables_cpu_value(tables, lane / per_cpu), &tables->sizes,
+			   lane % per_cpu);
 }

@@ -19,14 +19,6 @@ enum map_index {
 
 extern const char *const map_names[MAP_COUNT];
 
-struct table_sizes {
-	u32 cpus;
-	u32 front_slots; /* for each CPU and generation */
-	u32 flows, details; /* for each generation */
-	u32 spare_lanes; /* for each CPU */
-	u32 of_drops;
-};
-
 struct tables {
 	int fds[MAP_COUNT];
 	const struct layout *layout;
@@ -40,7 +32,7 @@ struct tables {
 struct table_sizes table_sizes_for(u32 max_flows, u32 cpus);
 struct table_sizes table_sizes_for_drops(u32 max_flows, u32 cpus);
 
-/* What the kernel allocates for them, near enough, in octets. */
+/* What the kernel allocates for them at the start, near enough, in octets. */
 u64 table_sizes_memory(const struct table_sizes *sizes);
 
 /* If there are `previous` tables, the new ones share their memory of first fragments. */
@@ -53,7 +45,8 @@ int tables_adopt(struct tables **result, const int fds[MAP_COUNT], const struct 
 
 void tables_free(struct tables *tables);
 
-/* Lanes are numbered through all CPUs, each with 1 + spare_lanes of them. */
+u8 *tables_cpu_value(const struct tables *tables, u32 cpu);
+
+/* For the current layout. Lanes are numbered through all CPUs, each with 1 + spare_lanes of them. */
 u32 tables_lane_count(const struct tables *tables);
 struct lane *tables_lane(const struct tables *tables, u32 lane);
-struct front *tables_front(const struct tables *tables, u32 lane, u32 generation);

@@ -1,0 +1,208 @@
+/*
+ * The parser's short cut, for the packets that most traffic is made of: Ethernet with one tag at
+ * most, sound IP with no fragment, a few usual extension headers, and TCP or UDP with nothing to
+ * walk. It keeps no state in memory. Each function returns false for any other packet, which the
+ * rest of the parser then reads from the start.
+ */
+#pragma once
+
+#include "parser/tunnel.h"
+
+struct common_packet {
+	const u8 *ip;
+	u32 at; /* the next header, and in the end the payload */
+	u32 link_start, ip_start, end;
+	u32 vlan; /* the tag's ID and COMMON_TAGGED, or zero */
+	u32 protocol;
+	u32 ports; /* as they lie in the packet */
+	u32 tcp_bits;
+	u32 kinds;
+	u64 chain; /* as chain_memo() gives it; zero if there is none */
+};
+
+#define COMMON_TAGGED 0x1000
+#define COMMON_VLAN_ID 0xfff
+
+/* Returns the EtherType, as it lies in the frame, or zero. */
+INLINE u32 common_ethernet(frame_t *frame, struct common_packet *packet, u32 start)
+{
+	const u8 *header = frame_in_place(frame, start, ETHERNET_SIZE + IPV4_SIZE);
+
+	packet->link_start = start;
+	packet->at = start + ETHERNET_SIZE;
+	return LIKELY(header) ? load16(header + MACS_SIZE) : 0;
+}
+
+/* Likewise, but also steps over a tag. */
+INLINE u32 common_link(frame_t *frame, struct common_packet *packet, u32 start)
+{
+	u32 ethertype = common_ethernet(frame, packet, start);
+	const u8 *tag;
+
+	if (ethertype != BE16(ETHERTYPE_VLAN))
+		return ethertype;
+	tag = frame_in_place(frame, packet->at, 4);
+	if (!tag)
+		return 0;
+	packet->vlan = COMMON_TAGGED | (load_be16(tag) & COMMON_VLAN_ID);
+	packet->at += 4;
+	return load16(tag + 2);
+}
+
+INLINE bool common_ipv4(frame_t *frame, struct common_packet *packet)
+{
+	const u8 *header = frame_in_place(frame, packet->at, IPV4_SIZE);
+
+	if (UNLIKELY(!header || header[0] != 0x45 ||
+		     load16(header + 6) & BE16(IPV4_MORE_FRAGMENTS | IPV4_FRAGMENT_OFFSET)))
+		return false;
+	packet->ip = header;
+	packet->ip_start = packet->at;
+	packet->end = packet->at + load_be16(header + 2);
+	packet->protocol = header[9];
+	packet->at += IPV4_SIZE;
+	return true;
+}
+
+INLINE bool is_common_header(frame_t *frame, u32 type)
+{
+	return type == PROTOCOL_HOP_BY_HOP || type == PROTOCOL_DESTINATION ||
+	       (type == PROTOCOL_ROUTING && !(frame_settings(frame)->fields & PARSE_SRV6));
+}
+
+/* Returns the chain's memo, with what follows it in the place of the flags; or else zero. */
+STAGE u64 common_chain(frame_t *frame, u32 start, u32 type)
+{
+	u32 at = start, types = 0, count;
+
+#pragma GCC unroll 4
+	for (count = 0; count < MEMO_MAX_HEADERS; count++) {
+		const u8 *header;
+
+		if (!is_common_header(frame, type))
+			break;
+		header = frame_in_place(frame, at, EH_MIN_SIZE);
+		if (UNLIKELY(!header))
+			return 0;
+		types = types << 8 | type;
+		type = header[0];
+		at += eh_usual_size(header[1]);
+	}
+	if (!count || count > frame_settings(frame)->max_eh)
+		return 0;
+	return chain_memo(types, count, at - start, 0) | type;
+}
+
+INLINE bool has_no_headers(const struct common_packet *packet)
+{
+	return packet->protocol == PROTOCOL_TCP || packet->protocol == PROTOCOL_UDP;
+}
+
+INLINE bool common_extension_headers(frame_t *frame, struct common_packet *packet)
+{
+	u64 chain = common_chain(frame, packet->at, packet->protocol);
+
+	packet->protocol = (u8)chain;
+	packet->chain = chain - packet->protocol;
+	packet->at += chain_memo_octets(chain);
+	return chain;
+}
+
+INLINE bool common_ipv6(frame_t *frame, struct common_packet *packet)
+{
+	const u8 *header = frame_in_place(frame, packet->at, IPV6_SIZE);
+
+	if (UNLIKELY(!header || header[0] >> 4 != 6))
+		return false;
+	packet->ip = header;
+	packet->ip_start = packet->at;
+	packet->at += IPV6_SIZE;
+	packet->end = packet->at + load_be16(header + 4);
+	packet->protocol = header[6];
+	return true;
+}
+
+INLINE bool common_tcp(frame_t *frame, struct common_packet *packet)
+{
+	const u8 *header = frame_in_place(frame, packet->at, TCP_SIZE);
+	u32 offset_and_flags;
+
+	if (UNLIKELY(!header))
+		return false;
+	offset_and_flags = load_be16(header + TCP_FLAGS_OFFSET);
+	packet->ports = load32(header);
+	packet->tcp_bits = offset_and_flags & MARK_TCP_BITS;
+	packet->at += TCP_SIZE;
+	if (offset_and_flags >> 12 != (TCP_SIZE + TCP_USUAL_OPTIONS_SIZE) / 4)
+		return offset_and_flags >> 12 == TCP_SIZE / 4;
+	header = frame_in_place(frame, packet->at, 4);
+	packet->kinds = TCP_USUAL_KINDS;
+	packet->at += TCP_USUAL_OPTIONS_SIZE;
+	return header && load32(header) == BE32(TCP_USUAL_OPTIONS);
+}
+
+INLINE bool common_udp(frame_t *frame, struct common_packet *packet)
+{
+	const u8 *header = frame_in_place(frame, packet->at, UDP_SIZE);
+
+	if (UNLIKELY(!header || packet->at + load_be16(header + 4) != packet->end))
+		return false;
+	packet->ports = load32(header);
+	packet->at += UDP_SIZE;
+	return true;
+}
+
+/* Also checks that the IP length covers all the headers, and that the frame holds it. */
+INLINE bool common_transport(frame_t *frame, struct common_packet *packet)
+{
+	bool common = LIKELY(packet->protocol == PROTOCOL_TCP) ?
+			      common_tcp(frame, packet) :
+			      packet->protocol == PROTOCOL_UDP && common_udp(frame, packet);
+
+	return LIKELY(common && packet->at <= packet->end && frame_holds(frame, packet->end));
+}
+
+INLINE bool common_ip(frame_t *frame, struct common_packet *packet, bool ipv6)
+{
+	return ipv6 ? common_ipv6(frame, packet) : common_ipv4(frame, packet);
+}
+
+/* From the IP header to the payload. */
+INLINE bool common_headers(frame_t *frame, struct common_packet *packet, bool ipv6)
+{
+	return common_ip(frame, packet, ipv6) &&
+	       (!ipv6 || has_no_headers(packet) || common_extension_headers(frame, packet)) &&
+	       common_transport(frame, packet);
+}
+
+INLINE u8 common_class_of_service(const struct common_packet *packet, bool ipv6)
+{
+	return ipv6 ? load_be16(packet->ip) >> 4 : packet->ip[1];
+}
+
+INLINE const u8 *common_addresses(const struct common_packet *packet, bool ipv6)
+{
+	return packet->ip + (ipv6 ? 8 : 12);
+}
+
+INLINE u16 destination_port_of(u32 ports)
+{
+	return load_be16((const u8 *)&ports + 2);
+}
+
+INLINE bool common_may_be_tunnel(frame_t *frame, const struct common_packet *packet)
+{
+	return frame_settings(frame)->tunnels.kinds && packet->protocol == PROTOCOL_UDP &&
+	       port_may_be_tunnel(frame, destination_port_of(packet->ports));
+}
+
+/* For a datagram with these ports and its payload at `start`. The frame inside is 8 octets on. */
+INLINE bool common_vxlan(frame_t *frame, u32 ports, u32 start, u32 *vni)
+{
+	const u8 *header = frame_in_place(frame, start, VXLAN_SIZE);
+
+	if (!header || (header[0] & (VXLAN_HAS_VNI | VXLAN_HAS_PROTOCOL)) != VXLAN_HAS_VNI)
+		return false;
+	*vni = load_be32(header + 4) >> 8;
+	return tunnel_on_port(frame, destination_port_of(ports)) == TUNNEL_VXLAN;
+}
