@@ -52,7 +52,8 @@ $(FUZZERS): $(BIN)/%: $(BUILD)/fuzzed/tests/%.o $(LIBRARY_SOURCES:%.c=$(BUILD)/f
 
 $(BIN)/blast $(BIN)/bystander: $(BIN)/%: $(BUILD)/tests/tools/%.o
 $(BENCH_PROGRAMS): $(BIN)/%: $(BUILD)/tests/bench/%.o \
-	$(patsubst %.c,$(BUILD)/%.o,tests/support/packet.c tests/support/tunnels.c $(LIBRARY_SOURCES))
+	$(patsubst %.c,$(BUILD)/%.o,tests/bench/packets.c tests/support/packet.c tests/support/tunnels.c \
+	$(LIBRARY_SOURCES))
 $(BIN)/blast $(BIN)/bystander $(BENCH_PROGRAMS):
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) -o $@ $^ $(LDLIBS)
@@ -91,7 +92,8 @@ fuzz:
 	$(RUN_PYTHON) tests/fuzz/run.py $(FUZZ_SECONDS) $(FUZZ_FLAGS)
 
 bench:
-	$(IN_PARALLEL) -s all $(BUILD)/released/ipfixmeter $(BIN)/blast $(BIN)/baseline.bpf.o $(BENCH_PROGRAMS)
+	$(IN_PARALLEL) -s all $(BUILD)/released/ipfixmeter $(BIN)/blast $(BIN)/baseline.bpf.o $(BENCH_PROGRAMS) \
+		$(BUILD)/released/ipfixmeter
 	$(RUN_PYTHON) tests/bench/run.py $(BENCHMARKS)
 
 C_FILES = $(shell find bpf include tests user -name '*.[ch]')

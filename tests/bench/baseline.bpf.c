@@ -4,7 +4,11 @@
 
 #include <bpf/bpf_helpers.h>
 
-#include "../../bpf/context.h"
+#include "base.h"
+
+typedef struct xdp_md frame_t;
+
+#include "../../bpf/in_place.h"
 
 #define HEADERS_SIZE (14 + 20 + 4)
 

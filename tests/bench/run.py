@@ -1,5 +1,4 @@
 """run.py [BENCHMARK...]: prints the figures of docs/performance.md. Rivals take turns in rounds."""
-import collections
 import itertools
 import platform
 import random
@@ -15,31 +14,13 @@ from filters import filters
 from live import iperf3, live, start_agent
 from lookups import lookups
 from measure import QUIET, memory, process_seconds, ratios, spread
+from programs import drops, first_release, per_packet
 from stored import collect, stored
 
 from harness import captures, ipfixdump
 from harness.lab import Lab
 from harness.packets import ethernet, host, ipv4, ipv6, tcp, udp
-from harness.programs import BIN, RELEASE, run, totals, wait_for
-
-
-def print_times(program):
-    times = collections.defaultdict(list)
-    for line in run(BIN / program, BIN / "baseline.bpf.o", timeout=None).stdout.splitlines():
-        work, hook, meter, baseline = line.split("\t")
-        times[work, hook].append((float(meter), float(baseline)))
-    for (work, hook), rounds in times.items():
-        meter, baseline = zip(*rounds)
-        print(f"{work:28} {hook:3} {spread(meter):26} ns; baseline {spread(baseline):17} ns; "
-              f"ratio {spread(ratios(meter, baseline), 2)}")
-
-
-def per_packet(lab):
-    print_times("per_packet")
-
-
-def drops(lab):
-    print_times("drop_cost")
+from harness.programs import RELEASE, totals, wait_for
 
 
 def small_packets(count, flows):
@@ -126,8 +107,9 @@ def interfaces(lab):
 
 
 BENCHMARKS = {each.__name__: each
-              for each in (per_packet, drops, live, iperf3, read, many_flows, idle, interfaces,
-                           encoding, spool, filters, clickhouse, lookups, stored, collect)}
+              for each in (per_packet, first_release, drops, live, iperf3, read, many_flows, idle,
+                           interfaces, encoding, spool, filters, clickhouse, lookups, stored,
+                           collect)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(BENCHMARKS):

@@ -1,0 +1,57 @@
+"""The BPF programs alone. PART=... in the environment chooses the works with that in their name."""
+import collections
+import os
+import re
+from pathlib import Path
+
+from measure import ratios, spread
+
+from harness.programs import BIN, FIRST_RELEASE, run
+
+ROUNDS = int(os.environ.get("ROUNDS", 7))
+PART = os.environ.get("PART", "")
+
+
+def times_of(program, *arguments):
+    return run(BIN / program, BIN / "baseline.bpf.o", *arguments, timeout=None).stdout
+
+
+def print_times(outputs, yardstick="baseline"):
+    times = collections.defaultdict(list)
+    for line in "".join(outputs).splitlines():
+        work, hook, ours, theirs = line.split("\t")
+        times[work, hook].append((float(ours), float(theirs)))
+    for (work, hook), rounds in sorted(times.items()):
+        ours, theirs = zip(*rounds)
+        print(f"{work:38} {hook:3} {spread(ours):22} ns; {yardstick} {spread(theirs):17} ns; "
+              f"ratio {spread(ratios(ours, theirs), 2)}")
+
+
+def per_packet(lab):
+    print_times(times_of("per_packet", PART) for _ in range(ROUNDS))
+
+
+def program_id(agent):
+    """Of the one program that it has loaded."""
+    infos = "".join(path.read_text() for path in Path(f"/proc/{agent.process.pid}/fdinfo").iterdir())
+    return re.search(r"prog_id:\s+(\d+)", infos)[1]
+
+
+def first_release_round(namespaces):
+    xdp, tc = (namespace.agent("-i", "right0", "--direction", "ingress", "--hook", hook,
+                               "-e", "file:/dev/null", program=FIRST_RELEASE, export=False)
+               for namespace, hook in zip(namespaces, ("xdp", "tc")))
+    with xdp.paused(), tc.paused():
+        output = times_of("per_packet", PART, program_id(xdp), program_id(tc))
+    xdp.stop()
+    tc.stop()
+    return output
+
+
+def first_release(lab):
+    namespaces = [lab.pair()[1] for _ in range(2)]
+    print_times((first_release_round(namespaces) for _ in range(ROUNDS)), "0.1.0")
+
+
+def drops(lab):
+    print_times([times_of("drop_cost")])
