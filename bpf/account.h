@@ -74,10 +74,12 @@ INLINE void start_extension(struct slot_extension *extension, const struct obser
 /* Spares the details map a lookup when a flow keeps sending the same short chain. */
 INLINE bool chain_repeats(struct slot_extension *extension, const struct eh_trail *trail)
 {
-	u64 memo = chain_memo(trail->last_types, trail->count, trail->octets, trail->bits);
+	u64 types = load_be32(trail->types), memo;
 
 	if (trail->count > MEMO_MAX_HEADERS)
 		return false;
+	memo = chain_memo(types << 8 * trail->count >> 32, trail->count, trail->octets,
+			  trail->bits);
 	if (extension->chain_memo == memo)
 		return true;
 	extension->chain_memo = memo;

@@ -76,7 +76,8 @@ STAGE u32 exids_kept_before(const struct rare_options *kept, const struct observ
 	if (!kept || !seen)
 		return 0;
 	for (u32 i = 0; i < FLOW_MAX_EXIDS && i < READ_ANEW(kept->exid_count[which]); i++)
-		places |= exid_place(seen, which, kept->exids[which][bounded(i, FLOW_MAX_EXIDS)]);
+		places |= exid_place(&seen->exid_indexes[which],
+				     kept->exids[which][bounded(i, FLOW_MAX_EXIDS)]);
 	return places;
 }
 

@@ -56,9 +56,8 @@ enum fragment { FRAGMENT_NONE, FRAGMENT_FIRST, FRAGMENT_LATER };
 
 #define EH_MAX_HEADERS 255
 
-/* What the header walk met. Whole words, because a CPU is slow to read back narrower ones. */
+/* What the header walk met. */
 struct eh_trail {
-	u32 last_types; /* the last four, an octet each */
 	u32 count;
 	u32 bits;
 	u32 octets;
@@ -68,8 +67,8 @@ struct eh_trail {
 #define MEMO_MAX_HEADERS 4
 
 /*
- * A chain of at most MEMO_MAX_HEADERS, in a word. Of its flags only two do not follow from the
- * types.
+ * A chain of at most MEMO_MAX_HEADERS, in a word. The last of `types` is in the lowest octet. Of
+ * the flags only two do not follow from those.
  */
 INLINE u64 chain_memo(u32 types, u32 count, u32 octets, u32 bits)
 {
@@ -85,6 +84,7 @@ INLINE u32 chain_memo_octets(u64 memo)
 /* For each octet of an ExID and each value of that, a bit for the ExIDs in the list that have it. */
 struct exid_index {
 	u32 count;
+	u32 wide; /* they have 32 bits */
 	u32 places[sizeof(u32)][256];
 };
 
@@ -141,9 +141,10 @@ struct parser {
 		u32 has_ethernet;
 		u8 macs[12];
 	} tunnel;
-	u32 zero;
+	u32 link_steps; /* how many more the frame may take */
 	u32 window_size;
 	u64 checksum;
+	u8 kinds_met[256] __attribute__((aligned(8))); /* in a walk of UDP options; else zeros */
 	/* Octets that are not in the frame's linear part. The slack takes reads at the last one. */
 	u8 window[PARSER_WINDOW + 24] __attribute__((aligned(8)));
 };

@@ -21,18 +21,16 @@ INLINE u32 window_fill(frame_t *frame, struct parser *parser, u32 end)
 	return parser->window_size;
 }
 
-/*
- * Zero, but not as far as the verifier knows. An offset that has this added in each step of a walk
- * looks the same to it however the walk got there, so it need not follow each way.
- */
-INLINE u32 unknown_zero(const struct parser *parser)
-{
-	return READ_ANEW(parser->zero);
-}
-
 INLINE const u8 *window_at(const struct parser *parser, u32 at)
 {
 	return parser->window + bounded(at, PARSER_WINDOW);
+}
+
+/* The same for a walk. Masking its own offset also hides from the verifier how the walk got there. */
+INLINE const u8 *window_step(const struct parser *parser, u64 *at)
+{
+	*at = bounded(*at, PARSER_WINDOW);
+	return parser->window + *at;
 }
 
 INLINE void note_kind(struct observation *seen, u8 kind)

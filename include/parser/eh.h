@@ -5,11 +5,9 @@
 #include "parser/cursor.h"
 
 #define EH_MIN_SIZE 8
-#define EH_PER_CALL 16
+#define EH_PER_CALL (PARSER_WINDOW / EH_MIN_SIZE)
+#define EH_ENDS_WALK (BIT(EH_NO_NEXT) | BIT(EH_UNKNOWN) | BIT(EH_ESP))
 #define SRH_ROUTING_TYPE 4
-/* Types that end the walk, or do not give their length in the usual way. */
-#define EH_UNUSUAL \
-	(BIT(EH_NO_NEXT) | BIT(EH_UNKNOWN) | BIT(EH_FIRST_FRAGMENT) | BIT(EH_ESP) | BIT(EH_AH))
 #define IPV6_FRAGMENT_OFFSET 0xfff8
 #define IPV6_MORE_FRAGMENTS 0x0001
 
@@ -27,12 +25,8 @@ INLINE u32 eh_size(u8 type, u8 length_field)
 
 INLINE void eh_note(struct eh_trail *trail, u32 type, u32 flag)
 {
-	u32 count = trail->count;
-
-	trail->last_types = trail->last_types << 8 | type;
 	trail->bits |= flag;
-	trail->count = count + 1;
-	trail->types[bounded(count, ARRAY_SIZE(trail->types))] = type;
+	trail->types[bounded(trail->count++, ARRAY_SIZE(trail->types))] = type;
 }
 
 INLINE bool eh_at_limit(frame_t *frame, const struct parser *parser)
@@ -65,19 +59,11 @@ INLINE u16 note_fragment_header(struct observation *seen, const u8 *header)
 	return position & IPV6_FRAGMENT_OFFSET ? BIT(EH_LATER_FRAGMENT) : BIT(EH_FIRST_FRAGMENT);
 }
 
-/* Moves the cursor over a header. Returns false if that runs past the packet. */
-INLINE bool eh_advance(frame_t *frame, struct parser *parser, const u8 *header, u32 size)
+INLINE void note_routing_header(frame_t *frame, struct parser *parser, const u8 *header, u32 offset)
 {
-	u32 end = parser->at + size;
-
-	if (UNLIKELY(end > parser->end))
-		return false;
-	if (parser->next_header == PROTOCOL_ROUTING && frame_settings(frame)->fields & PARSE_SRV6 &&
-	    header[2] == SRH_ROUTING_TYPE && !parser->srh_at)
-		parser->srh_at = parser->at;
-	parser->at = end;
-	parser->next_header = header[0];
-	return true;
+	if (frame_settings(frame)->fields & PARSE_SRV6 && header[2] == SRH_ROUTING_TYPE &&
+	    !parser->srh_at)
+		parser->srh_at = parser->at + offset;
 }
 
 INLINE u32 eh_next_flag(const struct parser *parser)
@@ -89,7 +75,7 @@ INLINE u32 eh_next_flag(const struct parser *parser)
 STAGE int eh_step(frame_t *frame, struct parser *parser)
 {
 	const u8 *header;
-	u32 type, flag;
+	u32 type, flag, end;
 
 	if (!parser)
 		return STEP_DONE;
@@ -106,10 +92,15 @@ STAGE int eh_step(frame_t *frame, struct parser *parser)
 		return eh_cut_short(parser);
 	}
 	header = frame_at(frame, parser->at, EH_MIN_SIZE, parser->window);
-	if (!header || !eh_advance(frame, parser, header, eh_size(type, header[1])))
+	if (!header)
 		return eh_cut_short(parser);
-	if (type == PROTOCOL_ESP)
-		parser->next_header = type;
+	end = parser->at + eh_size(type, header[1]);
+	if (end > parser->end)
+		return eh_cut_short(parser);
+	if (type == PROTOCOL_ROUTING)
+		note_routing_header(frame, parser, header, 0);
+	parser->at = end;
+	parser->next_header = type == PROTOCOL_ESP ? type : header[0];
 	if (type == PROTOCOL_FRAGMENT)
 		flag = note_fragment_header(&parser->seen, header);
 	eh_note(&parser->seen.eh, type, flag);
@@ -118,33 +109,61 @@ STAGE int eh_step(frame_t *frame, struct parser *parser)
 	return eh_next_flag(parser) ? STEP_AGAIN : STEP_DONE;
 }
 
-/* The short cut for a sound header of the usual form, in place. Returns false for any other. */
-INLINE bool eh_usual_step(frame_t *frame, struct parser *parser, u32 flag)
+/* Does this Fragment header tell nothing but that it is there? */
+INLINE bool fragment_header_is_idle(const struct observation *seen, const u8 *header)
 {
-	const u8 *header = frame_in_place(frame, parser->at, EH_MIN_SIZE);
-	u32 type = parser->next_header;
+	u16 telling = IPV6_FRAGMENT_OFFSET | (seen->fragment ? 0 : IPV6_MORE_FRAGMENTS);
 
-	if (!header || flag & EH_UNUSUAL || eh_at_limit(frame, parser) ||
-	    !eh_advance(frame, parser, header, eh_usual_size(header[1])))
-		return false;
-	eh_note(&parser->seen.eh, type, flag);
-	return true;
+	return !(load_be16(header + 2) & telling);
 }
 
+/* Steps over the headers in the window that need only noting, with its state in registers. */
+STAGE int eh_skim(frame_t *frame, struct parser *parser)
+{
+	u64 type, count, at = 0;
+	struct eh_trail *trail;
+
+	if (!parser)
+		return 0;
+	trail = &parser->seen.eh;
+	window_fill(frame, parser, parser->end);
+	type = parser->next_header;
+	count = trail->count;
+	for (u32 left = EH_PER_CALL;
+	     left && count < frame_settings(frame)->max_eh && at < PARSER_WINDOW; left--) {
+		const u8 *header = window_step(parser, &at);
+		u64 flag = eh_flags[bounded(type, ARRAY_SIZE(eh_flags))];
+		u64 size = eh_usual_size(header[1]);
+
+		if (!flag || flag & EH_ENDS_WALK)
+			break;
+		if (type == PROTOCOL_FRAGMENT && !fragment_header_is_idle(&parser->seen, header))
+			break;
+		if (type == PROTOCOL_FRAGMENT || type == PROTOCOL_AH)
+			size = eh_size(type, header[1]);
+		if (at + size > READ_ANEW(parser->window_size))
+			break;
+		if (type == PROTOCOL_ROUTING)
+			note_routing_header(frame, parser, header, at);
+		trail->bits |= flag;
+		count = bounded(count, ARRAY_SIZE(trail->types));
+		trail->types[count++] = type;
+		type = header[0];
+		at += size;
+	}
+	parser->at += at;
+	parser->next_header = type;
+	trail->count = count;
+	return 0;
+}
+
+/* A single header is not worth a copy. */
 STAGE int eh_walk(frame_t *frame, struct parser *parser)
 {
-	if (!parser)
+	if (!parser || !eh_next_flag(parser) || eh_step(frame, parser) == STEP_DONE)
 		return STEP_DONE;
-	for (u32 i = 0; i < EH_PER_CALL; i++) {
-		u32 flag = eh_next_flag(parser);
-
-		if (!flag)
-			return STEP_DONE;
-		if (UNLIKELY(!eh_usual_step(frame, parser, flag)) &&
-		    eh_step(frame, parser) == STEP_DONE)
-			return STEP_DONE;
-	}
-	return STEP_AGAIN;
+	eh_skim(frame, parser);
+	return eh_next_flag(parser) ? STEP_AGAIN : STEP_DONE;
 }
 
 PARSER_REPEATABLE(eh_walk)

@@ -13,7 +13,9 @@
 #define PPPOE_SIZE 6
 #define MPLS_BOTTOM 0x100
 #define NSH_MIN_SIZE 8
-#define MAX_ENCAPSULATIONS 32
+#define MAX_ENCAPSULATIONS 32 /* in front of one IP header */
+#define MAX_LINK_STEPS \
+	96 /* for a frame, with all its tunnels and all readings of its pseudowires */
 
 enum { NSH_IPV4 = 1, NSH_IPV6, NSH_ETHERNET, NSH_NSH, NSH_MPLS };
 enum { PPP_IPV4 = 0x21, PPP_IPV6 = 0x57, PPP_MPLS = 0x281, PPP_MPLS_MULTICAST = 0x283 };
@@ -195,11 +197,13 @@ STAGE int link_step(frame_t *frame, struct parser *parser)
  */
 STAGE int link_walk(frame_t *frame, struct parser *parser)
 {
-	for (u32 depth = 0; depth <= MAX_ENCAPSULATIONS; depth++) {
+	for (u32 depth = 0; depth <= MAX_ENCAPSULATIONS && parser && READ_ANEW(parser->link_steps);
+	     depth++) {
 		int fate = link_step(frame, parser);
 
 		if (fate != COUNTER_NONE)
 			return fate;
+		parser->link_steps--;
 	}
 	return COUNTER_LINK_TOO_DEEP;
 }

@@ -32,6 +32,7 @@ INLINE void parser_begin(struct parser *parser, u32 ifindex, bool egress)
 	seen->key.flags = egress ? KEY_EGRESS : 0;
 	seen->packets = 1;
 	parser->segment_size = 0;
+	parser->link_steps = MAX_LINK_STEPS;
 }
 
 /* Reads the key's part of a transport header that has no options to walk. */

@@ -36,7 +36,7 @@ STAGE int tcp_note_high_kind(frame_t *frame, struct parser *parser, u32 at, u32 
 		return 0;
 	option = window_at(parser, at);
 	if (!(parser->seen.marks & MARK_RARE_OPTIONS))
-		exids_begin(&parser->seen);
+		exids_begin(&parser->seen, true);
 	parser->seen.marks |= MARK_RARE_OPTIONS;
 	note_kind(&parser->seen, option[0]);
 	if (option[0] != TCP_KIND_EXPERIMENT_1 && option[0] != TCP_KIND_EXPERIMENT_2)
@@ -52,33 +52,32 @@ STAGE int tcp_note_high_kind(frame_t *frame, struct parser *parser, u32 at, u32 
 /* The window holds less than all options if the capture cut them. */
 STAGE int tcp_walk_options(frame_t *frame, struct parser *parser, u32 end)
 {
-	u32 total, captured, zero, at = 0;
-	u64 kinds = 0;
+	u64 at = 0, kinds = 0;
 
 	if (!parser)
 		return 0;
-	total = end - parser->at;
-	captured = window_fill(frame, parser, end);
-	zero = unknown_zero(parser);
-	for (u32 i = 0; i < TCP_MAX_OPTIONS && at < captured; i++, at += zero) {
-		const u8 *option = window_at(parser, at);
-		u32 kind = option[0], length = option[1];
+	window_fill(frame, parser, end);
+	for (u32 i = 0; i < TCP_MAX_OPTIONS && at < READ_ANEW(parser->window_size); i++) {
+		const u8 *option = window_step(parser, &at);
+		u64 kind = option[0], length = option[1], captured, room;
 
 		if (kind <= TCP_KIND_NOP) {
 			kinds |= BIT(kind);
 			at += kind == TCP_KIND_NOP ? 1 : TCP_MAX_OPTIONS;
 			continue;
 		}
-		if (UNLIKELY(at + 1 == captured && captured < total))
+		captured = parser->window_size - at;
+		room = end - READ_ANEW(parser->at) - at;
+		if (UNLIKELY(captured < 2 && room >= 2))
 			break;
-		if (UNLIKELY(length < 2 || length > total - at)) {
+		if (UNLIKELY(length < 2 || length > room)) {
 			parser->seen.remark = COUNTER_BAD_TCP_OPTION;
 			break;
 		}
 		if (LIKELY(kind < 64))
 			kinds |= BIT(kind);
 		else
-			tcp_note_high_kind(frame, parser, at, MIN(length, captured - at));
+			tcp_note_high_kind(frame, parser, at, MIN(length, captured));
 		at += length;
 	}
 	parser->seen.kinds[0] = kinds;
