@@ -195,8 +195,9 @@ const struct setting setting_table[] = {
 		  "else 16384. Datagrams also stay within the path's MTU." },
 	{ "template-refresh", DURATION(export.template_refresh_ns, 100, DAY_NS, "30s"),
 	  .commands = EXPORTING, .help = "How often to repeat Templates over UDP." },
-	{ "udp-rate", NUMBER(export.udp_rate, 1, 1000000, "2500"), .commands = EXPORTING,
-	  .help = "Most messages a second to each UDP collector." },
+	{ "udp-rate", NUMBER(export.udp_rate, 1, 1000000, NULL), .commands = EXPORTING,
+	  .help = "Most messages a second to each UDP collector. Without it: 2500, and 10000 "
+		  "while the queue is more than half full." },
 	{ "udp-sequence", CHOICE(export.udp_sequence, "all|flows", "all"), .commands = EXPORTING,
 	  .help = "Which records the Sequence Number counts over UDP. RFC 7011 counts all; "
 		  "nfcapd takes each options record for a loss unless this is flows." },

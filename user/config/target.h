@@ -19,7 +19,7 @@ struct export_settings {
 	u32 profile;
 	u32 observation_domain;
 	u32 message_size; /* zero: by transport */
-	u32 udp_rate;
+	u32 udp_rate; /* zero: by the queue */
 	u32 udp_sequence;
 	u32 queue_size;
 	u32 tls_verify;

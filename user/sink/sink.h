@@ -37,6 +37,7 @@ struct sink {
 	struct export_settings settings;
 	bool live; /* `run`, not `read` */
 	bool cautious; /* the next write is to wait for a sign of whether the collector is still there */
+	bool pressed; /* the queue is more than half full, and its producer does not wait */
 	u64 time_ns; /* the wall clock, or the capture's */
 	int fd;
 	size_t message_size; /* set by open */
@@ -69,6 +70,9 @@ struct sink {
 #define DEFAULT_STREAM_MESSAGE_SIZE 16384
 
 extern const struct sink_operations udp_sink, dtls_sink, stream_sink, file_sink, clickhouse_sink;
+
+/* Messages a second, at this moment. */
+u32 udp_rate_of(const struct sink *sink);
 
 /* Whether a file's path changes with the time. */
 bool sink_rotates(const struct target_address *address);

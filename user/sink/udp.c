@@ -14,6 +14,8 @@
 #define DEFAULT_MESSAGE_SIZE 1400
 #define DTLS_OVERHEAD 96 /* header, IV, MAC and padding of the costliest cipher */
 #define DTLS_MAX_RECORD 16384
+#define USUAL_RATE 2500
+#define PRESSED_RATE 10000
 #define BURST_MESSAGES 8
 #define ICMP_WAIT_MS 20
 #define MAX_ERRORS_READ 1024
@@ -157,9 +159,15 @@ static int dtls_check(struct sink *sink, struct error *error)
 	return result;
 }
 
+/* The usual rate spares a collector's socket buffer. That matters less once the queue could overflow. */
+u32 udp_rate_of(const struct sink *sink)
+{
+	return sink->settings.udp_rate ?: sink->pressed ? PRESSED_RATE : USUAL_RATE;
+}
+
 static void pace(struct sink *sink)
 {
-	u64 gap = NS_PER_SECOND / sink->settings.udp_rate, now = monotonic_ns();
+	u64 gap = NS_PER_SECOND / udp_rate_of(sink), now = monotonic_ns();
 	u64 burst = MIN(BURST_MESSAGES * gap, now);
 
 	sink->udp.next_send_ns = MAX(sink->udp.next_send_ns, now - burst) + gap;

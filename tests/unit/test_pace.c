@@ -1,0 +1,15 @@
+#include "sink/sink.h"
+#include "support/testing.h"
+
+TEST(only_the_default_pace_follows_the_queue)
+{
+	static struct sink sink;
+
+	assert_int_equal(udp_rate_of(&sink), 2500);
+	sink.pressed = true;
+	assert_int_equal(udp_rate_of(&sink), 10000);
+	sink.settings.udp_rate = 2500;
+	assert_int_equal(udp_rate_of(&sink), 2500);
+}
+
+TEST_MAIN(CASE(only_the_default_pace_follows_the_queue))
