@@ -5,18 +5,18 @@ import signal
 import socket
 import time
 
-from measure import QUIET, process_seconds, ratios, spread
+from measure import QUIET, ROUNDS, process_seconds, ratios, spread
 
 from harness.collectors import IPFIX_PORT, Recorder
 from harness.programs import PATIENCE, RELEASE, totals
 
 SO_RCVBUFFORCE = 33
-ROUNDS, TURNS = 7, 20
+TURNS = 20
 FLOWS, PACKETS_A_TURN, RATE = 10_000, 50_000, 300_000
 
 
-def start_agent(namespace, *arguments):
-    return namespace.agent("-i", "right0", *arguments, program=RELEASE, export=False)
+def start_agent(namespace, *arguments, program=RELEASE):
+    return namespace.agent("-i", "right0", *arguments, program=program, export=False)
 
 
 def children_seconds():
@@ -43,9 +43,10 @@ class Lane:
     def stop(self):
         self.meter.send_signal(signal.SIGINT)
 
-    def take_turn(self):
+    def take_turn(self, at_random):
         before = children_seconds()
-        self.left.blast("left0", PACKETS_A_TURN, flows=FLOWS, rate=RATE, cpu=0)
+        self.left.blast("left0", PACKETS_A_TURN, flows=FLOWS, rate=RATE, cpu=0,
+                        at_random=at_random)
         self.sender_seconds += children_seconds() - before
 
     def seconds(self):
@@ -89,21 +90,21 @@ class Pmacctd(Lane):
         self.meter = self.right.start("pmacctd", "-f", config, **QUIET)
 
 
-def live_round(lanes):
+def live_round(lanes, at_random):
     """Each lane's nanoseconds for a packet."""
     before = [lane.seconds() for lane in lanes]
     for turn in range(TURNS):
         for lane in lanes[turn % len(lanes):] + lanes[:turn % len(lanes)]:
-            lane.take_turn()
+            lane.take_turn(at_random)
     time.sleep(1.2)  # for the last poll, and for what waits in a ring
     return [(lane.seconds() - start) * 1e9 / (TURNS * PACKETS_A_TURN)
             for lane, start in zip(lanes, before)]
 
 
-def live(lab):
+def live(lab, at_random=False):
     lanes = [kind(lab) for kind in (Lane, Ipfixmeter, Softflowd, Pmacctd)]
     time.sleep(2)
-    alone, *metered = zip(*(live_round(lanes) for _ in range(ROUNDS)))
+    alone, *metered = zip(*(live_round(lanes, at_random) for _ in range(ROUNDS)))
     added = [[cost - base for cost, base in zip(costs, alone)] for costs in metered]
     sent = ROUNDS * TURNS * PACKETS_A_TURN
     print(f"no meter   takes {spread(alone)} ns a packet")
@@ -111,6 +112,10 @@ def live(lab):
         print(f"{lane.name:10} adds {spread(costs)} ns; "
               f"lost {sent - lane.packets_exported()} of {sent} packets")
     print(f"ratio to the better rival {spread(ratios(added[0], map(min, *added[1:])), 3)}")
+
+
+def live_at_random(lab):
+    live(lab, at_random=True)
 
 
 def transfer_seconds(client, octets):

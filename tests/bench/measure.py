@@ -1,9 +1,11 @@
 """Clocks, memory gauges, and the form in which figures are printed."""
+import os
 import re
 import statistics
 import subprocess
 from pathlib import Path
 
+ROUNDS = int(os.environ.get("ROUNDS", 7))
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 

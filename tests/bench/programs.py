@@ -4,11 +4,10 @@ import os
 import re
 from pathlib import Path
 
-from measure import ratios, spread
+from measure import ROUNDS, ratios, spread
 
 from harness.programs import BIN, FIRST_RELEASE, run
 
-ROUNDS = int(os.environ.get("ROUNDS", 7))
 PART = os.environ.get("PART", "")
 
 

@@ -11,16 +11,17 @@ from pathlib import Path
 from database import clickhouse
 from export import encoding, spool
 from filters import filters
-from live import iperf3, live, start_agent
+from flood import flood
+from live import iperf3, live, live_at_random, start_agent
 from lookups import lookups
-from measure import QUIET, memory, process_seconds, ratios, spread
+from measure import QUIET, ROUNDS, memory, process_seconds, ratios, spread
 from programs import drops, first_release, per_packet
 from stored import collect, stored
 
 from harness import captures, ipfixdump
 from harness.lab import Lab
 from harness.packets import ethernet, host, ipv4, ipv6, tcp, udp
-from harness.programs import RELEASE, totals, wait_for
+from harness.programs import FIRST_RELEASE, RELEASE, totals, wait_for
 
 
 def small_packets(count, flows):
@@ -44,13 +45,14 @@ def seconds_of(*command):
 def read(lab):
     capture, out = lab.folder / "capture.pcap", lab.folder / "out"
     capture.write_bytes(small_packets(3_000_000, 100_000))
-    ours, theirs = [], []
-    for _ in range(7):
+    ours, first, theirs = [], [], []
+    for _ in range(ROUNDS):
+        first.append(seconds_of(FIRST_RELEASE, "read", capture, "-e", f"file:{out}"))
         ours.append(seconds_of(RELEASE, "read", capture, "-e", f"file:{out}"))
         theirs.append(seconds_of("nfpcapd", "-r", capture, "-w", tempfile.mkdtemp(dir=lab.folder)))
     assert totals(ipfixdump.decode(out))[0] == 3_000_000
     print(f"ipfixmeter {spread(ours, 2)} s; nfpcapd {spread(theirs, 2)} s; "
-          f"ratio {spread(ratios(ours, theirs), 3)}")
+          f"ratio {spread(ratios(ours, theirs), 3)}; to 0.1.0 {spread(ratios(ours, first), 2)}")
 
 
 def many_flows_round(left, right, flows):
@@ -107,9 +109,9 @@ def interfaces(lab):
 
 
 BENCHMARKS = {each.__name__: each
-              for each in (per_packet, first_release, drops, live, iperf3, read, many_flows, idle,
-                           interfaces, encoding, spool, filters, clickhouse, lookups, stored,
-                           collect)}
+              for each in (per_packet, first_release, drops, live, live_at_random, iperf3, flood,
+                           read, many_flows, idle, interfaces, encoding, spool, filters,
+                           clickhouse, lookups, stored, collect)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(BENCHMARKS):

@@ -96,10 +96,10 @@ class Namespace:
                 sender.send(frame)
 
     def start_blast(self, interface, packets, flows=1, first=0, rate=0, frame=SMALL_FRAME,
-                    cpu=None):
+                    cpu=None, at_random=False):
         pin = [] if cpu is None else ["taskset", "-c", cpu]
         process = self.start(*pin, BIN / "blast", interface, packets, flows, first, rate,
-                             stdin=subprocess.PIPE)
+                             *at_random * ["random"], stdin=subprocess.PIPE)
         process.stdin.write(frame)
         process.stdin.close()
         return process

@@ -1,6 +1,7 @@
 /*
- * blast INTERFACE PACKETS FLOWS FIRST_FLOW RATE <FRAME: sends a frame over and over, varying the
- * last three octets of its source address. A RATE of 0 is as fast as possible.
+ * blast INTERFACE PACKETS FLOWS FIRST_FLOW RATE [random] <FRAME: sends a frame over and over,
+ * varying the last three octets of its source address, in turn or at random. A RATE of 0 is as fast
+ * as possible.
  */
 #include <err.h>
 #include <errno.h>
@@ -69,11 +70,11 @@ static void set_flow(u8 *frame, u32 flow)
 
 int main(int argc, char **argv)
 {
-	u64 packets, flows, first_flow, rate, start_ns = monotonic_ns();
+	u64 packets, flows, first_flow, rate, start_ns = monotonic_ns(), random = start_ns | 1;
 	int fd;
 
-	if (argc != 6)
-		errx(2, "usage: blast INTERFACE PACKETS FLOWS FIRST_FLOW RATE <FRAME");
+	if (argc != 6 && argc != 7)
+		errx(2, "usage: blast INTERFACE PACKETS FLOWS FIRST_FLOW RATE [random] <FRAME");
 	fd = open_socket(argv[1]);
 	packets = strtoull(argv[2], NULL, 10);
 	flows = strtoull(argv[3], NULL, 10) ?: 1;
@@ -85,7 +86,7 @@ int main(int argc, char **argv)
 		int count = (int)MIN(packets - sent, BATCH);
 
 		for (int i = 0; i < count; i++)
-			set_flow(frames[i], first_flow + (sent + i) % flows);
+			set_flow(frames[i], first_flow + (argc == 7 ? random_next(&random) : sent + i) % flows);
 		count = sendmmsg(fd, messages, count, 0);
 		if (count < 0 && errno != ENOBUFS)
 			err(1, "cannot send");
