@@ -150,7 +150,7 @@ def test_tls_and_client_certificates(lab, keys, authority, certificate, words): 
     assert len(collect.stop()) == (0 if refused else 1000)
 
 
-def test_a_stalled_or_plain_client_holds_up_nobody_and_a_reload_checks_anew(lab, keys):  # noqa: F811
+def test_bad_clients_hold_up_nobody_and_a_reload_checks_anew(lab, keys):  # noqa: F811
     authority = lab.folder / "authority.pem"
     authority.write_text((keys / "ca.pem").read_text())
     collect = listen_tls(lab, keys, "--listen-ca", authority)
