@@ -85,7 +85,7 @@ def test_a_flood_into_a_stuck_target_costs_only_the_flooder(lab):
     # Most of each is of other elements, so that the flood has few records for its size.
     large = message(template(256, BASIC + [(999, 3000)]), a_set(256, *[basic() + bytes(3000)] * 20))
     for number in range(40):
-        for _ in range(25):
+        for _ in range(30):
             flooder.send(large)
         modest.send(message(DEFINITION, DATA, sequence=number))
         patient.sendall(message(DEFINITION, a_set(256, *[basic()] * 20), sequence=20 * number))
