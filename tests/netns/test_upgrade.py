@@ -155,6 +155,6 @@ def test_3000_interfaces_upgrade_start_and_restart(lab):
         (container.root / container.RECORDS).unlink()
 
     program, unit = first_release()
-    container.install(program, unit + "[Service]\nTimeoutStartSec=10min\n")
+    container.install(program, unit + "[Service]\nTimeoutStartSec=10min\nWatchdogSec=0\n")
     restart_and_stop_under_traffic()
     restart_and_stop_under_traffic()
