@@ -12,9 +12,8 @@
  *	frame_settings(frame)			the struct parser_settings
  *	PARSER_REPEATABLE(stage)		defines stage_until_done(frame, parser, max_calls)
  *
- * Two rules let any verifier pass any compiler's output: a variable index goes through bounded(),
- * and the body of a loop is a STAGE unless only one path leads through it. A stage tests its
- * pointers for NULL because the verifier assumes nothing about its callers.
+ * docs/development.md has the rules that let any verifier pass any compiler's output. A stage tests
+ * its pointers for NULL because the verifier assumes nothing about its callers.
  */
 #pragma once
 
