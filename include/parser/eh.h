@@ -5,7 +5,7 @@
 #include "parser/cursor.h"
 
 #define EH_MIN_SIZE 8
-#define EH_PER_CALL (PARSER_WINDOW / EH_MIN_SIZE)
+#define EH_PER_CALL 8
 #define EH_ENDS_WALK (BIT(EH_NO_NEXT) | BIT(EH_UNKNOWN) | BIT(EH_ESP))
 #define SRH_ROUTING_TYPE 4
 #define IPV6_FRAGMENT_OFFSET 0xfff8
@@ -117,16 +117,15 @@ INLINE bool fragment_header_is_idle(const struct observation *seen, const u8 *he
 	return !(load_be16(header + 2) & telling);
 }
 
-/* Steps over the headers in the window that need only noting, with its state in registers. */
-STAGE int eh_skim(frame_t *frame, struct parser *parser)
+/* Steps over headers in the window that need only noting. Returns how far into that it got. */
+STAGE u32 eh_skim(frame_t *frame, struct parser *parser, u32 start)
 {
-	u64 type, count, at = 0;
+	u64 type, count, at = start;
 	struct eh_trail *trail;
 
 	if (!parser)
-		return 0;
+		return start;
 	trail = &parser->seen.eh;
-	window_fill(frame, parser, parser->end);
 	type = parser->next_header;
 	count = trail->count;
 	for (u32 left = EH_PER_CALL;
@@ -151,18 +150,22 @@ STAGE int eh_skim(frame_t *frame, struct parser *parser)
 		type = header[0];
 		at += size;
 	}
-	parser->at += at;
 	parser->next_header = type;
 	trail->count = count;
-	return 0;
+	return at;
 }
 
 /* A single header is not worth a copy. */
 STAGE int eh_walk(frame_t *frame, struct parser *parser)
 {
+	u32 at = 0;
+
 	if (!parser || !eh_next_flag(parser) || eh_step(frame, parser) == STEP_DONE)
 		return STEP_DONE;
-	eh_skim(frame, parser);
+	window_fill(frame, parser, parser->end);
+	for (u32 i = 0; i < PARSER_WINDOW / EH_MIN_SIZE / EH_PER_CALL && eh_next_flag(parser); i++)
+		at = eh_skim(frame, parser, at);
+	parser->at += at;
 	return eh_next_flag(parser) ? STEP_AGAIN : STEP_DONE;
 }
 

@@ -7,6 +7,7 @@
 #define TCP_SIZE 20
 #define TCP_FLAGS_OFFSET 12
 #define TCP_MAX_OPTIONS 40
+#define TCP_OPTIONS_PER_CALL 8
 
 enum { TCP_KIND_EOL, TCP_KIND_NOP, TCP_KIND_TIMESTAMPS = 8 };
 
@@ -49,15 +50,14 @@ STAGE int tcp_note_high_kind(frame_t *frame, struct parser *parser, u32 at, u32 
 	return 0;
 }
 
-/* The window holds less than all options if the capture cut them. */
-STAGE int tcp_walk_options(frame_t *frame, struct parser *parser, u32 end)
+/* Returns how far into the window it got. That holds less than all options if the capture cut them. */
+STAGE u32 tcp_walk_some(frame_t *frame, struct parser *parser, u32 end, u32 start)
 {
-	u64 at = 0, kinds = 0;
+	u64 at = start, kinds = 0;
 
 	if (!parser)
-		return 0;
-	window_fill(frame, parser, end);
-	for (u32 i = 0; i < TCP_MAX_OPTIONS && at < READ_ANEW(parser->window_size); i++) {
+		return TCP_MAX_OPTIONS;
+	for (u32 i = 0; i < TCP_OPTIONS_PER_CALL && at < READ_ANEW(parser->window_size); i++) {
 		const u8 *option = window_step(parser, &at);
 		u64 kind = option[0], length = option[1], captured, room;
 
@@ -68,10 +68,10 @@ STAGE int tcp_walk_options(frame_t *frame, struct parser *parser, u32 end)
 		}
 		captured = parser->window_size - at;
 		room = end - READ_ANEW(parser->at) - at;
-		if (UNLIKELY(captured < 2 && room >= 2))
-			break;
-		if (UNLIKELY(length < 2 || length > room)) {
-			parser->seen.remark = COUNTER_BAD_TCP_OPTION;
+		if (UNLIKELY(captured < 2 || length < 2 || length > room)) {
+			if (captured >= 2 || room < 2)
+				parser->seen.remark = COUNTER_BAD_TCP_OPTION;
+			at = TCP_MAX_OPTIONS;
 			break;
 		}
 		if (LIKELY(kind < 64))
@@ -80,7 +80,20 @@ STAGE int tcp_walk_options(frame_t *frame, struct parser *parser, u32 end)
 			tcp_note_high_kind(frame, parser, at, MIN(length, captured));
 		at += length;
 	}
-	parser->seen.kinds[0] = kinds;
+	parser->seen.kinds[0] |= kinds;
+	return at;
+}
+
+STAGE int tcp_walk_options(frame_t *frame, struct parser *parser, u32 end)
+{
+	u32 at = 0;
+
+	if (!parser)
+		return 0;
+	window_fill(frame, parser, end);
+	for (u32 i = 0;
+	     i < TCP_MAX_OPTIONS / TCP_OPTIONS_PER_CALL && at < READ_ANEW(parser->window_size); i++)
+		at = tcp_walk_some(frame, parser, end, at);
 	return 0;
 }
 

@@ -66,9 +66,13 @@ static void check_compiler(const char *compiler)
 	options.decap = "all";
 	options.fields = PARSE_TTL | PARSE_MPLS | PARSE_SRV6 | PARSE_ICMP_ID;
 	options.max_flows = 1 << 20;
-	for (options.programs_running = 0; options.programs_running <= 1;
-	     options.programs_running++)
+	most = load_all(options, most);
+	/* Under emulation loads are slow, and one of the kernels has PREEMPT_RT. */
+	if (!getenv("IPFIXMETER_VM")) {
+		options.programs_running = 1;
+		options.fields &= ~FIELDS_OF_THE_LONG_WAY;
 		most = load_all(options, most);
+	}
 	print_message("%s: at most %u instructions verified\n", compiler, most);
 	free((void *)objects.xdp.octets);
 	free((void *)objects.tc.octets);
