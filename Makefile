@@ -45,6 +45,7 @@ EMBEDDER := user/source/kernel/maps/objects.o
 $(BUILD)/$(EMBEDDER): $(BPF_OBJECTS)
 
 # `make deps GOAL...` installs what the build and those goals need, before it makes them.
+# `make deps FOR="GOAL..."` only installs.
 PACKAGES_build := gcc make libc6-dev clang bpftool pkg-config libbpf-dev libbz2-dev libmnl-dev \
 	libnetfilter-conntrack-dev libssl-dev libsystemd-dev libzstd-dev zlib1g-dev \
 	libcurl4-openssl-dev
@@ -53,11 +54,11 @@ ifneq ($(filter deps,$(MAKECMDGOALS)),)
 endif
 
 deps:
-	packaging/install-packages $(sort $(foreach goal,build $(MAKECMDGOALS),$(PACKAGES_$(goal))))
+	packaging/install-packages $(sort $(foreach goal,build $(MAKECMDGOALS) $(FOR),$(PACKAGES_$(goal))))
 
 clean:
 	rm -rf $(BUILD)
 
 include packaging/packaging.mk tests/tests.mk tests/vm/vm.mk
 
--include $(shell find $(BUILD) -mindepth 1 \( -name deb -o -name vm -o -name released -o -name 'clang*' -o -name arm64 \) -prune -o -name '*.d' -print 2>/dev/null)
+-include $(shell find $(BUILD) -mindepth 1 \( -name deb -o -name vm -o -name released -o -name gcc -o -name 'clang*' -o -name arm64 \) -prune -o -name '*.d' -print 2>/dev/null)

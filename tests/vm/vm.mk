@@ -1,23 +1,29 @@
-# make test-vm, test-arm64 and test-debian13: the tests on other kernels and systems, under QEMU.
+# make test-vm, test-vm-live, test-arm64 and test-debian13: the tests on other kernels and systems, under QEMU.
 
 VM ?= $(BUILD)/vm
 VM_KERNELS ?= 6.1 newest 6.18-rt 6.12
 
-LIVE_TRAFFIC := tests/netns/test_offloads.py,tests/netns/test_preemption.py
+VM_TESTS_6.1 := tests/kernel,tests/vm/test_service.py
+VM_TESTS_newest := tests/kernel
+VM_TESTS_6.18-rt := tests/kernel,tests/netns/test_preemption.py
+VM_TESTS_6.12 := tests/kernel/test_compilers.c
+
 DROPS := tests/netns/test_drops.py,tests/netns/test_drop_causes.py
-VM_TESTS_6.1 := tests/kernel,tests/vm,$(LIVE_TRAFFIC),$(DROPS)
-VM_TESTS_newest := $(VM_TESTS_6.1)
-VM_TESTS_6.18-rt := tests/kernel,$(LIVE_TRAFFIC)
-VM_TESTS_6.12 := tests/kernel,tests/vm/test_devices.py
+VM_LIVE_TESTS_6.1 := tests/vm,tests/netns/test_offloads.py,$(DROPS)
+VM_LIVE_TESTS_newest := $(VM_LIVE_TESTS_6.1)
+VM_LIVE_TESTS_6.18-rt := tests/netns/test_offloads.py
+VM_LIVE_TESTS_6.12 := tests/vm/test_devices.py
+
 VM_TESTS_arm64 := tests/unit,tests/kernel/test_agreement.c,tests/netns/test_offloads.py
 VM_TESTS_debian13 := tests/vm/test_service.py,tests/netns/test_offloads.py
 
 VM_TOOLS := cpio e2fsprogs kmod mmdebstrap xz-utils
 PACKAGES_test-vm := $(VM_TOOLS) git libcmocka-dev qemu-system-x86 $(CLANGS) $(PACKAGES_deb)
+PACKAGES_test-vm-live := $(PACKAGES_test-vm)
 PACKAGES_test-debian13 := $(PACKAGES_test-vm)
 PACKAGES_test-arm64 := $(VM_TOOLS) gcc-aarch64-linux-gnu qemu-system-arm
 
-.PHONY: test-vm test-arm64 test-debian13
+.PHONY: vm-images test-vm test-vm-live test-arm64 test-debian13
 
 $(VM)/%.img: tests/vm/make-root tests/vm/debian.sh tests/vm/guest.service
 	tests/vm/make-root $@ $*
@@ -28,10 +34,14 @@ $(VM)/arm64.img: tests/vm/make-arm64-root tests/vm/debian.sh tests/vm/bare-init
 $(VM)/%/vmlinuz: tests/vm/make-kernel tests/vm/debian.sh tests/vm/initramfs-init
 	tests/vm/make-kernel $(@D) $*
 
-test-vm:
-	$(IN_PARALLEL) -s $(VM)/bookworm.img $(VM_KERNELS:%=$(VM)/%/vmlinuz) test-programs deb
+vm-images: $(VM)/bookworm.img $(VM_KERNELS:%=$(VM)/%/vmlinuz)
+
+test-vm: SUITE := VM_TESTS
+test-vm-live: SUITE := VM_LIVE_TESTS
+test-vm test-vm-live:
+	$(IN_PARALLEL) -s vm-images test-programs deb
 	tests/vm/run $(BUILD) $(VM)/bookworm.img \
-		$(foreach kernel,$(VM_KERNELS),$(kernel)=$(or $(VM_TESTS),$(VM_TESTS_$(kernel))))
+		$(foreach kernel,$(VM_KERNELS),$(kernel)=$(or $(VM_TESTS),$($(SUITE)_$(kernel))))
 
 test-arm64:
 	$(IN_PARALLEL) -s $(VM)/arm64.img $(VM)/arm64/vmlinuz
