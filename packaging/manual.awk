@@ -16,17 +16,22 @@ function as_key(flag)
 	return flag
 }
 
-function list(command, keys,    help, line, inside, wanted)
+function list(command, keys,    help, line, inside, wanted, topic)
 {
 	help = program " " command " --help"
 	while ((help | getline line) > 0) {
-		if (line == "Options:" || line == "") {
-			inside = line != ""
+		if (line == "" || line ~ /^[A-Z].*:$/) {
+			inside = line != "" && line != "Examples:"
+			topic = substr(line, 1, length(line) - 1)
 		} else if (inside && sub(/^      /, "", line)) {
 			if (wanted)
 				print "\\&" roff(line)
 		} else if (inside && sub(/^  /, "", line)) {
 			wanted = !listed[line]++ && !(keys && line ~ /--(config|help)/)
+			if (wanted && keys && topic != "") {
+				print ".SS " topic
+				topic = ""
+			}
 			if (wanted)
 				print ".TP\n.B " roff(keys ? as_key(line) : line)
 		}

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "command/commands.h"
+#include "config/help.h"
 #include "util/log.h"
 #include "util/suggest.h"
 
@@ -66,8 +67,8 @@ static int print_command_help(const struct command_entry *entry)
 {
 	AUTO_TEXT(help);
 
-	text_printf(&help, "Usage: ipfixmeter %s %s\n%s.\n\nOptions:\n", entry->name,
-		    entry->synopsis, entry->purpose);
+	text_printf(&help, "Usage: ipfixmeter %s %s\n%s.\n", entry->name, entry->synopsis,
+		    entry->purpose);
 	settings_help(entry->command, &help);
 	text_printf(&help, "\nExamples:\n%s", entry->examples);
 	return print_result(text_string(&help));

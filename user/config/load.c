@@ -11,8 +11,6 @@
 
 #define COLLECTOR_CONFIG_PATH "/etc/ipfixmeter/collect.conf"
 #define CLIENTS (COMMAND_STATUS | COMMAND_TOP | COMMAND_RELOAD)
-#define HELP_INDENT 6
-#define HELP_WIDTH 79
 #define FIRST_LONG_OPTION 256
 
 struct flag_syntax {
@@ -271,44 +269,4 @@ int settings_load(const struct invocation *invocation, struct settings *settings
 		return -EINVAL;
 	settings->command = invocation->command;
 	return settings->help ? 0 : check_complete(invocation, settings, error);
-}
-
-static void add_wrapped(struct text *out, const char *words)
-{
-	size_t column = HELP_WIDTH;
-
-	while (*words) {
-		size_t length = strcspn(words, " ");
-
-		if (column + 1 + length > HELP_WIDTH) {
-			text_printf(out, "\n%*s", HELP_INDENT - 1, "");
-			column = HELP_INDENT - 1;
-		}
-		text_printf(out, " %.*s", (int)length, words);
-		column += 1 + length;
-		words += length + strspn(words + length, " ");
-	}
-	text_add(out, "\n");
-}
-
-void settings_help(enum command command, struct text *out)
-{
-	for (const struct setting *setting = setting_table; setting->name; setting++) {
-		bool is_switch = setting->type == SETTING_SWITCH;
-		bool is_off = is_switch && strcmp(setting->fallback, "no") == 0;
-		AUTO_TEXT(help);
-
-		if (!(setting->commands & command))
-			continue;
-		text_add(out, "  ");
-		if (setting->letter)
-			text_printf(out, "-%c, ", setting->letter);
-		text_printf(out, "--%s", setting->name);
-		if (!is_off)
-			text_printf(out, is_switch ? "=yes|no" : " %s", setting->value_name);
-		text_add(&help, setting->help);
-		if (setting->fallback && !is_off)
-			text_printf(&help, " Default: %s", setting->fallback);
-		add_wrapped(out, help.data);
-	}
 }

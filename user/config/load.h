@@ -15,6 +15,3 @@ int settings_load(const struct invocation *invocation, struct settings *settings
 
 /* Whether `check` is to take them for those of `collect`. */
 bool settings_are_collectors(const struct settings *settings);
-
-/* Lists a command's flags. */
-void settings_help(enum command command, struct text *out);

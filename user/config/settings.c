@@ -97,10 +97,13 @@ static int validate_target(const char *value, struct error *error)
 }
 
 const struct setting setting_table[] = {
-	{ "config", STRING(config_path, "FILE"), .letter = 'c', .commands = EXPORTING | CLIENTS,
-	  .flag_only = true, .help = "Read settings from this file. Flags override it." },
-	{ "interface", LIST(interfaces, "NAME|GLOB", 4096), .letter = 'i', .commands = LIVE,
-	  .words = true,
+	{ "config", .topic = "General", STRING(config_path, "FILE"), .letter = 'c',
+	  .commands = EXPORTING | CLIENTS, .flag_only = true,
+	  .help = "Read settings from this file. Flags override it." },
+	{ "help", SWITCH(help, "no"), .letter = 'h', .commands = ~0U, .flag_only = true,
+	  .help = "Print this help." },
+	{ "interface", .topic = "Interfaces", LIST(interfaces, "NAME|GLOB", 4096), .letter = 'i',
+	  .commands = LIVE, .words = true,
 	  .help = "Meter the interfaces that match, now or later. A name may be an alternative one. Repeatable." },
 	{ "exclude-interface", LIST(excluded_interfaces, "NAME|GLOB", 4096), .commands = LIVE,
 	  .words = true, .help = "Leave these out of the interfaces that match. Repeatable." },
@@ -114,8 +117,8 @@ const struct setting setting_table[] = {
 	  .help = "How to attach to TC. auto takes TCX where the kernel has it." },
 	{ "promiscuous", SWITCH(promiscuous, "no"), .commands = LIVE,
 	  .help = "Receive frames for other hosts too, as on a mirror port." },
-	{ "sample", NUMBER(sample, 1, 1000000000, "1"), .commands = METERING,
-	  .help = "Meter one packet in N, at random." },
+	{ "sample", .topic = "What is metered", NUMBER(sample, 1, 1000000000, "1"),
+	  .commands = METERING, .help = "Meter one packet in N, at random." },
 	{ "max-eh", NUMBER(max_eh, 1, 255, "32"), .commands = METERING,
 	  .help = "Extension headers to walk in a packet." },
 	{ "tcp-exid", LIST(tcp_exids, "HEX", MAX_OWN_EXIDS), .commands = METERING, .words = true,
@@ -133,7 +136,7 @@ const struct setting setting_table[] = {
 	  .help = "Add these groups of elements to the records: nat (addresses and ports after "
 		  "translation), route (next hop and prefix lengths), srv6, ttl, mpls. A capture "
 		  "holds nothing for nat and route." },
-	{ "active-timeout", DURATION(active_timeout_ns, 1, 365 * DAY_NS, "60s"),
+	{ "active-timeout", .topic = "Flows", DURATION(active_timeout_ns, 1, 365 * DAY_NS, "60s"),
 	  .commands = METERING, .help = "Export a flow that has lasted this long." },
 	{ "idle-timeout", DURATION(idle_timeout_ns, 1, 365 * DAY_NS, "15s"), .commands = METERING,
 	  .help = "Export a flow that has been silent this long." },
@@ -143,8 +146,8 @@ const struct setting setting_table[] = {
 	  .help = "How often to collect counts and end the flows that are due." },
 	{ "max-flows", NUMBER(max_flows, 1, 1U << 26, "262144"), .commands = METERING,
 	  .help = "Flows to hold. Beyond that, flows are exported early." },
-	{ "listen", LIST(listens, "SOCKET", MAX_LISTENERS), .commands = LISTENING,
-	  .validate = validate_listen_spec,
+	{ "listen", .topic = "Listening", LIST(listens, "SOCKET", MAX_LISTENERS),
+	  .commands = LISTENING, .validate = validate_listen_spec,
 	  .help = "Receive IPFIX at udp://ADDRESS[:PORT], or likewise tcp:// or tls://. [::] is "
 		  "every address, IPv4 too. Repeatable." },
 	{ "allow", LIST(allowed, "PREFIX", MAX_ALLOWED_PREFIXES), .commands = LISTENING,
@@ -159,16 +162,16 @@ const struct setting setting_table[] = {
 	{ "listen-ca", STRING(listen_ca, "FILE"), .commands = LISTENING,
 	  .help = "Require of each exporter a certificate that this PEM file holds, or that one "
 		  "in it has issued." },
-	{ "export", LIST(targets, "TARGET", MAX_TARGETS), .letter = 'e', .commands = EXPORTING,
-	  .validate = validate_target,
+	{ "export", .topic = "Targets", LIST(targets, "TARGET", MAX_TARGETS), .letter = 'e',
+	  .commands = EXPORTING, .validate = validate_target,
 	  .help = "Send records to udp://HOST[:PORT], or likewise tcp://, sctp://, tls:// or dtls://, "
 		  "to clickhouse://HOST[:PORT]/DATABASE.TABLE (clickhouses:// for HTTPS), "
 		  "or to file:PATH (IPFIX), json:PATH or text:PATH. A PATH of - is standard output, "
-		  "and one with strftime fields rotates. The settings from ipv6-eh to tls-verify "
+		  "and one with strftime fields rotates. Settings of the next three topics "
 		  "can follow for this target alone, as in udp://old?profile=classic&udp-rate=100. "
 		  "Repeatable. Without it: text:-" },
-	{ "ipv6-eh", CHOICE(export.eh_view, "flags|chains|lengths|own", "flags"),
-	  .commands = EXPORTING,
+	{ "ipv6-eh", .topic = "Records, also as options of a target",
+	  CHOICE(export.eh_view, "flags|chains|lengths|own", "flags"), .commands = EXPORTING,
 	  .help = "Which view of the extension headers to export. own keeps the view that a "
 		  "record came in as IPFIX, and is what read and collect do unless told." },
 	{ "profile", CHOICE(export.profile, "full|classic", "full"), .commands = EXPORTING,
@@ -183,7 +186,8 @@ const struct setting setting_table[] = {
 		  "do not add them to the traffic. as-traffic fills in 1 and 2 too." },
 	{ "observation-domain", NUMBER(export.observation_domain, 0, 0xffffffff, "1"),
 	  .commands = EXPORTING, .help = "The Observation Domain ID." },
-	{ "source-address", STRING(export.source_address, "ADDRESS"), .commands = EXPORTING,
+	{ "source-address", .topic = "Transport, also as options of a target",
+	  STRING(export.source_address, "ADDRESS"), .commands = EXPORTING,
 	  .validate = validate_ip_address,
 	  .help = "Send from this address, to the collectors that have one of its family." },
 	{ "device", STRING(export.device, "INTERFACE"), .commands = EXPORTING,
@@ -212,7 +216,8 @@ const struct setting setting_table[] = {
 	  .help = "Start a new DTLS session this often, in case the collector has forgotten the old one." },
 	{ "statistics-interval", DURATION(export.statistics_ns, 100, DAY_NS, "60s"),
 	  .commands = EXPORTING, .help = "How often to export the reliability options records." },
-	{ "clickhouse-user", STRING(export.clickhouse_user, "NAME"), .commands = EXPORTING,
+	{ "clickhouse-user", .topic = "Logins and TLS, also as options of a target",
+	  STRING(export.clickhouse_user, "NAME"), .commands = EXPORTING,
 	  .help = "Log in to ClickHouse as this user. Without it: default." },
 	{ "clickhouse-password-file", STRING(export.clickhouse_password_file, "FILE"),
 	  .commands = EXPORTING, .help = "Take that user's password from this file." },
@@ -226,17 +231,19 @@ const struct setting setting_table[] = {
 	  .help = "Expect this name in the collector's certificate instead of its HOST." },
 	{ "tls-verify", SWITCH(export.tls_verify, "yes"), .commands = EXPORTING,
 	  .help = "Verify the collector's chain and name." },
-	{ "spool", STRING(spool_path, "DIR"), .commands = DAEMONS, .validate = validate_spool_path,
+	{ "spool", .topic = "Spool", STRING(spool_path, "DIR"), .commands = DAEMONS,
+	  .validate = validate_spool_path,
 	  .help = "Keep the records of a target that is down in this folder, across restarts too. "
 		  "none turns that off. Without it: $" SPOOL_VARIABLE ", which the service sets." },
 	{ "spool-size", SIZE(spool_size, BIT(16), BIT(40), "1GiB"), .commands = DAEMONS,
 	  .help = "Most octets in the spool, for all targets together." },
-	{ "control", STRING(control_path, "PATH"), .fallback = DEFAULT_CONTROL_PATH,
-	  .commands = DAEMONS | CLIENTS, .validate = validate_socket_path,
-	  .help = "The socket for status, top and reload." },
+	{ "control", .topic = "Monitoring", STRING(control_path, "PATH"),
+	  .fallback = DEFAULT_CONTROL_PATH, .commands = DAEMONS | CLIENTS,
+	  .validate = validate_socket_path, .help = "The socket for status, top and reload." },
 	{ "metrics", STRING(metrics_address, "ADDRESS:PORT"), .commands = DAEMONS,
 	  .validate = validate_listen_address, .help = "Serve Prometheus metrics here." },
-	{ "summary", SWITCH(summary, "no"), .commands = COMMAND_READ, .flag_only = true,
+	{ "summary", .topic = "Output", SWITCH(summary, "no"), .commands = COMMAND_READ,
+	  .flag_only = true,
 	  .help = "Print the largest flows, and a census of headers, options and drops." },
 	{ "report", STRING(report_path, "FILE"), .commands = COMMAND_READ, .flag_only = true,
 	  .help = "Write a web page with charts of the traffic, its headers, options and drops." },
@@ -250,8 +257,6 @@ const struct setting setting_table[] = {
 	  .commands = COMMAND_ELEMENTS, .flag_only = true,
 	  .help = "A table, XML for libfixbuf, custom primitives for pmacct, IESpecs for python-ipfix, "
 		  "or the tables for ClickHouse." },
-	{ "help", SWITCH(help, "no"), .letter = 'h', .commands = ~0U, .flag_only = true,
-	  .help = "Print this help." },
 	{ 0 },
 };
 

@@ -23,6 +23,7 @@ struct setting {
 	const char *value_name;
 	const char *fallback;
 	const char *help;
+	const char *topic; /* of this row and those after it, in the help */
 	int (*validate)(const char *value, struct error *error);
 	size_t offset;
 	u64 min, max; /* of a number, duration or size; `max` also bounds a list's length */
