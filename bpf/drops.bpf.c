@@ -10,6 +10,11 @@
 
 #include "kernel_types.h"
 
+/*
+ * The kernel's addresses come as numbers, and libbpf's macro for bit fields has no default case.
+ * NOLINTBEGIN(performance-no-int-to-ptr, clang-analyzer-core.uninitialized.Assign)
+ */
+
 #define COPY_SIZE 256
 #define DEVICE_ETHERNET 1
 #define DEVICE_LOOPBACK 772
@@ -296,3 +301,5 @@ int ipfixmeter_drop(const u64 *arguments)
 	run_meter(frame);
 	return 0;
 }
+
+/* NOLINTEND(performance-no-int-to-ptr, clang-analyzer-core.uninitialized.Assign) */

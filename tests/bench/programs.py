@@ -32,7 +32,8 @@ def per_packet(lab):
 
 def program_id(agent):
     """Of the one program that it has loaded."""
-    infos = "".join(path.read_text() for path in Path(f"/proc/{agent.process.pid}/fdinfo").iterdir())
+    folder = Path(f"/proc/{agent.process.pid}/fdinfo")
+    infos = "".join(path.read_text() for path in folder.iterdir())
     return re.search(r"prog_id:\s+(\d+)", infos)[1]
 
 

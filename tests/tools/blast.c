@@ -86,7 +86,9 @@ int main(int argc, char **argv)
 		int count = (int)MIN(packets - sent, BATCH);
 
 		for (int i = 0; i < count; i++)
-			set_flow(frames[i], first_flow + (argc == 7 ? random_next(&random) : sent + i) % flows);
+			set_flow(frames[i],
+				 first_flow +
+					 (argc == 7 ? random_next(&random) : sent + i) % flows);
 		count = sendmmsg(fd, messages, count, 0);
 		if (count < 0 && errno != ENOBUFS)
 			err(1, "cannot send");

@@ -48,9 +48,9 @@ int control_ask(const char *path, const char *request, struct text *answer, stru
 	       (size = recv(fd, part, sizeof(part), 0)) > 0)
 		text_add_octets(&received, part, size);
 	if (starts_with(&received, VERDICT_ERROR))
-		return FAIL(error, EIO, "%s", received.data + strlen(VERDICT_ERROR));
+		return FAIL(error, EIO, "%s", text_string(&received) + strlen(VERDICT_ERROR));
 	if (size || !starts_with(&received, VERDICT_OK))
 		return FAIL(error, EIO, "the agent at %s did not answer; see its log", path);
-	text_add(answer, received.data + strlen(VERDICT_OK));
+	text_add(answer, text_string(&received) + strlen(VERDICT_OK));
 	return 0;
 }

@@ -200,8 +200,9 @@ static bool serve(struct target *target, bool finishing, size_t *sent)
 	int result;
 
 	note_not_sent(target);
-	writer->sink.pressed = target->live && backlog_status(target->backlogs[TRACK_TRAFFIC]).weight >
-			writer->sink.settings.queue_size / 2;
+	writer->sink.pressed =
+		target->live && backlog_status(target->backlogs[TRACK_TRAFFIC]).weight >
+					writer->sink.settings.queue_size / 2;
 	set_busy(target, true);
 	result = work(target, source ? &lot : NULL, finishing);
 	set_busy(target, false);
