@@ -21,4 +21,15 @@ TEST(an_empty_log_leaves_the_error_number)
 	assert_ptr_equal(strstr(out.data, "Cannot allocate memory; "), out.data);
 }
 
-TEST_MAIN(CASE(a_kernel_without_btf_is_named), CASE(an_empty_log_leaves_the_error_number))
+TEST(the_cause_comes_before_a_long_report)
+{
+	AUTO_TEXT(out);
+
+	verifier_explain_refusal(
+		&out, EACCES,
+		"one\ntwo\nthree\nfour\n\nVerification failed: Memory\n\nSuggestion:\n  five\n");
+	assert_non_null(strstr(out.data, ", after: two | three | four; "));
+}
+
+TEST_MAIN(CASE(the_cause_comes_before_a_long_report), CASE(a_kernel_without_btf_is_named),
+	  CASE(an_empty_log_leaves_the_error_number))

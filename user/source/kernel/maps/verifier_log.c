@@ -4,6 +4,7 @@
 
 #define LINES_QUOTED 3
 #define LINE_MAX_SIZE 160
+#define REPORT_START "\nVerification failed: " /* Linux 7.3 adds pages of context to the cause */
 
 static const struct {
 	const char *sign, *explanation;
@@ -31,10 +32,10 @@ static bool is_statistics(const char *line)
 
 static void quote_last_lines(struct text *out, const char *log)
 {
-	const char *last[LINES_QUOTED];
+	const char *last[LINES_QUOTED], *end = strstr(log, REPORT_START) ?: strchr(log, 0);
 	size_t count = 0, start = out->length;
 
-	for (const char *line = log; *line; line += *line == '\n') {
+	for (const char *line = log; line < end; line += *line == '\n') {
 		if (!is_statistics(line))
 			last[count++ % LINES_QUOTED] = line;
 		line = strchrnul(line, '\n');
