@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from harness.lab import Lab
-from harness.programs import BIN
+from harness.programs import BIN, EMULATED
 
 
 def require_root():
@@ -15,7 +15,7 @@ def require_root():
 
 class CmockaFile(pytest.File):
     def collect(self):
-        self.program = BIN / self.path.parent.name / self.path.stem
+        self.program = BIN / (EMULATED * "plain-" + self.path.parent.name) / self.path.stem
         for name in subprocess.check_output([self.program, "--list"], text=True).split():
             yield CmockaCase.from_parent(self, name=name)
 

@@ -21,6 +21,8 @@ BIN := $(BUILD)/tests/bin
 LIBRARY_SOURCES := $(filter-out user/main.c,$(SOURCES))
 CMOCKA_SOURCES := $(wildcard tests/unit/*.c tests/kernel/*.c)
 CMOCKA_PROGRAMS := $(CMOCKA_SOURCES:tests/%.c=$(BIN)/%)
+# Without sanitizers, which emulation makes very slow.
+PLAIN_PROGRAMS := $(CMOCKA_SOURCES:tests/%.c=$(BIN)/plain-%)
 BENCH_PROGRAMS := $(BIN)/per_packet $(BIN)/drop_cost
 FUZZERS := $(patsubst tests/%.c,$(BIN)/%,$(wildcard tests/fuzz/fuzz_*.c))
 
@@ -45,6 +47,11 @@ $(CMOCKA_PROGRAMS): $(BIN)/%: $(BUILD)/sanitized/tests/%.o \
 		$(patsubst %.c,$(BUILD)/sanitized/%.o,$(LIBRARY_SOURCES) $(wildcard tests/support/*.c))
 	@mkdir -p $(@D)
 	$(CC) $(SANITIZE) -o $@ $^ $(LDLIBS) -lcmocka
+
+$(PLAIN_PROGRAMS): $(BIN)/plain-%: $(BUILD)/tests/%.o \
+		$(patsubst %.c,$(BUILD)/%.o,$(LIBRARY_SOURCES) $(wildcard tests/support/*.c))
+	@mkdir -p $(@D)
+	$(CC) -s -o $@ $^ $(LDLIBS) -lcmocka
 
 $(FUZZERS): $(BIN)/%: $(BUILD)/fuzzed/tests/%.o $(LIBRARY_SOURCES:%.c=$(BUILD)/fuzzed/%.o)
 	@mkdir -p $(@D)
@@ -98,7 +105,9 @@ bench:
 
 C_FILES = $(shell find bpf include tests user -name '*.[ch]')
 BPF_SOURCES = $(filter %.bpf.c,$(C_FILES))
-TIDY = xargs -P$(shell nproc) -I{} clang-tidy --quiet {} --
+# By default the analyzer follows 225,000 steps in a function, and takes ten minutes.
+TIDY = xargs -P$(shell nproc) -I{} clang-tidy --quiet {} -- \
+	-Xclang -analyzer-config -Xclang max-nodes=50000
 
 lint:
 	clang-format --dry-run -Werror $(C_FILES)

@@ -39,7 +39,7 @@ vm-images: $(VM)/bookworm.img $(VM_KERNELS:%=$(VM)/%/vmlinuz)
 test-vm: SUITE := VM_TESTS
 test-vm-live: SUITE := VM_LIVE_TESTS
 test-vm test-vm-live:
-	$(IN_PARALLEL) -s vm-images test-programs deb
+	$(IN_PARALLEL) -s vm-images test-programs deb $(filter $(BIN)/plain-kernel/%,$(PLAIN_PROGRAMS))
 	tests/vm/run $(BUILD) $(VM)/bookworm.img \
 		$(foreach kernel,$(VM_KERNELS),$(kernel)=$(or $(VM_TESTS),$($(SUITE)_$(kernel))))
 
@@ -47,7 +47,7 @@ test-arm64:
 	$(IN_PARALLEL) -s $(VM)/arm64.img $(VM)/arm64/vmlinuz
 	$(IN_PARALLEL) -s WERROR=1 BUILD=$(BUILD)/arm64 \
 		CC='aarch64-linux-gnu-gcc --sysroot=$(abspath $(VM)/sysroot)' \
-		$(patsubst $(BUILD)/%,$(BUILD)/arm64/%,$(BUILD)/ipfixmeter $(CMOCKA_PROGRAMS))
+		$(patsubst $(BUILD)/%,$(BUILD)/arm64/%,$(BUILD)/ipfixmeter $(PLAIN_PROGRAMS))
 	tests/vm/run $(BUILD)/arm64 $(VM)/arm64.img arm64=$(or $(VM_TESTS),$(VM_TESTS_arm64))
 
 # Debian 13 builds the package, and runs it on its own kernel and systemd.
