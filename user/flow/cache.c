@@ -10,10 +10,12 @@
 #include <string.h>
 #include <sys/mman.h>
 
+#include "flow/index.h"
 #include "util/memory.h"
 
 #define WHEEL_SIZE 512
 #define HUGE_PAGE_SIZE (2UL << 20)
+#define ENDINGS_AHEAD 3
 
 /* Every flow may keep one chain. Further ones and SRHs share a budget, which bounds the memory. */
 #define SPARE_CHAINS_PER_FLOW 2
@@ -23,18 +25,13 @@ struct cached_flow {
 	struct flow flow; /* no packets: the entry is free */
 	struct flow_details *details;
 	u32 previous, next; /* in a bucket of the wheel; `next` also links free entries */
-};
-
-struct index_entry {
 	u32 hash;
-	u32 number; /* zero: empty */
 };
 
 struct flow_cache {
 	struct cached_flow *entries; /* the first WHEEL_SIZE head the wheel's buckets */
-	struct index_entry *index;
+	struct flow_index index;
 	void *memory;
-	u32 index_mask;
 	u32 max_flows;
 	u32 entries_touched;
 	u32 first_free;
@@ -53,21 +50,18 @@ struct flow_cache {
 
 static void make_tables(struct flow_cache *cache, u32 max_flows)
 {
-	size_t index_size = 16, index_octets, octets;
+	size_t index_octets = flow_index_octets(max_flows);
+	size_t octets = index_octets + (WHEEL_SIZE + (size_t)max_flows) * sizeof(*cache->entries);
 	char *start;
 
-	while (index_size < max_flows + max_flows / 2UL)
-		index_size *= 2;
-	index_octets = index_size * sizeof(*cache->index);
-	octets = index_octets + (WHEEL_SIZE + (size_t)max_flows) * sizeof(*cache->entries);
 	/* Pages become memory as flows reach them. Huge ones spare a TLB miss on each lookup. */
 	cache->memory = allocate(octets + HUGE_PAGE_SIZE, 1);
 	start = (char *)cache->memory + -(uintptr_t)cache->memory % HUGE_PAGE_SIZE;
 	madvise(start, octets, MADV_HUGEPAGE);
 
-	cache->index = (struct index_entry *)start;
+	cache->index.entries = (struct index_entry *)start;
+	cache->index.mask = index_octets / sizeof(struct index_entry) - 1;
 	cache->entries = (struct cached_flow *)(start + index_octets);
-	cache->index_mask = index_size - 1;
 	cache->max_flows = max_flows;
 	cache->entries_touched = WHEEL_SIZE;
 	cache->first_free = 0;
@@ -190,47 +184,29 @@ u32 flow_cache_hash(const struct flow_cache *cache, const struct flow_key *key)
 {
 	u32 hash = flow_key_hash(key, &cache->seed);
 
-	__builtin_prefetch(&cache->index[hash & cache->index_mask]);
+	flow_index_prefetch(&cache->index, hash);
 	return hash;
 }
 
 void flow_cache_prefetch(const struct flow_cache *cache, u32 hash)
 {
-	u32 place = hash & cache->index_mask;
-	const char *entry;
+	u32 number = flow_index_next(&cache->index, hash, &(u32){ hash });
+	const char *entry = (const char *)&cache->entries[number];
 
-	while (cache->index[place].number && cache->index[place].hash != hash)
-		place = (place + 1) & cache->index_mask;
-	entry = (const char *)&cache->entries[cache->index[place].number];
 	__builtin_prefetch(entry);
+	__builtin_prefetch(entry + sizeof(struct cached_flow) / 2);
 	__builtin_prefetch(entry + sizeof(struct cached_flow) - 1);
 }
 
-/* Where the key is in the index, or where it would go. */
-static u32 index_find(const struct flow_cache *cache, const struct flow_key *key, u32 hash)
+/* Zero if it is not there. */
+static u32 find_flow(const struct flow_cache *cache, const struct flow_key *key, u32 hash)
 {
-	for (u32 place = hash & cache->index_mask;; place = (place + 1) & cache->index_mask) {
-		struct index_entry found = cache->index[place];
+	u32 place = hash, number;
 
-		if (!found.number || (found.hash == hash &&
-				      flow_key_equal(&cache->entries[found.number].flow.key, key)))
-			return place;
-	}
-}
-
-/* Closes the gap by moving later entries back, so that no search stops short of them. */
-static void index_remove(struct flow_cache *cache, const struct flow_key *key)
-{
-	u32 mask = cache->index_mask;
-	u32 gap = index_find(cache, key, flow_key_hash(key, &cache->seed));
-
-	for (u32 place = (gap + 1) & mask; cache->index[place].number; place = (place + 1) & mask) {
-		if (((place - cache->index[place].hash) & mask) >= ((place - gap) & mask)) {
-			cache->index[gap] = cache->index[place];
-			gap = place;
-		}
-	}
-	cache->index[gap].number = 0;
+	do
+		number = flow_index_next(&cache->index, hash, &place);
+	while (number && !flow_key_equal(&cache->entries[number].flow.key, key));
+	return number;
 }
 
 /* Hands a flow on and frees its entry, but leaves it in the index. */
@@ -253,8 +229,20 @@ static void release(struct flow_cache *cache, u32 number, enum end_reason reason
 
 static void end_flow(struct flow_cache *cache, u32 number, enum end_reason reason)
 {
-	index_remove(cache, &cache->entries[number].flow.key);
+	flow_index_remove(&cache->index, cache->entries[number].hash, number);
 	release(cache, number, reason);
+}
+
+/* Those behind it in its bucket tend to end next, and each is somewhere else in the index. */
+static void end_in_turn(struct flow_cache *cache, u32 number, enum end_reason reason)
+{
+	const struct cached_flow *later = &cache->entries[number];
+
+	for (int i = 0; i < ENDINGS_AHEAD; i++)
+		later = &cache->entries[later->next];
+	flow_index_prefetch(&cache->index, later->hash);
+	__builtin_prefetch(&cache->entries[later->next].next);
+	end_flow(cache, number, reason);
 }
 
 /* Ends the flow that is due soonest. */
@@ -269,9 +257,9 @@ static void make_room(struct flow_cache *cache, u64 now_ns)
 		} else if (due_tick(cache, counts) > cache->first_busy_tick) {
 			wheel_move(cache, number);
 		} else {
-			end_flow(cache, number,
-				 due_ns(cache, counts) <= now_ns ? due_reason(cache, counts) :
-								   END_NO_ROOM);
+			end_in_turn(cache, number,
+				    due_ns(cache, counts) <= now_ns ? due_reason(cache, counts) :
+								      END_NO_ROOM);
 			return;
 		}
 	}
@@ -285,7 +273,8 @@ static struct cached_flow *start_flow(struct flow_cache *cache, const struct flo
 		make_room(cache, part->counts.last_ns);
 	number = cache->first_free ? cache->first_free : cache->entries_touched++;
 	cache->first_free = cache->first_free ? cache->entries[number].next : 0;
-	cache->index[index_find(cache, &part->key, hash)] = (struct index_entry){ hash, number };
+	flow_index_add(&cache->index, hash, number);
+	cache->entries[number].hash = hash;
 	cache->entries[number].flow = *part;
 	cache->statistics.flows++;
 	wheel_insert(cache, number);
@@ -354,7 +343,7 @@ static void merge(struct flow_counts *flow, const struct flow_counts *part)
 
 struct cached_flow *flow_cache_add(struct flow_cache *cache, const struct flow *part, u32 hash)
 {
-	u32 number = cache->index[index_find(cache, &part->key, hash)].number;
+	u32 number = find_flow(cache, &part->key, hash);
 	struct cached_flow *entry = &cache->entries[number];
 	enum end_reason reason;
 	bool due_sooner;
@@ -425,7 +414,7 @@ static void expire_bucket(struct flow_cache *cache, u32 bucket)
 		number = cache->entries[bucket].next;
 		entry = &cache->entries[number];
 		if (due_ns(cache, &entry->flow.counts) <= cache->now_ns)
-			end_flow(cache, number, due_reason(cache, &entry->flow.counts));
+			end_in_turn(cache, number, due_reason(cache, &entry->flow.counts));
 		else
 			wheel_move(cache, number);
 	}
@@ -449,7 +438,7 @@ void flow_cache_flush(struct flow_cache *cache)
 		if (counts->packets)
 			release(cache, number, is_closed(counts) ? END_DETECTED : END_FORCED);
 	}
-	memset(cache->index, 0, (cache->index_mask + 1UL) * sizeof(*cache->index));
+	memset(cache->index.entries, 0, flow_index_octets(cache->max_flows));
 }
 
 void flow_cache_visit(const struct flow_cache *cache, flow_visitor *visit, void *context)
