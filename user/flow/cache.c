@@ -5,16 +5,13 @@
  */
 #include "flow/cache.h"
 
-#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 
 #include "flow/index.h"
 #include "util/memory.h"
 
 #define WHEEL_SIZE 512
-#define HUGE_PAGE_SIZE (2UL << 20)
 #define ENDINGS_AHEAD 3
 
 /* Every flow may keep one chain. Further ones and SRHs share a budget, which bounds the memory. */
@@ -31,7 +28,6 @@ struct cached_flow {
 struct flow_cache {
 	struct cached_flow *entries; /* the first WHEEL_SIZE head the wheel's buckets */
 	struct flow_index index;
-	void *memory;
 	u32 max_flows;
 	u32 entries_touched;
 	u32 first_free;
@@ -50,24 +46,22 @@ struct flow_cache {
 
 static void make_tables(struct flow_cache *cache, u32 max_flows)
 {
-	size_t index_octets = flow_index_octets(max_flows);
-	size_t octets = index_octets + (WHEEL_SIZE + (size_t)max_flows) * sizeof(*cache->entries);
-	char *start;
+	size_t octets = (WHEEL_SIZE + (size_t)max_flows) * sizeof(*cache->entries);
 
-	/* Pages become memory as flows reach them. Huge ones spare a TLB miss on each lookup. */
-	cache->memory = allocate(octets + HUGE_PAGE_SIZE, 1);
-	start = (char *)cache->memory + -(uintptr_t)cache->memory % HUGE_PAGE_SIZE;
-	madvise(start, octets, MADV_HUGEPAGE);
-
-	cache->index.entries = (struct index_entry *)start;
-	cache->index.mask = index_octets / sizeof(struct index_entry) - 1;
-	cache->entries = (struct cached_flow *)(start + index_octets);
+	flow_index_init(&cache->index, max_flows);
+	cache->entries = allocate_table(octets, HUGE_PAGE_SIZE);
 	cache->max_flows = max_flows;
 	cache->entries_touched = WHEEL_SIZE;
 	cache->first_free = 0;
 	cache->spare_chains = MAX((u64)max_flows * SPARE_CHAINS_PER_FLOW, MIN_SPARE_CHAINS);
 	for (u32 bucket = 0; bucket < WHEEL_SIZE; bucket++)
-		cache->entries[bucket].previous = cache->entries[bucket].next = bucket;
+		cache->entries[bucket] = (struct cached_flow){ .previous = bucket, .next = bucket };
+}
+
+static void free_tables(struct flow_cache *cache)
+{
+	flow_index_free(&cache->index);
+	free(cache->entries);
 }
 
 struct flow_cache *flow_cache_new(u32 max_flows, struct tally *tally, flow_handler *ended,
@@ -89,7 +83,7 @@ void flow_cache_free(struct flow_cache *cache)
 		return;
 	for (u32 number = WHEEL_SIZE; number < cache->entries_touched; number++)
 		flow_details_free(cache->entries[number].details);
-	free(cache->memory);
+	free_tables(cache);
 	free(cache);
 }
 
@@ -101,7 +95,7 @@ void flow_cache_set_starter(struct flow_cache *cache, flow_starter *started)
 void flow_cache_resize(struct flow_cache *cache, u32 max_flows)
 {
 	flow_cache_flush(cache);
-	free(cache->memory);
+	free_tables(cache);
 	make_tables(cache, max_flows);
 }
 
@@ -273,7 +267,10 @@ static struct cached_flow *start_flow(struct flow_cache *cache, const struct flo
 		make_room(cache, part->counts.last_ns);
 	number = cache->first_free ? cache->first_free : cache->entries_touched++;
 	cache->first_free = cache->first_free ? cache->entries[number].next : 0;
+	if (UNLIKELY(cache->statistics.flows == cache->index.room))
+		flow_index_grow(&cache->index);
 	flow_index_add(&cache->index, hash, number);
+	cache->entries[number].details = NULL;
 	cache->entries[number].hash = hash;
 	cache->entries[number].flow = *part;
 	cache->statistics.flows++;
@@ -438,7 +435,7 @@ void flow_cache_flush(struct flow_cache *cache)
 		if (counts->packets)
 			release(cache, number, is_closed(counts) ? END_DETECTED : END_FORCED);
 	}
-	memset(cache->index.entries, 0, flow_index_octets(cache->max_flows));
+	flow_index_clear(&cache->index);
 }
 
 void flow_cache_visit(const struct flow_cache *cache, flow_visitor *visit, void *context)

@@ -11,16 +11,14 @@ struct index_entry {
 struct flow_index {
 	struct index_entry *entries;
 	u32 mask; /* their count, less one */
+	u32 room; /* with so many flows, it must grow before it takes another */
+	size_t full_size;
 };
 
-INLINE size_t flow_index_octets(u32 max_flows)
-{
-	size_t count = 16;
-
-	while (count < max_flows + max_flows / 2UL)
-		count *= 2;
-	return count * sizeof(struct index_entry);
-}
+void flow_index_init(struct flow_index *index, u32 max_flows);
+void flow_index_free(struct flow_index *index);
+void flow_index_grow(struct flow_index *index);
+void flow_index_clear(struct flow_index *index);
 
 INLINE void flow_index_prefetch(const struct flow_index *index, u32 hash)
 {

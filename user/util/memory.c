@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/random.h>
 #include <unistd.h>
 
@@ -30,6 +31,18 @@ void *reallocate(void *memory, size_t count, size_t size)
 char *duplicate(const char *string)
 {
 	return checked(strdup(string));
+}
+
+void *allocate_table(size_t size, size_t lean)
+{
+	char *table;
+
+	if (size < lean + HUGE_PAGE_SIZE)
+		return checked(malloc(size));
+	table = checked(aligned_alloc(HUGE_PAGE_SIZE, size + -size % HUGE_PAGE_SIZE));
+	madvise(table, lean, MADV_NOHUGEPAGE);
+	madvise(table + lean, size - lean, MADV_HUGEPAGE);
+	return table;
 }
 
 void copy_string(char *to, size_t size, const char *from)

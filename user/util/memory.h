@@ -19,6 +19,14 @@ __attribute__((returns_nonnull)) void *allocate(size_t count, size_t size); /* z
 __attribute__((returns_nonnull)) void *reallocate(void *memory, size_t count, size_t size);
 __attribute__((returns_nonnull)) char *duplicate(const char *string);
 
+#define HUGE_PAGE_SIZE (2UL << 20)
+
+/*
+ * Not zeroed. Huge pages spare a TLB miss on each lookup, but become memory whole, so the first
+ * `lean` octets have small ones.
+ */
+__attribute__((returns_nonnull)) void *allocate_table(size_t size, size_t lean);
+
 /* Copies as much of a string as fits, and terminates it. */
 void copy_string(char *to, size_t size, const char *from);
 
