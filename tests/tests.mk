@@ -99,8 +99,7 @@ fuzz:
 	$(RUN_PYTHON) tests/fuzz/run.py $(FUZZ_SECONDS) $(FUZZ_FLAGS)
 
 bench:
-	$(IN_PARALLEL) -s all $(BUILD)/released/ipfixmeter $(BIN)/blast $(BIN)/baseline.bpf.o $(BENCH_PROGRAMS) \
-		$(BUILD)/released/ipfixmeter
+	$(IN_PARALLEL) -s all $(BUILD)/released/ipfixmeter $(BIN)/blast $(BIN)/baseline.bpf.o $(BENCH_PROGRAMS)
 	$(RUN_PYTHON) tests/bench/run.py $(BENCHMARKS)
 
 C_FILES = $(shell find bpf include tests user -name '*.[ch]')

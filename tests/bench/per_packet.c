@@ -11,7 +11,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/resource.h>
 
 #include "bench/packets.h"
 #include "config/decap.h"
@@ -20,10 +19,10 @@
 #include "util/clock.h"
 
 #define MANY_FLOWS 65536
-#define FLOWS_PER_TURN 4096
-#define TURNS 32
-#define TURN_NS (NS_PER_MS / 2)
-#define MAX_TRIES 20
+#define TURNS 16
+#define FLOWS_PER_TURN (MANY_FLOWS / TURNS)
+#define TURN_NS (2 * NS_PER_MS)
+#define TRIAL_RUNS 16
 #define INTERRUPTED_NS 20000U /* a longer run was interrupted, and counts as this */
 
 enum pattern { ONE_FLOW, TWO_CPUS, KNOWN_FLOWS, NEW_FLOWS };
@@ -56,29 +55,25 @@ static u32 run(int program, const struct packet *packet, int repeat)
 	return options.duration;
 }
 
-static long preemptions(void)
+/* On XDP, a call with repetitions waits for RCU, so these are single. */
+static int repetitions_in_a_turn(int program, const struct packet *packet)
 {
-	struct rusage usage;
+	u32 fastest = INTERRUPTED_NS;
 
-	getrusage(RUSAGE_THREAD, &usage);
-	return usage.ru_nivcsw;
+	for (int i = 0; i < TRIAL_RUNS; i++) {
+		u32 time = run(program, packet, 1);
+
+		fastest = MIN(fastest, time);
+	}
+	return (int)(TURN_NS / (fastest + 1));
 }
 
-/* A turn in which another task had the CPU is taken again. */
 static double one_flow(const struct work *work, int program)
 {
 	static struct packet packet;
-	long before = -1;
-	u32 time = 0;
-	int repeat;
 
 	work->build(&packet, 1, work->size);
-	repeat = (int)MAX(TURN_NS / (run(program, &packet, 20) + 1), 100);
-	for (int tries = 0; tries < MAX_TRIES && before != preemptions(); tries++) {
-		before = preemptions();
-		time = run(program, &packet, repeat);
-	}
-	return time;
+	return run(program, &packet, repetitions_in_a_turn(program, &packet));
 }
 
 static double many_flows(const struct work *work, int program, u32 turn)
@@ -89,7 +84,7 @@ static double many_flows(const struct work *work, int program, u32 turn)
 	for (u32 i = 0; i < FLOWS_PER_TURN; i++) {
 		u32 time;
 
-		work->build(&packet, (turn * FLOWS_PER_TURN + i) % MANY_FLOWS, work->size);
+		work->build(&packet, turn * FLOWS_PER_TURN + i, work->size);
 		time = run(program, &packet, 1);
 		sum += MIN(time, INTERRUPTED_NS);
 	}
@@ -149,24 +144,45 @@ static const struct work works[] = {
 	{ "decap all: TCP in VXLAN", tcp_in_vxlan, 0, ONE_FLOW, DECAP },
 };
 
+static int compare_times(const void *a, const void *b)
+{
+	return (*(const double *)a > *(const double *)b) -
+	       (*(const double *)a < *(const double *)b);
+}
+
+static double mean(const double *times, int count)
+{
+	double sum = 0;
+
+	for (int i = 0; i < count; i++)
+		sum += times[i];
+	return sum / count;
+}
+
+/* Another task can lengthen a turn. */
+static double mean_of_middle_half(double times[TURNS])
+{
+	qsort(times, TURNS, sizeof(*times), compare_times);
+	return mean(times + TURNS / 4, TURNS / 2);
+}
+
 /* The baseline knows only IPv4, so it gets the plainest packet whatever the meter gets. */
 static void race(const struct work *work, bool same_work, const int programs[RIVALS],
 		 double times[RIVALS])
 {
 	struct work plain = { work->name, work->build == udp_ipv4 ? udp_ipv4 : tcp_ipv4, 0,
 			      work->pattern };
-	u32 one_pass = MANY_FLOWS / FLOWS_PER_TURN;
-	u32 warm_up = work->pattern == KNOWN_FLOWS ? one_pass : 0;
-	u32 turns = work->pattern == NEW_FLOWS ? one_pass : TURNS;
+	double turns[RIVALS][TURNS];
 
-	for (u32 turn = 0; turn < warm_up + turns; turn++) {
-		for (int rival = 0; rival < RIVALS; rival++) {
-			double time = take_turn(rival == METER || same_work ? work : &plain,
-						programs[rival], turn);
-
-			times[rival] += turn < warm_up ? 0 : time / turns;
-		}
-	}
+	for (int pass = work->pattern == KNOWN_FLOWS ? 2 : 1; pass; pass--)
+		for (u32 turn = 0; turn < TURNS; turn++)
+			for (int rival = 0; rival < RIVALS; rival++)
+				turns[rival][turn] =
+					take_turn(rival == METER || same_work ? work : &plain,
+						  programs[rival], turn);
+	for (int rival = 0; rival < RIVALS; rival++)
+		times[rival] = work->pattern >= KNOWN_FLOWS ? mean(turns[rival], TURNS) :
+							      mean_of_middle_half(turns[rival]);
 }
 
 static int load_meter(struct programs *programs, struct tables **tables, bool xdp,
