@@ -122,10 +122,34 @@ INLINE bool common_ipv6(frame_t *frame, struct common_packet *packet)
 	return true;
 }
 
+/* Four octets as they lie in the frame, or zero. */
+INLINE u32 common_word(frame_t *frame, u32 offset)
+{
+	const u8 *word = frame_in_place(frame, offset, sizeof(u32));
+
+	return LIKELY(word) ? load32(word) : 0;
+}
+
+/* The kinds of NOP, NOP and a SACK, alone or behind timestamps. Zero for any other options. */
+INLINE u32 common_sack_kinds(frame_t *frame, u32 start, u32 end)
+{
+	u32 kinds = BIT(TCP_KIND_NOP) | BIT(TCP_KIND_SACK);
+
+	if (common_word(frame, start) == BE32(TCP_USUAL_OPTIONS)) {
+		kinds |= BIT(TCP_KIND_TIMESTAMPS);
+		start += TCP_USUAL_OPTIONS_SIZE;
+	}
+	if (start >= end)
+		return 0;
+	return common_word(frame, start) == BE32(TCP_BEFORE_SACK_LENGTH | (end - start - 2)) ?
+		       kinds :
+		       0;
+}
+
 INLINE bool common_tcp(frame_t *frame, struct common_packet *packet)
 {
 	const u8 *header = frame_in_place(frame, packet->at, TCP_SIZE);
-	u32 offset_and_flags;
+	u32 offset_and_flags, end;
 
 	if (UNLIKELY(!header))
 		return false;
@@ -133,12 +157,18 @@ INLINE bool common_tcp(frame_t *frame, struct common_packet *packet)
 	packet->ports = load32(header);
 	packet->tcp_bits = offset_and_flags & MARK_TCP_BITS;
 	packet->at += TCP_SIZE;
-	if (offset_and_flags >> 12 != (TCP_SIZE + TCP_USUAL_OPTIONS_SIZE) / 4)
-		return offset_and_flags >> 12 == TCP_SIZE / 4;
-	header = frame_in_place(frame, packet->at, 4);
-	packet->kinds = TCP_USUAL_KINDS;
-	packet->at += TCP_USUAL_OPTIONS_SIZE;
-	return header && load32(header) == BE32(TCP_USUAL_OPTIONS);
+	if (LIKELY(offset_and_flags >> 12 == (TCP_SIZE + TCP_USUAL_OPTIONS_SIZE) / 4 &&
+		   common_word(frame, packet->at) == BE32(TCP_USUAL_OPTIONS))) {
+		packet->kinds = TCP_USUAL_KINDS;
+		packet->at += TCP_USUAL_OPTIONS_SIZE;
+		return true;
+	}
+	if (LIKELY(offset_and_flags >> 12 == TCP_SIZE / 4))
+		return true;
+	end = packet->at - TCP_SIZE + (offset_and_flags >> 12) * 4;
+	packet->kinds = common_sack_kinds(frame, packet->at, end);
+	packet->at = end;
+	return packet->kinds;
 }
 
 INLINE bool common_udp(frame_t *frame, struct common_packet *packet)

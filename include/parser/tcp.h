@@ -9,12 +9,13 @@
 #define TCP_MAX_OPTIONS 40
 #define TCP_OPTIONS_PER_CALL 8
 
-enum { TCP_KIND_EOL, TCP_KIND_NOP, TCP_KIND_TIMESTAMPS = 8 };
+enum { TCP_KIND_EOL, TCP_KIND_NOP, TCP_KIND_SACK = 5, TCP_KIND_TIMESTAMPS = 8 };
 
 /* NOP, NOP, Timestamps: the whole option list of most segments. */
 #define TCP_USUAL_OPTIONS 0x0101080a
 #define TCP_USUAL_OPTIONS_SIZE 12
 #define TCP_USUAL_KINDS (BIT(TCP_KIND_NOP) | BIT(TCP_KIND_TIMESTAMPS))
+#define TCP_BEFORE_SACK_LENGTH 0x01010500
 
 STAGE int tcp_exid_known(frame_t *frame, u32 list, u32 exid)
 {

@@ -41,6 +41,12 @@ void tcp_with_sack(struct packet *packet, u32 host, u32 size UNUSED)
 	tcp_packet(packet, host, 0x10, OCTETS(TIMESTAMPS, 1, 1, 5, 10, 0, 0, 0, 1, 0, 0, 0, 2));
 }
 
+void tcp_syn(struct packet *packet, u32 host, u32 size UNUSED)
+{
+	tcp_packet(packet, host, 0x02,
+		   OCTETS(2, 4, 5, 180, 4, 2, 8, 10, 0, 0, 0, 1, 0, 0, 0, 0, 1, 3, 3, 7));
+}
+
 enum filling { NOPS, SHORTEST, NOPS_BETWEEN, AT_RANDOM, EXTENDED, EXIDS, EXIDS_THEN_SHORTEST };
 
 static size_t put_udp_option(u8 *to, enum filling filling, u32 number, u64 *random)

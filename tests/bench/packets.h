@@ -6,7 +6,7 @@
 /* What `size` means is the builder's business. */
 typedef void builder(struct packet *packet, u32 host, u32 size);
 
-builder tcp_ipv4, tcp_ipv6, udp_ipv4, tcp_in_vxlan, tcp_with_sack;
+builder tcp_ipv4, tcp_ipv6, udp_ipv4, tcp_in_vxlan, tcp_with_sack, tcp_syn;
 
 /* Packets of at most 1,500 octets that are made to be dear. The list ends with one without a name. */
 extern const struct dear_packet {

@@ -134,8 +134,9 @@ static const struct work works[] = {
 	{ "One TCP flow, IPv6", tcp_ipv6, 0, ONE_FLOW },
 	{ "Behind 3 extension headers", tcp_ipv6, 3, ONE_FLOW },
 	{ "With SACK", tcp_with_sack, 0, ONE_FLOW },
+	{ "A SYN with five options", tcp_syn, 0, ONE_FLOW },
 	{ "65,536 flows in turn", tcp_ipv4, 0, KNOWN_FLOWS },
-#define WORKS_FOR_LOADED 5 /* their tables are full after these */
+#define WORKS_FOR_LOADED 6 /* their tables are full after these */
 	{ "A flood of new flows", tcp_ipv4, 0, NEW_FLOWS },
 	{ "One flow on two CPUs", tcp_ipv4, 0, TWO_CPUS },
 	{ "32 extension headers", tcp_ipv6, 32, ONE_FLOW },

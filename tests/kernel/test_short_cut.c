@@ -1,4 +1,6 @@
 /* The parser's short cut and the front table's slots report what the long way does. */
+#include <string.h>
+
 #include "support/rig.h"
 #include "support/testing.h"
 #include "support/tunnels.h"
@@ -13,10 +15,21 @@ static u32 below(u64 *random, u32 limit)
 	return random_next(random) % limit;
 }
 
+static void add_tcp(u32 bits, bool timestamps, u32 sack_blocks)
+{
+	u8 options[48] = { 1, 1, 8, 10 };
+	size_t size = timestamps ? 12 : 0;
+
+	if (sack_blocks) {
+		memcpy(options + size, OCTETS(1, 1, 5, 2 + 8 * sack_blocks));
+		size += 4 + 8 * sack_blocks;
+	}
+	packet_tcp(&packet, bits, options, size);
+}
+
 static void build_common_packet(u64 *random, u32 host)
 {
 	static const u8 types[] = { PROTOCOL_HOP_BY_HOP, PROTOCOL_DESTINATION, PROTOCOL_ROUTING };
-	static const u8 timestamps[] = { 1, 1, 8, 10, 0, 0, 0, 1, 0, 0, 0, 2 };
 
 	packet_ethernet(&packet);
 	if (!below(random, 4))
@@ -29,8 +42,8 @@ static void build_common_packet(u64 *random, u32 host)
 	for (u32 left = packet.ipv6 && below(random, 2) ? below(random, 6) : 0; left; left--)
 		packet_extension_header(&packet, types[below(random, 3)], 8 + 8 * below(random, 3));
 	if (below(random, 3))
-		packet_tcp(&packet, below(random, 0x1000), timestamps,
-			   below(random, 2) * sizeof(timestamps));
+		add_tcp(below(random, 0x1000), below(random, 2),
+			below(random, 2) * below(random, 4));
 	else
 		packet_udp(&packet, below(random, 20));
 	packet_end(&packet);
@@ -142,14 +155,20 @@ TEST(common_packets_take_the_short_cut)
 
 	for (enum path path = PATH_XDP; path <= PATH_TC; path++) {
 		rig_open(&rig, path, (struct rig_options){ .decap = "all" });
-		for (u32 form = 0; form < 5; form++) {
+		for (u32 form = 0; form < 7; form++) {
 			u64 before = front_now(&rig, cpu)->short_cuts;
 
-			if (form < 2)
+			if (form < 2) {
 				chain_packet(&packet, 1, (const u8[]){ 0, 60, 43 }, 3UL * form);
-			else
+			} else if (form < 5) {
 				udp_packet(&packet, random_next(&random), NULL, 0);
-			if (form > 2)
+			} else {
+				packet_ethernet(&packet);
+				packet_ipv4(&packet, form, 0);
+				add_tcp(0x10, form == 5, 3);
+				packet_end(&packet);
+			}
+			if (form == 3 || form == 4)
 				packet_wrap(&packet,
 					    (struct wrapper){ IN_VXLAN, .vlan = form - 3 });
 			rig_send(&rig, &packet, 1000);
