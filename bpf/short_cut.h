@@ -93,24 +93,29 @@ INLINE bool count_ip_in_vxlan(struct front *front, frame_t *frame, struct common
 	       count_common(front, frame, packet, ipv6, KEY_VNI, vni);
 }
 
-STAGE int count_in_vxlan(frame_t *frame, u32 ports, u32 start, u32 end)
+INLINE bool count_in_vxlan(struct front *front, frame_t *frame, u32 ports, u32 start, u32 end)
 {
 	struct common_packet packet = { 0 };
+	u32 ethertype, vni;
+
+	if (frame_segment_size(frame) || !common_vxlan(frame, ports, start, &vni))
+		return false;
+	ethertype = common_ethernet(frame, &packet, start + VXLAN_SIZE);
+	if (LIKELY(ethertype == BE16(ETHERTYPE_IPV4)))
+		return count_ip_in_vxlan(front, frame, &packet, false, end, vni);
+	return ethertype == BE16(ETHERTYPE_IPV6) &&
+	       count_ip_in_vxlan(front, frame, &packet, true, end, vni);
+}
+
+STAGE int count_in_any_vxlan(frame_t *frame, u32 ports, u32 start, u32 end)
+{
 	struct lane *first = first_lane();
 	struct front *front;
-	u32 ethertype, vni;
 
 	if (!first)
 		return false;
 	front = front_of(first, generation_now(first));
-	if (!is_in_time(front) || frame_segment_size(frame) ||
-	    !common_vxlan(frame, ports, start, &vni))
-		return false;
-	ethertype = common_ethernet(frame, &packet, start + VXLAN_SIZE);
-	if (ethertype == BE16(ETHERTYPE_IPV4))
-		return count_ip_in_vxlan(front, frame, &packet, false, end, vni);
-	return ethertype == BE16(ETHERTYPE_IPV6) &&
-	       count_ip_in_vxlan(front, frame, &packet, true, end, vni);
+	return is_in_time(front) && count_in_vxlan(front, frame, ports, start, end);
 }
 
 /* `ipv6` is a constant, so each family gets code of its own. */
@@ -118,7 +123,7 @@ INLINE bool count_outer(struct front *front, frame_t *frame, struct common_packe
 			bool ipv6)
 {
 	if (UNLIKELY(common_may_be_tunnel(frame, packet)))
-		return count_in_vxlan(frame, packet->ports, packet->at, packet->end);
+		return count_in_any_vxlan(frame, packet->ports, packet->at, packet->end);
 	return count_common(front, frame, packet, ipv6, 0, 0);
 }
 
@@ -145,6 +150,15 @@ STAGE int take_any_short_cut(frame_t *frame)
 	       count_outer(front, frame, &packet, true);
 }
 
+/* Here a tunnel's payload is at a constant offset too. */
+INLINE bool count_untagged_ipv4(struct front *front, frame_t *frame, struct common_packet *packet)
+{
+	if (UNLIKELY(common_may_be_tunnel(frame, packet)))
+		return count_in_vxlan(front, frame, packet->ports,
+				      ETHERNET_SIZE + IPV4_SIZE + UDP_SIZE, packet->end);
+	return count_common(front, frame, packet, false, 0, 0);
+}
+
 /* With no tag in the frame, offsets are constants as far as any extension headers. */
 INLINE bool take_shortest_cut(struct lane *first, frame_t *frame)
 {
@@ -157,7 +171,7 @@ INLINE bool take_shortest_cut(struct lane *first, frame_t *frame)
 	ethertype = common_ethernet(frame, &packet, 0);
 	if (LIKELY(ethertype == BE16(ETHERTYPE_IPV4)))
 		return common_headers(frame, &packet, false) &&
-		       count_outer(front, frame, &packet, false);
+		       count_untagged_ipv4(front, frame, &packet);
 	if (UNLIKELY(ethertype != BE16(ETHERTYPE_IPV6)))
 		return ethertype == BE16(ETHERTYPE_VLAN) && take_any_short_cut(frame);
 	if (UNLIKELY(!common_ipv6(frame, &packet)))
