@@ -98,24 +98,6 @@ INLINE u32 frame_segments(const frame_t *frame)
 	return frame->gso_segs;
 }
 
-INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
-{
-	enum counter fate;
-
-	parser_begin(parser, frame->ifindex, settings.egress);
-	if (settings.egress)
-		parser->seen.key.ingress_ifindex = frame->ingress_ifindex;
-	parser->segment_size = frame->gso_size;
-	if (frame->vlan_present)
-		note_vlan(&parser->seen.key, frame->vlan_tci);
-	fate = settings.ethernet ? parse_ethernet(frame, parser) :
-				   parse_without_ethernet(frame, parser);
-	if (!settings.egress && UNLIKELY(parser->seen.marks & BIT(EH_ROUTING + MARK_EH_SHIFT)) &&
-	    carries_packet(&parser->seen.key) && is_received_again(frame, parser->transport_start))
-		return COUNTER_RETURNED;
-	return fate;
-}
-
 INLINE u32 frame_ifindex(const frame_t *frame)
 {
 	return frame->ifindex;
@@ -135,6 +117,23 @@ INLINE u32 frame_tag(const frame_t *frame)
 {
 	return UNLIKELY(frame->vlan_present) ? COMMON_TAGGED | (frame->vlan_tci & COMMON_VLAN_ID) :
 					       0;
+}
+
+INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
+{
+	enum counter fate;
+
+	parser_begin(parser, frame_ifindex(frame), frame_direction());
+	parser->seen.key.ingress_ifindex = frame_came_by(frame);
+	parser->segment_size = frame->gso_size;
+	if (frame->vlan_present)
+		note_vlan(&parser->seen.key, frame->vlan_tci);
+	fate = settings.ethernet ? parse_ethernet(frame, parser) :
+				   parse_without_ethernet(frame, parser);
+	if (!settings.egress && UNLIKELY(parser->seen.marks & BIT(EH_ROUTING + MARK_EH_SHIFT)) &&
+	    carries_packet(&parser->seen.key) && is_received_again(frame, parser->transport_start))
+		return COUNTER_RETURNED;
+	return fate;
 }
 
 #include "short_cut.h"

@@ -39,12 +39,6 @@ INLINE u32 frame_segments(const frame_t *frame UNUSED)
 	return 0;
 }
 
-INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
-{
-	parser_begin(parser, frame->ingress_ifindex, false);
-	return parse_ethernet(frame, parser);
-}
-
 INLINE u32 frame_ifindex(const frame_t *frame)
 {
 	return frame->ingress_ifindex;
@@ -63,6 +57,12 @@ INLINE u32 frame_direction(void)
 INLINE u32 frame_tag(const frame_t *frame UNUSED)
 {
 	return 0;
+}
+
+INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
+{
+	parser_begin(parser, frame_ifindex(frame), frame_direction());
+	return parse_ethernet(frame, parser);
 }
 
 #include "short_cut.h"
