@@ -4,6 +4,7 @@
 #include <bpf/libbpf.h>
 #include <fcntl.h>
 #include <linux/capability.h>
+#include <malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -212,8 +213,12 @@ static int load(struct programs *programs, enum program_kind kind, struct error 
 int programs_get(struct programs *programs, enum program_kind kind, const struct program **result,
 		 struct error *error)
 {
-	int status = programs->loaded[kind].id ? 0 : load(programs, kind, error);
+	int status = 0;
 
+	if (!programs->loaded[kind].id) {
+		status = load(programs, kind, error);
+		malloc_trim(0); /* libbpf leaves the heap full of holes */
+	}
 	if (!status)
 		*result = &programs->loaded[kind];
 	return status;
