@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "config/encoding.h"
+#include "config/table.h"
 
 #define BLANKS " \t"
 

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "config/table.h"
+
 #define HELP_INDENT 6
 #define HELP_WIDTH 79
 

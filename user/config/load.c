@@ -8,6 +8,7 @@
 #include "config/control_path.h"
 #include "config/file.h"
 #include "config/listen.h"
+#include "config/table.h"
 
 #define COLLECTOR_CONFIG_PATH "/etc/ipfixmeter/collect.conf"
 #define CLIENTS (COMMAND_STATUS | COMMAND_TOP | COMMAND_RELOAD)

@@ -77,9 +77,6 @@ struct settings {
 	struct string_list operands;
 };
 
-/* Ends with an entry that has no name. */
-extern const struct setting setting_table[];
-
 const char *setting_nearest(const char *name, unsigned int commands, bool for_file);
 
 /* Sets the defaults. settings_complete() adds those that depend on other settings. */

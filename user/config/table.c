@@ -1,0 +1,222 @@
+#include "config/table.h"
+
+#include <string.h>
+
+#include "config/decap.h"
+#include "config/exids.h"
+#include "config/fields.h"
+#include "config/listen.h"
+#include "filter/filter.h"
+
+#define DAY_NS (86400 * NS_PER_SECOND)
+
+#define LIVE (COMMAND_RUN | COMMAND_CHECK)
+#define METERING (LIVE | COMMAND_READ)
+#define LISTENING (COMMAND_COLLECT | COMMAND_CHECK)
+#define DAEMONS (LIVE | COMMAND_COLLECT)
+#define EXPORTING (METERING | COMMAND_COLLECT)
+#define CLIENTS (COMMAND_STATUS | COMMAND_TOP | COMMAND_RELOAD)
+
+#define AT(member) .offset = offsetof(struct settings, member)
+#define SWITCH(member, initial) AT(member), .type = SETTING_SWITCH, .fallback = (initial)
+#define CHOICE(member, choices, initial) \
+	AT(member), .type = SETTING_CHOICE, .value_name = (choices), .fallback = (initial)
+#define NUMBER(member, low, high, initial)                                                  \
+	AT(member), .type = SETTING_NUMBER, .value_name = "N", .min = (low), .max = (high), \
+		    .fallback = (initial)
+#define DURATION(member, low_ms, high_ns, initial)                                               \
+	AT(member), .type = SETTING_DURATION, .value_name = "TIME", .min = NS_PER_MS * (low_ms), \
+		    .max = (high_ns), .fallback = (initial)
+#define SIZE(member, low, high, initial)                                                     \
+	AT(member), .type = SETTING_SIZE, .value_name = "SIZE", .min = (low), .max = (high), \
+		    .fallback = (initial)
+#define STRING(member, what) AT(member), .type = SETTING_STRING, .value_name = (what)
+#define LIST(member, what, most) \
+	AT(member), .type = SETTING_LIST, .value_name = (what), .max = (most)
+
+static int validate_decap(const char *value, struct error *error)
+{
+	return decap_add(&(struct tunnel_settings){ 0 }, value, error);
+}
+
+static int validate_spool_path(const char *value, struct error *error)
+{
+	if (strlen(value) > MAX_SPOOL_PATH)
+		return FAIL(error, EINVAL, "a spool's path has at most %d octets", MAX_SPOOL_PATH);
+	return 0;
+}
+
+const struct option_table target_options = { setting_table, offsetof(struct settings, export) };
+
+static int validate_target(const char *value, struct error *error)
+{
+	struct target_spec spec = { 0 };
+
+	return target_parse(value, &target_options, &spec, error);
+}
+
+const struct setting setting_table[] = {
+	{ "config", .topic = "General", STRING(config_path, "FILE"), .letter = 'c',
+	  .commands = EXPORTING | CLIENTS, .flag_only = true,
+	  .help = "Read settings from this file. Flags override it." },
+	{ "help", SWITCH(help, "no"), .letter = 'h', .commands = ~0U, .flag_only = true,
+	  .help = "Print this help." },
+	{ "interface", .topic = "Interfaces", LIST(interfaces, "NAME|GLOB", 4096), .letter = 'i',
+	  .commands = LIVE, .words = true,
+	  .help = "Meter the interfaces that match, now or later. A name may be an alternative one. Repeatable." },
+	{ "exclude-interface", LIST(excluded_interfaces, "NAME|GLOB", 4096), .commands = LIVE,
+	  .words = true, .help = "Leave these out of the interfaces that match. Repeatable." },
+	{ "wait-for-interfaces", SWITCH(wait_for_interfaces, "no"), .commands = LIVE,
+	  .help = "Start although a named interface does not exist yet." },
+	{ "direction", CHOICE(direction, "ingress|egress|both", "both"), .commands = LIVE,
+	  .help = "Which traffic to meter." },
+	{ "hook", CHOICE(hook, "auto|xdp|tc", "auto"), .commands = LIVE,
+	  .help = "The hook for ingress. Egress is always TC." },
+	{ "tc-api", CHOICE(tc_api, "auto|tcx|clsact", "auto"), .commands = LIVE,
+	  .help = "How to attach to TC. auto takes TCX where the kernel has it." },
+	{ "promiscuous", SWITCH(promiscuous, "no"), .commands = LIVE,
+	  .help = "Receive frames for other hosts too, as on a mirror port." },
+	{ "sample", .topic = "What is metered", NUMBER(sample, 1, 1000000000, "1"),
+	  .commands = METERING, .help = "Meter one packet in N, at random." },
+	{ "max-eh", NUMBER(max_eh, 1, 255, "32"), .commands = METERING,
+	  .help = "Extension headers to walk in a packet." },
+	{ "tcp-exid", LIST(tcp_exids, "HEX", MAX_OWN_EXIDS), .commands = METERING, .words = true,
+	  .validate = validate_exid,
+	  .help = "Know this 16- or 32-bit TCP ExID, besides IANA's. Repeatable." },
+	{ "drops", SWITCH(drops, "no"), .commands = LIVE,
+	  .help = "Also report the packets that the kernel drops, with its reason." },
+	{ "decap", LIST(decap, "LIST", 2UL * MAX_TUNNEL_PORTS), .commands = METERING, .words = true,
+	  .commas = true, .validate = validate_decap,
+	  .help = "Meter the packets inside these tunnels: all, or some of vxlan, geneve, gre, "
+		  "erspan, gtp, ipip, mpls and tzsp. NAME:PORT takes that UDP port instead of "
+		  "the usual ones." },
+	{ "fields", LIST(fields, "LIST", 16), .commands = METERING, .words = true, .commas = true,
+	  .validate = validate_field_group,
+	  .help = "Add these groups of elements to the records: nat (addresses and ports after "
+		  "translation), route (next hop and prefix lengths), srv6, ttl, mpls. A capture "
+		  "holds nothing for nat and route." },
+	{ "active-timeout", .topic = "Flows", DURATION(active_timeout_ns, 1, 365 * DAY_NS, "60s"),
+	  .commands = METERING, .help = "Export a flow that has lasted this long." },
+	{ "idle-timeout", DURATION(idle_timeout_ns, 1, 365 * DAY_NS, "15s"), .commands = METERING,
+	  .help = "Export a flow that has been silent this long." },
+	{ "close-timeout", DURATION(close_timeout_ns, 1, 365 * DAY_NS, "2s"), .commands = METERING,
+	  .help = "Export a TCP flow that has been silent this long after a FIN or RST." },
+	{ "poll-interval", DURATION(poll_ns, 1, 10 * NS_PER_SECOND, "1s"), .commands = METERING,
+	  .help = "How often to collect counts and end the flows that are due." },
+	{ "max-flows", NUMBER(max_flows, 1, 1U << 26, "262144"), .commands = METERING,
+	  .help = "Flows to hold. Beyond that, flows are exported early." },
+	{ "listen", .topic = "Listening", LIST(listens, "SOCKET", MAX_LISTENERS),
+	  .commands = LISTENING, .validate = validate_listen_spec,
+	  .help = "Receive IPFIX at udp://ADDRESS[:PORT], or likewise tcp:// or tls://. [::] is "
+		  "every address, IPv4 too. Repeatable." },
+	{ "allow", LIST(allowed, "PREFIX", MAX_ALLOWED_PREFIXES), .commands = LISTENING,
+	  .words = true, .commas = true, .validate = validate_prefix,
+	  .help = "Hear only the exporters in this prefix. Repeatable. Without it: anyone." },
+	{ "max-exporters", NUMBER(max_exporters, 1, 65536, "1024"), .commands = LISTENING,
+	  .help = "Addresses to hear at one time. Further ones are refused." },
+	{ "listen-cert", STRING(listen_cert, "FILE"), .commands = LISTENING,
+	  .help = "Present the certificate chain in this PEM file to exporters." },
+	{ "listen-key", STRING(listen_key, "FILE"), .commands = LISTENING,
+	  .help = "That certificate's private key, if it is in a file of its own." },
+	{ "listen-ca", STRING(listen_ca, "FILE"), .commands = LISTENING,
+	  .help = "Require of each exporter a certificate that this PEM file holds, or that one "
+		  "in it has issued." },
+	{ "export", .topic = "Targets", LIST(targets, "TARGET", MAX_TARGETS), .letter = 'e',
+	  .commands = EXPORTING, .validate = validate_target,
+	  .help = "Send records to udp://HOST[:PORT], or likewise tcp://, sctp://, tls:// or dtls://, "
+		  "to clickhouse://HOST[:PORT]/DATABASE.TABLE (clickhouses:// for HTTPS), "
+		  "or to file:PATH (IPFIX), json:PATH or text:PATH. A PATH of - is standard output, "
+		  "and one with strftime fields rotates. Settings of the next three topics "
+		  "can follow for this target alone, as in udp://old?profile=classic&udp-rate=100. "
+		  "Repeatable. Without it: text:-" },
+	{ "ipv6-eh", .topic = "Records, also as options of a target",
+	  CHOICE(export.eh_view, "flags|chains|lengths|own", "flags"), .commands = EXPORTING,
+	  .help = "Which view of the extension headers to export. own keeps the view that a "
+		  "record came in as IPFIX, and is what read and collect do unless told." },
+	{ "profile", CHOICE(export.profile, "full|classic", "full"), .commands = EXPORTING,
+	  .help = "classic leaves out elements 513 to 529." },
+	{ "filter", STRING(export.filter, "EXPR"), .commands = EXPORTING,
+	  .validate = filter_validate,
+	  .help = "Keep only the flows that match, in tcpdump's words, as in 'tcp port 443 or eh'. "
+		  "A target's own filter narrows that target further." },
+	{ "drop-records", CHOICE(export.drop_records, "separate|as-traffic|none", "separate"),
+	  .commands = EXPORTING,
+	  .help = "separate counts dropped packets only in elements 132 and 133, so that collectors "
+		  "do not add them to the traffic. as-traffic fills in 1 and 2 too." },
+	{ "observation-domain", NUMBER(export.observation_domain, 0, 0xffffffff, "1"),
+	  .commands = EXPORTING, .help = "The Observation Domain ID." },
+	{ "source-address", .topic = "Transport, also as options of a target",
+	  STRING(export.source_address, "ADDRESS"), .commands = EXPORTING,
+	  .validate = validate_ip_address,
+	  .help = "Send from this address, to the collectors that have one of its family." },
+	{ "device", STRING(export.device, "INTERFACE"), .commands = EXPORTING,
+	  .validate = validate_interface_name,
+	  .help = "Send to collectors through this interface or VRF." },
+	{ "message-size", NUMBER(export.message_size, MIN_MESSAGE_SIZE, 65535, NULL),
+	  .commands = EXPORTING,
+	  .help = "Most octets in an IPFIX message. Without it: 1400 over UDP and DTLS, "
+		  "else 16384. Datagrams also stay within the path's MTU." },
+	{ "template-refresh", DURATION(export.template_refresh_ns, 100, DAY_NS, "30s"),
+	  .commands = EXPORTING, .help = "How often to repeat Templates over UDP." },
+	{ "udp-rate", NUMBER(export.udp_rate, 1, 1000000, NULL), .commands = EXPORTING,
+	  .help = "Most messages a second to each UDP collector. Without it: 2500, and 10000 "
+		  "while the queue is more than half full." },
+	{ "udp-sequence", CHOICE(export.udp_sequence, "all|flows", "all"), .commands = EXPORTING,
+	  .help = "Which records the Sequence Number counts over UDP. RFC 7011 counts all; "
+		  "nfcapd takes each options record for a loss unless this is flows." },
+	{ "queue-size", NUMBER(export.queue_size, 1, 1U << 28, NULL), .commands = EXPORTING,
+	  .help = "Records that may wait for each target. Without it: as many as max-flows, "
+		  "and at least 262144." },
+	{ "reconnect-interval", DURATION(export.reconnect_ns, 100, DAY_NS, "60s"),
+	  .commands = EXPORTING,
+	  .help = "Time between attempts to connect, and between look-ups of a UDP collector's name." },
+	{ "dtls-lifetime", DURATION(export.dtls_lifetime_ns, 100, DAY_NS, "5m"),
+	  .commands = EXPORTING,
+	  .help = "Start a new DTLS session this often, in case the collector has forgotten the old one." },
+	{ "statistics-interval", DURATION(export.statistics_ns, 100, DAY_NS, "60s"),
+	  .commands = EXPORTING, .help = "How often to export the reliability options records." },
+	{ "clickhouse-user", .topic = "Logins and TLS, also as options of a target",
+	  STRING(export.clickhouse_user, "NAME"), .commands = EXPORTING,
+	  .help = "Log in to ClickHouse as this user. Without it: default." },
+	{ "clickhouse-password-file", STRING(export.clickhouse_password_file, "FILE"),
+	  .commands = EXPORTING, .help = "Take that user's password from this file." },
+	{ "tls-ca", STRING(export.tls_ca, "FILE"), .commands = EXPORTING,
+	  .help = "Trust the authorities in this PEM file instead of the system's." },
+	{ "tls-cert", STRING(export.tls_cert, "FILE"), .commands = EXPORTING,
+	  .help = "Present the client certificate chain in this PEM file." },
+	{ "tls-key", STRING(export.tls_key, "FILE"), .commands = EXPORTING,
+	  .help = "The certificate's private key, if it is in a file of its own." },
+	{ "tls-server-name", STRING(export.tls_server_name, "NAME"), .commands = EXPORTING,
+	  .help = "Expect this name in the collector's certificate instead of its HOST." },
+	{ "tls-verify", SWITCH(export.tls_verify, "yes"), .commands = EXPORTING,
+	  .help = "Verify the collector's chain and name." },
+	{ "spool", .topic = "Spool", STRING(spool_path, "DIR"), .commands = DAEMONS,
+	  .validate = validate_spool_path,
+	  .help = "Keep the records of a target that is down in this folder, across restarts too. "
+		  "none turns that off. Without it: $" SPOOL_VARIABLE ", which the service sets." },
+	{ "spool-size", SIZE(spool_size, BIT(16), BIT(40), "1GiB"), .commands = DAEMONS,
+	  .help = "Most octets in the spool, for all targets together." },
+	{ "control", .topic = "Monitoring", STRING(control_path, "PATH"),
+	  .fallback = DEFAULT_CONTROL_PATH, .commands = DAEMONS | CLIENTS,
+	  .validate = validate_socket_path, .help = "The socket for status, top and reload." },
+	{ "metrics", STRING(metrics_address, "ADDRESS:PORT"), .commands = DAEMONS,
+	  .validate = validate_listen_address, .help = "Serve Prometheus metrics here." },
+	{ "summary", .topic = "Output", SWITCH(summary, "no"), .commands = COMMAND_READ,
+	  .flag_only = true,
+	  .help = "Print the largest flows, and a census of headers, options and drops." },
+	{ "report", STRING(report_path, "FILE"), .commands = COMMAND_READ, .flag_only = true,
+	  .help = "Write a web page with charts of the traffic, its headers, options and drops." },
+	/* Apart from the key of this name, which the agent has applied already. */
+	{ "filter", STRING(top_filter, "EXPR"), .commands = COMMAND_TOP, .flag_only = true,
+	  .validate = filter_validate,
+	  .help = "Show only the flows that match, as in 'ip6 and port 443'." },
+	{ "json", SWITCH(json, "no"), .commands = COMMAND_STATUS, .flag_only = true,
+	  .help = "Print JSON." },
+	{ "format", CHOICE(element_format, "text|xml|pmacct|iespec|clickhouse", "text"),
+	  .commands = COMMAND_ELEMENTS, .flag_only = true,
+	  .help = "A table, XML for libfixbuf, custom primitives for pmacct, IESpecs for python-ipfix, "
+		  "or the tables for ClickHouse." },
+	{ 0 },
+};
+
+_Static_assert(ARRAY_SIZE(setting_table) <= MAX_SETTINGS, "readers have a bit for each setting");
