@@ -7,8 +7,8 @@
 #include <unistd.h>
 
 #include "command/commands.h"
-#include "config/fields.h"
 #include "command/read_stored.h"
+#include "config/fields.h"
 #include "format/census.h"
 #include "format/counter_names.h"
 #include "meter/replay.h"

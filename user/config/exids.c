@@ -1,7 +1,8 @@
 #include "config/exids.h"
 
-#include <stdlib.h>
 #include <string.h>
+
+#include "fields/names.h"
 
 /* IANA's "TCP/UDP Experimental Option Experiment Identifiers". */
 static const u32 iana_exids16[] = { 0x00ac, 0x00bd, 0x0348, 0x0a0d, 0x0ca0, 0x0ed0, 0x454e,
@@ -10,17 +11,11 @@ static const u32 iana_exids32[] = { 0x75ecffee, 0xe2d4c3d9 };
 
 _Static_assert(ARRAY_SIZE(iana_exids16) + MAX_OWN_EXIDS <= KNOWN_EXIDS_MAX, "all ExIDs fit");
 
-static const char *skip_hex_prefix(const char *value)
-{
-	return strncasecmp(value, "0x", 2) == 0 ? value + 2 : value;
-}
-
 int validate_exid(const char *value, struct error *error)
 {
-	const char *digits = skip_hex_prefix(value);
-	size_t length = strspn(digits, "0123456789abcdefABCDEF");
+	u32 exid;
 
-	if (digits[length] || (length != 4 && length != 8))
+	if (!parse_exid(value, &exid))
 		return FAIL(error, EINVAL, "'%s' is no ExID; give 4 or 8 hex digits, as in 0x454e",
 			    value);
 	return 0;
@@ -33,10 +28,9 @@ void know_exids(struct parser_settings *parser, const struct string_list *own)
 	parser->known_exid_count[EXIDS_TCP16] = ARRAY_SIZE(iana_exids16);
 	parser->known_exid_count[EXIDS_TCP32] = ARRAY_SIZE(iana_exids32);
 	for (size_t i = 0; i < own->count; i++) {
-		const char *digits = skip_hex_prefix(own->items[i]);
-		int list = strlen(digits) == 4 ? EXIDS_TCP16 : EXIDS_TCP32;
+		u32 exid;
+		int list = parse_exid(own->items[i], &exid) == 2 ? EXIDS_TCP16 : EXIDS_TCP32;
 
-		parser->known_exids[list][parser->known_exid_count[list]++] =
-			strtoul(digits, NULL, 16);
+		parser->known_exids[list][parser->known_exid_count[list]++] = exid;
 	}
 }

@@ -1,6 +1,8 @@
 #include "fields/names.h"
 
 #include <arpa/inet.h>
+#include <stdlib.h>
+#include <string.h>
 
 static const char *const names[][256] = {
 	[NAMES_PROTOCOL] = { [0] = "HOP",    [1] = "ICMP",   [2] = "IGMP",	[4] = "IPIP",
@@ -145,6 +147,15 @@ void add_interface(struct text *out, const struct interface_names *interfaces, u
 void add_exporter_address(struct text *out, const struct exporter_id *exporter)
 {
 	add_address(out, exporter->address, exporter->address_size == sizeof(exporter->address));
+}
+
+size_t parse_exid(const char *text, u32 *exid)
+{
+	const char *digits = text + (strncasecmp(text, "0x", 2) == 0 ? 2 : 0);
+	size_t length = strspn(digits, "0123456789abcdefABCDEF");
+
+	*exid = strtoul(digits, NULL, 16);
+	return !digits[length] && (length == 4 || length == 8) ? length / 2 : 0;
 }
 
 const char *end_reason_name(enum end_reason reason)

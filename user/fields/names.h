@@ -39,4 +39,7 @@ void add_named_interface(struct text *out, const char *name, u32 ifindex);
 
 void add_exporter_address(struct text *out, const struct exporter_id *exporter);
 
+/* From 4 or 8 hex digits, with or without 0x. Returns the ExID's octets, or 0 for other text. */
+size_t parse_exid(const char *text, u32 *exid);
+
 const char *end_reason_name(enum end_reason reason);

@@ -249,13 +249,13 @@ static int read_header(struct test *test, const struct word *word, struct error 
 
 static int read_exid(struct test *test, const struct word *word, struct error *error)
 {
-	const char *digits = word->text + (strncasecmp(word->text, "0x", 2) == 0 ? 2 : 0);
-	size_t length = strspn(digits, DIGITS "abcdefABCDEF");
+	u32 exid;
+	size_t octets = parse_exid(word->text, &exid);
 
-	if (digits[length] || (length != 4 && length != 8))
+	if (!octets)
 		return word_refuse(word, error, "is no ExID; give 4 or 8 hex digits, as in 0x454e");
-	test->long_exid = length == 8;
-	test->low = test->high = strtoul(digits, NULL, 16);
+	test->long_exid = octets == 4;
+	test->low = test->high = exid;
 	return 0;
 }
 
