@@ -76,11 +76,13 @@ $(BIN)/clang-%/built: $(wildcard bpf/* include/*.h include/*/*.h)
 	install -Dm644 -t $(@D) $(BUILD)/clang-$*/bpf/*.linked.o
 	touch $@
 
-# The oldest release, whose stored state and files must still open.
+# The oldest release, whose stored state and files must still open. Linux 7.2 and later load its
+# TC programs only without clang's loop strength reduction, which starts an index below zero.
+RELEASED_CLANG = clang-14 $(shell printf '%s\n' 7.2 $$(uname -r) | sort -VC && echo -mllvm -disable-lsr)
 $(BUILD)/released/ipfixmeter:
 	rm -rf $(@D) && mkdir -p $(@D)/source
 	git archive $(RELEASED_COMMIT) | tar -x -C $(@D)/source
-	$(MAKE) -C $(@D)/source BUILD=build CLANG=clang-14 build/ipfixmeter
+	$(MAKE) -C $(@D)/source BUILD=build CLANG='$(RELEASED_CLANG)' build/ipfixmeter
 	cp $(@D)/source/build/ipfixmeter $@
 
 test-programs: all $(BUILD)/released/ipfixmeter $(CMOCKA_PROGRAMS) $(CLANGS:%=$(BIN)/%/built) \
