@@ -18,7 +18,7 @@ from harness.programs import RELEASE, run, wait_for
 
 RECORDS, DISTINCT = 1_000_000, 100_000
 SECONDS, ROUNDS = 2, 3
-RATES = (5_000, 10_000, 20_000, 40_000, 80_000, 160_000)  # messages a second
+RATES = (5_000, 20_000, 80_000, 120_000, 160_000)  # messages a second
 BURST = 16
 
 
