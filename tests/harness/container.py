@@ -60,6 +60,8 @@ class Container:
         namespace.lab.cleanup.callback(remove_cgroup, cgroup)
         parent = namespace.start("sh", "-ec", BOOT, "boot", cgroup, self.root).pid
         self.pid = int(wait_for(Path(f"/proc/{parent}/task/{parent}/children").read_text))
+        # Until then its root is the host's, which may have a systemd too.
+        wait_for(lambda: Path(f"/proc/{self.pid}/comm").read_text() == "systemd\n")
         wait_for(Path(f"/proc/{self.pid}/root/run/systemd/private").exists)
 
     def make_root(self):
