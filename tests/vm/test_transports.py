@@ -6,6 +6,7 @@ import pytest
 from harness.captures import many_flows
 from harness.collectors import Recorder, sets_of
 from harness.programs import EMULATED, PROGRAM, totals, wait_for
+from harness.router import drops
 
 SCTP = {"kind": socket.SOCK_STREAM, "protocol": socket.IPPROTO_SCTP}
 
@@ -35,6 +36,15 @@ def test_sctp_sends_templates_again_in_each_association(lab):
         recorder = Recorder(right, host="::1", **SCTP)
         wait_for(lambda: agent.target(target)["records_sent"] == 100 * outage)
         assert totals(recorder.records())[0] == 100
+
+
+def test_sctp_carries_drop_records(lab):
+    left, right = lab.pair()
+    recorder = Recorder(right, **SCTP)
+    agent = right.agent("-i", "right0", "--drops", "-e", "sctp://127.0.0.1", export=False)
+    left.blast("left0", 5)  # for another host's MAC address
+    agent.stop()
+    assert drops(recorder.records()) == {"OTHERHOST": 5}
 
 
 @pytest.mark.parametrize("scheme, kind", [("tcp", socket.SOCK_STREAM), ("udp", socket.SOCK_DGRAM)])
