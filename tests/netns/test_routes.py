@@ -64,7 +64,7 @@ def test_rules_apply_and_the_hosts_own_flows_have_routes(lab, version):
     add_neighbours(router, "far", RIGHT[version], OTHER_HOP[version])
     router.ip(f"route add {WIDE[version]} via {RIGHT[version]}",
               f"route add {NARROW[version]} via {OTHER_HOP[version]} table 7")
-    router.run(*f"ip -{version} rule add from {LEFT[version]} iif near ipproto udp dport 2 "
+    router.run(*f"ip -{version} rule add from {LEFT[version]} iif near ipproto 17 dport 2 "
                "table 7".split())
     agent = router.agent("-i", "near", "-i", "far", "--fields", "route")
     stranger = {4: "10.0.0.1", 6: "2001:db8:77::1"}[version]

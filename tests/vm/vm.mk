@@ -9,7 +9,9 @@ VM_TESTS_6.18-rt := tests/kernel,tests/netns/test_preemption.py
 VM_TESTS_6.12 := tests/kernel/test_compilers.c
 
 DROPS := tests/netns/test_drops.py,tests/netns/test_drop_causes.py
-VM_LIVE_TESTS_6.1 := tests/vm,tests/netns/test_offloads.py,$(DROPS)
+# The guests have no collectors.
+LOOKUPS := tests/netns/test_nat.py,tests/netns/test_routes.py,--deselect=netns/test_nat.py::test_nfdump
+VM_LIVE_TESTS_6.1 := tests/vm,tests/netns/test_offloads.py,$(DROPS),$(LOOKUPS)
 VM_LIVE_TESTS_newest := $(VM_LIVE_TESTS_6.1)
 VM_LIVE_TESTS_6.18-rt := tests/netns/test_offloads.py
 VM_LIVE_TESTS_6.12 := tests/vm/test_devices.py
@@ -54,5 +56,5 @@ test-arm64:
 test-debian13:
 	$(IN_PARALLEL) -s $(VM)/trixie.img $(VM)/6.12/vmlinuz test-programs
 	tests/vm/make-package $(BUILD)/debian13 trixie $(DEB_SOURCE)
-	cp -a $(BUILD)/tests $(BUILD)/released $(BUILD)/debian13
+	cp -a $(BUILD)/tests $(BUILD)/debian13
 	tests/vm/run $(BUILD)/debian13 $(VM)/trixie.img 6.12=$(or $(VM_TESTS),$(VM_TESTS_debian13))
