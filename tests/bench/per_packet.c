@@ -88,7 +88,7 @@ static double many_flows(const struct work *work, int program, u32 turn)
 		time = run(program, &packet, 1);
 		sum += MIN(time, INTERRUPTED_NS);
 	}
-	return (double)sum / FLOWS_PER_TURN;
+	return (double)sum * TURNS / MANY_FLOWS;
 }
 
 static void *run_until_cancelled(void *program)
