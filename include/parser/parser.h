@@ -26,7 +26,10 @@ INLINE void parser_begin(struct parser *parser, u32 ifindex, bool egress)
 {
 	struct observation *seen = &parser->seen;
 
-	__builtin_memset(seen, 0, offsetof(struct observation, octets));
+	/* In two parts: for more than 80 octets gcc takes `rep stos`, which is slow to start. */
+	__builtin_memset(&seen->key, 0, sizeof(seen->key));
+	__builtin_memset((u8 *)seen + sizeof(seen->key), 0,
+			 offsetof(struct observation, octets) - sizeof(seen->key));
 	seen->key.ifindex = ifindex;
 	seen->key.flags = egress ? KEY_EGRESS : 0;
 	seen->packets = 1;
