@@ -13,6 +13,7 @@
 
 #define WHEEL_SIZE 512
 #define ENDINGS_AHEAD 3
+#define CACHE_LINE_SIZE 64
 
 /* Every flow may keep one chain. Further ones and SRHs share a budget, which bounds the memory. */
 #define SPARE_CHAINS_PER_FLOW 2
@@ -187,9 +188,9 @@ void flow_cache_prefetch(const struct flow_cache *cache, u32 hash)
 	u32 number = flow_index_next(&cache->index, hash, &(u32){ hash });
 	const char *entry = (const char *)&cache->entries[number];
 
-	__builtin_prefetch(entry);
-	__builtin_prefetch(entry + sizeof(struct cached_flow) / 2);
-	__builtin_prefetch(entry + sizeof(struct cached_flow) - 1);
+	for (size_t at = 0; at < sizeof(struct flow); at += CACHE_LINE_SIZE)
+		__builtin_prefetch(entry + at);
+	__builtin_prefetch(entry + sizeof(struct flow) - 1);
 }
 
 /* Zero if it is not there. */
