@@ -1,5 +1,6 @@
 #include "flow/intake.h"
 
+#include <stdint.h>
 #include <string.h>
 
 /* The pieces come in order. If one found no room in the kernel, that is counted already. */
@@ -49,26 +50,51 @@ static void add_details(struct flow_cache *cache, struct cached_flow *flow,
 		add_srh(cache, flow, part);
 }
 
+/*
+ * A part is hashed, later its flow is fetched from memory, and later still it is added. These are
+ * the steps by which each lags behind the part's arrival, so that no stage waits for the one before.
+ */
+enum { HASH_LAG = 1, FETCH_LAG = INTAKE_DEPTH / 2, ADD_LAG = INTAKE_DEPTH - 1 };
+
+/* Of `count` parts, the nth lies at `n & mask`. */
+INLINE void take_step(struct flow_cache *cache, const struct drained_flow *parts, size_t mask,
+		      size_t count, u32 *hashes, size_t step)
+{
+	size_t to_hash = step - HASH_LAG, to_fetch = step - FETCH_LAG, to_add = step - ADD_LAG;
+
+	if (to_hash < count)
+		hashes[to_hash % INTAKE_DEPTH] =
+			flow_cache_hash(cache, &parts[to_hash & mask].flow.key);
+	if (to_fetch < count)
+		flow_cache_prefetch(cache, hashes[to_fetch % INTAKE_DEPTH]);
+	if (to_add < count) {
+		const struct drained_flow *part = &parts[to_add & mask];
+		struct cached_flow *flow =
+			flow_cache_add(cache, &part->flow, hashes[to_add % INTAKE_DEPTH]);
+
+		if (part->detail_count)
+			add_details(cache, flow, part);
+	}
+}
+
 void intake_drained(struct flow_cache *cache, const struct drained_flow *flows, size_t count)
 {
-	for (size_t start = 0; start < count; start += INTAKE_DEPTH) {
-		size_t depth = MIN(count - start, INTAKE_DEPTH);
-		const struct drained_flow *parts = flows + start;
-		u32 hashes[INTAKE_DEPTH];
+	u32 hashes[INTAKE_DEPTH] = { 0 };
 
-		for (size_t i = 0; i < depth; i++)
-			hashes[i] = flow_cache_hash(cache, &parts[i].flow.key);
-		for (size_t i = 0; i < depth; i++)
-			flow_cache_prefetch(cache, hashes[i]);
-		for (size_t i = 0; i < depth; i++)
-			add_details(cache, flow_cache_add(cache, &parts[i].flow, hashes[i]),
-				    &parts[i]);
-	}
+	for (size_t step = 0; step < count + ADD_LAG; step++)
+		take_step(cache, flows, SIZE_MAX, count, hashes, step);
+}
+
+INLINE void step_waiting(struct packet_intake *intake, size_t step)
+{
+	take_step(intake->cache, intake->waiting, INTAKE_DEPTH - 1, intake->count, intake->hashes,
+		  step);
 }
 
 void intake_settle(struct packet_intake *intake)
 {
-	intake_drained(intake->cache, intake->waiting, intake->count);
+	for (size_t lag = 0; intake->count && lag < ADD_LAG; lag++)
+		step_waiting(intake, intake->count + lag);
 	intake->count = 0;
 }
 
@@ -95,14 +121,14 @@ static void add_with_details(struct flow_cache *cache, const struct flow *part,
 
 void intake_packet(struct packet_intake *intake, const struct observation *seen, u64 time_ns)
 {
-	struct flow *part = &intake->waiting[intake->count].flow;
+	struct flow *part = &intake->waiting[intake->count % INTAKE_DEPTH].flow;
 
 	part->key = seen->key;
 	flow_counts_start(&part->counts, seen, time_ns);
 	if (seen->marks & MARK_DETAILS) {
 		intake_settle(intake);
 		add_with_details(intake->cache, part, seen);
-	} else if (++intake->count == INTAKE_DEPTH) {
-		intake_settle(intake);
+	} else {
+		step_waiting(intake, intake->count++);
 	}
 }

@@ -9,10 +9,11 @@ void intake_drained(struct flow_cache *cache, const struct drained_flow *flows, 
 
 #define INTAKE_DEPTH 16
 
-/* Holds a few packets back, so that their flows come from memory at the same time. */
+/* Holds a few packets back, so that their flows come from memory while others are parsed. */
 struct packet_intake {
 	struct flow_cache *cache;
-	size_t count;
+	size_t count; /* since it was last settled */
+	u32 hashes[INTAKE_DEPTH];
 	struct drained_flow waiting[INTAKE_DEPTH];
 };
 
