@@ -8,7 +8,7 @@ import time
 from measure import QUIET, ROUNDS, process_seconds, ratios, spread
 
 from harness.collectors import IPFIX_PORT, Recorder
-from harness.programs import PATIENCE, RELEASE, totals
+from harness.programs import FIRST_RELEASE, PATIENCE, RELEASE, totals
 
 SO_RCVBUFFORCE = 33
 TURNS = 20
@@ -60,8 +60,14 @@ class Lane:
 
 
 class Ipfixmeter(Lane):
+    program = RELEASE
+
     def start(self):
-        self.meter = start_agent(self.right, "-e", "udp://127.0.0.1").process
+        self.meter = start_agent(self.right, "-e", "udp://127.0.0.1", program=self.program).process
+
+
+class FirstRelease(Ipfixmeter):
+    program = FIRST_RELEASE
 
 
 class Softflowd(Lane):
@@ -102,16 +108,18 @@ def live_round(lanes, at_random):
 
 
 def live(lab, at_random=False):
-    lanes = [kind(lab) for kind in (Lane, Ipfixmeter, Softflowd, Pmacctd)]
+    lanes = [kind(lab) for kind in (Lane, Ipfixmeter, FirstRelease, Softflowd, Pmacctd)]
     time.sleep(2)
     alone, *metered = zip(*(live_round(lanes, at_random) for _ in range(ROUNDS)))
     added = [[cost - base for cost, base in zip(costs, alone)] for costs in metered]
     sent = ROUNDS * TURNS * PACKETS_A_TURN
     print(f"no meter   takes {spread(alone)} ns a packet")
     for lane, costs in zip(lanes[1:], added):
-        print(f"{lane.name:10} adds {spread(costs)} ns; "
+        print(f"{lane.name:12} adds {spread(costs)} ns; "
               f"lost {sent - lane.packets_exported()} of {sent} packets")
-    print(f"ratio to the better rival {spread(ratios(added[0], map(min, *added[1:])), 3)}")
+    ours, first, *rivals = added
+    print(f"ratio to the better rival {spread(ratios(ours, map(min, *rivals)), 3)}; "
+          f"to 0.1.0 {spread(ratios(ours, first), 2)}")
 
 
 def live_at_random(lab):
