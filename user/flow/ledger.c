@@ -83,7 +83,7 @@ static void grow(struct ledger *ledger)
 			*place_of(ledger, old[i].key) = old[i];
 }
 
-static struct entry *entry_of(struct ledger *ledger, u16 trait, u16 exporter, u32 number)
+INLINE struct entry *entry_of(struct ledger *ledger, u16 trait, u16 exporter, u32 number)
 {
 	union entry_key key = { { trait + 1, exporter, number } };
 	struct entry *entry = place_of(ledger, key);

@@ -6,13 +6,17 @@
 /* With no seed, so that the same input gives the same page. */
 static u32 hash_of(const struct flow_key *key, u16 exporter)
 {
-	u64 hash = exporter;
+	u64 hash = exporter, factor = 0x9e3779b97f4a7c15ULL;
 
+	/* No word waits for the one before. */
+#pragma GCC unroll 8
 	for (size_t at = 0; at < sizeof(*key); at += sizeof(u64)) {
-		hash = (hash ^ load64((const u8 *)key + at)) * 0x9e3779b97f4a7c15ULL;
-		hash ^= hash >> 32;
+		u64 product = load64((const u8 *)key + at) * factor;
+
+		hash += product ^ product >> 32;
+		factor *= 0x9e3779b97f4a7c15ULL;
 	}
-	return (u32)hash | 1U << 31;
+	return (u32)(hash * factor >> 32) | 1U << 31;
 }
 
 static void start_flow(struct ranked_flow *flow, const struct flow_record *record, u16 exporter)
@@ -31,14 +35,15 @@ void ranking_add(struct ranking *ranking, const struct flow_record *record, u16 
 	struct ranked_flow *flows = ranking->flows[hash % RANKING_SETS];
 	u64 *octets = ranking->sets[hash % RANKING_SETS].octets;
 	u32 *hashes = ranking->sets[hash % RANKING_SETS].hashes;
+	u64 least = octets[0];
 	size_t way, smallest = 0;
 
 	for (way = 0; way < RANKING_WAYS && hashes[way]; way++) {
 		if (hashes[way] == hash && flows[way].exporter == exporter &&
 		    flow_key_equal(&flows[way].key, &record->flow.key))
 			break;
-		if (octets[way] < octets[smallest])
-			smallest = way;
+		smallest = octets[way] < least ? way : smallest;
+		least = MIN(octets[way], least);
 	}
 	if (way == RANKING_WAYS || !hashes[way]) {
 		ranking->overflowed |= way == RANKING_WAYS;
