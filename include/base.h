@@ -22,6 +22,8 @@ typedef __s64 s64;
 #define READ_ANEW(value) (*(const volatile typeof(value) *)&(value))
 #define BIT(n) (1ULL << (n))
 
+#define LINE_SIZE 64UL /* of the CPU's cache */
+
 #define NS_PER_MS 1000000ULL
 #define NS_PER_SECOND 1000000000ULL
 

@@ -6,8 +6,6 @@
 
 #include "flow.h"
 
-#define LINE_SIZE 64UL
-
 /* A slot's times are stamps: about milliseconds, since its front table got its first flow. */
 #define STAMP_SHIFT 20
 #define STAMP_BITS 14

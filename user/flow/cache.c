@@ -13,7 +13,6 @@
 
 #define WHEEL_SIZE 512
 #define ENDINGS_AHEAD 3
-#define CACHE_LINE_SIZE 64
 
 /* Every flow may keep one chain. Further ones and SRHs share a budget, which bounds the memory. */
 #define SPARE_CHAINS_PER_FLOW 2
@@ -188,7 +187,7 @@ void flow_cache_prefetch(const struct flow_cache *cache, u32 hash)
 	u32 number = flow_index_next(&cache->index, hash, &(u32){ hash });
 	const char *entry = (const char *)&cache->entries[number];
 
-	for (size_t at = 0; at < sizeof(struct flow); at += CACHE_LINE_SIZE)
+	for (size_t at = 0; at < sizeof(struct flow); at += LINE_SIZE)
 		__builtin_prefetch(entry + at);
 	__builtin_prefetch(entry + sizeof(struct flow) - 1);
 }
