@@ -11,7 +11,6 @@
 #include "config/table.h"
 
 #define COLLECTOR_CONFIG_PATH "/etc/ipfixmeter/collect.conf"
-#define CLIENTS (COMMAND_STATUS | COMMAND_TOP | COMMAND_RELOAD)
 #define FIRST_LONG_OPTION 256
 
 struct flag_syntax {

@@ -15,7 +15,6 @@
 #define LISTENING (COMMAND_COLLECT | COMMAND_CHECK)
 #define DAEMONS (LIVE | COMMAND_COLLECT)
 #define EXPORTING (METERING | COMMAND_COLLECT)
-#define CLIENTS (COMMAND_STATUS | COMMAND_TOP | COMMAND_RELOAD)
 
 #define AT(member) .offset = offsetof(struct settings, member)
 #define SWITCH(member, initial) AT(member), .type = SETTING_SWITCH, .fallback = (initial)
