@@ -82,7 +82,7 @@ struct flow_key {
 	u32 ingress_ifindex; /* of a forwarded egress flow */
 	u32 drop_reason; /* zero for traffic. The kernel's number, until the daemon has named it */
 	u32 tunnel_id;
-	u32 srh_digest;
+	u32 variant; /* a digest of all else that sets packets apart, such as an SRH; or zero */
 } __attribute__((aligned(8)));
 
 /* What was seen in any packet of a flow, in one word so that one OR records it. */

@@ -70,9 +70,9 @@ INLINE u64 slot_class(u32 protocol, u32 flags, u32 dscp, u64 vlans)
 	return vlans | dscp << 16 | flags << 8 | protocol;
 }
 
-INLINE u64 slot_tunnel(u32 id, u32 srh_digest)
+INLINE u64 slot_tunnel(u32 id, u32 variant)
 {
-	return (u64)srh_digest << 32 | id;
+	return (u64)variant << 32 | id;
 }
 
 INLINE u64 slot_volume(u64 packets, u64 octets)
@@ -103,11 +103,11 @@ INLINE struct slot_key slot_key_of(const struct flow_key *flow, bool wide)
 		.ipv6 = (const u8 *)flow,
 		.addresses = load64(flow->source + 8),
 		.place = slot_place(flow->ifindex, load32(&flow->source_port)),
-		.tunnel = slot_tunnel(flow->tunnel_id, flow->srh_digest),
+		.tunnel = slot_tunnel(flow->tunnel_id, flow->variant),
 		.ingress_ifindex = flow->ingress_ifindex,
 		.drop_reason = flow->drop_reason,
 		.is_ipv6 = flow->flags & KEY_IPV6,
-		.placed = (flow->flags & KEY_TUNNEL_ID) | flow->srh_digest | flow->drop_reason,
+		.placed = (flow->flags & KEY_TUNNEL_ID) | flow->variant | flow->drop_reason,
 	};
 
 	key.wide = wide | key.is_ipv6 | key.placed;
@@ -133,7 +133,7 @@ INLINE void slot_extension_read(struct flow *flow, const struct slot *slot)
 		store64(key->destination + 8, extension->addresses[2]);
 	}
 	key->tunnel_id = extension->tunnel;
-	key->srh_digest = extension->tunnel >> 32;
+	key->variant = extension->tunnel >> 32;
 	key->drop_reason = extension->drop_reason;
 	counts->min_ttl = extension->min_ttl;
 	counts->max_ttl = extension->max_ttl;

@@ -77,7 +77,7 @@ STAGE int note_srh(frame_t *frame, struct parser *parser)
 			return 0;
 	store64(seen->srh.active_segment, load64(seen->key.destination));
 	store64(seen->srh.active_segment + 8, load64(seen->key.destination + 8));
-	seen->key.srh_digest = srh_digest(&seen->srh);
+	seen->key.variant = srh_digest(&seen->srh);
 	seen->marks |= MARK_SRH;
 	return 0;
 }

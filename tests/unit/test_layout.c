@@ -22,7 +22,7 @@ TEST(flows_in_maps_of_layout_2)
 	AT(flow_key, ingress_ifindex, 48);
 	AT(flow_key, drop_reason, 52);
 	AT(flow_key, tunnel_id, 56);
-	AT(flow_key, srh_digest, 60);
+	AT(flow_key, variant, 60);
 	AT(flow, counts.packets, 64);
 	AT(flow, counts.octets, 72);
 	AT(flow, counts.last_ns, 80);
