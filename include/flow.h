@@ -60,6 +60,7 @@ enum key_flag {
 	KEY_IPV6 = 0x01,
 	KEY_EGRESS = 0x02,
 	KEY_LAST_HOP = 0x04, /* dropped because its hop limit or TTL ran out */
+	KEY_BEFORE_NAT = 0x08, /* a drop, with the addresses that its conntrack entry came with */
 	/* What `tunnel_id` is: one of these values, or none. */
 	KEY_VNI = 0x10,
 	KEY_NVGRE_VSID = 0x20,
