@@ -15,6 +15,21 @@ static const struct nlattr *attribute_of(const struct nlmsghdr *message, u16 typ
 	return netlink_attribute(message, sizeof(struct ifinfomsg), type);
 }
 
+/* A veth names its peer in the same attribute, and a tunnel the device that it is bound to. */
+static u32 lower_of(const struct nlmsghdr *message, const char *kind)
+{
+	static const char *const stacked[] = { "vlan",	 "macvlan", "macvtap", "ipvlan",
+					       "ipvtap", "macsec",  "dsa" };
+	const struct nlattr *lower = attribute_of(message, IFLA_LINK);
+
+	if (!lower || attribute_of(message, IFLA_LINK_NETNSID))
+		return 0;
+	for (size_t i = 0; i < ARRAY_SIZE(stacked); i++)
+		if (strcmp(kind, stacked[i]) == 0)
+			return mnl_attr_get_u32(lower);
+	return 0;
+}
+
 struct link link_of_message(const struct nlmsghdr *message)
 {
 	const struct ifinfomsg *header = mnl_nlmsg_get_payload(message);
@@ -35,6 +50,7 @@ struct link link_of_message(const struct nlmsghdr *message)
 		    netlink_string(attribute_of(message, IFLA_IFNAME)));
 	copy_string(link.kind, sizeof(link.kind),
 		    header->ifi_type == ARPHRD_LOOPBACK ? "loopback" : netlink_string(kind));
+	link.lower = lower_of(message, link.kind);
 	return link;
 }
 

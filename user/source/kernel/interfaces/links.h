@@ -8,6 +8,7 @@
 struct link {
 	u32 ifindex;
 	u32 master; /* the bridge, bond or the like that it is a port of */
+	u32 lower; /* what a VLAN, macvlan or the like sits on, if that is in this namespace */
 	char name[IF_NAMESIZE];
 	char kind[16]; /* "veth", "bridge"; empty for hardware */
 	bool ethernet; /* its frames start with an Ethernet header */
