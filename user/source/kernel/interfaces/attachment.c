@@ -57,13 +57,13 @@ bool attachment_inherit(struct attachment *attachment, int link_fd)
 }
 
 int attachment_make(struct attachment *attachment, enum mechanism mechanism,
-		    const struct program *program)
+		    const struct program *program, u64 *patience_ns)
 {
 	struct clsact_filter *hook = &attachment->hook;
 	int result;
 
 	if (mechanism == ATTACHED_CLSACT)
-		result = clsact_add(hook, program->fd);
+		result = clsact_add(hook, program->fd, patience_ns);
 	else if (mechanism == ATTACHED_XDP) /* never generic XDP, which copies packets */
 		result = create_link(program->fd, hook->ifindex, BPF_XDP, XDP_FLAGS_DRV_MODE);
 	else /* first in line, to see the packets that later programs drop or redirect */

@@ -26,9 +26,9 @@ bool kernel_has_tcx(const struct program *tc_program);
 /* Takes over a link from an earlier agent. False if it is of a kind that we do not make. */
 bool attachment_inherit(struct attachment *attachment, int link_fd);
 
-/* These return 0 or -errno. */
+/* These return 0 or -errno. `patience_ns` is for qdisc_add(). */
 int attachment_make(struct attachment *attachment, enum mechanism mechanism,
-		    const struct program *program);
+		    const struct program *program, u64 *patience_ns);
 
 /* In one step: every packet meets either the old program or the new one. */
 int attachment_replace(struct attachment *attachment, const struct program *program);

@@ -11,6 +11,7 @@
 #include <sys/un.h>
 
 #include "source/kernel/interfaces/netlink.h"
+#include "source/kernel/interfaces/qdisc.h"
 #include "util/memory.h"
 
 #define FILTER_NAME "ipfixmeter"
@@ -89,28 +90,9 @@ int clsact_replace(const struct clsact_filter *filter, int program_fd)
 	return netlink_request(request, NULL, NULL);
 }
 
-/* The kernel refuses it if the qdisc there is of another kind. */
-static int request_qdisc(u16 type, u16 flags, u32 ifindex, const char *kind)
+static int ensure_qdisc(struct clsact_filter *filter, u64 *patience_ns)
 {
-	NETLINK_REQUEST(request);
-	struct tcmsg *header = netlink_begin(request, type, flags, sizeof(*header));
-
-	header->tcm_ifindex = (int)ifindex;
-	header->tcm_parent = TC_H_CLSACT;
-	header->tcm_handle = TC_H_MAKE(TC_H_CLSACT, 0);
-	mnl_attr_put_strz(request, TCA_KIND, kind);
-	return netlink_request(request, NULL, NULL);
-}
-
-bool has_ingress_qdisc(u32 ifindex)
-{
-	return request_qdisc(RTM_GETQDISC, 0, ifindex, "ingress") == 0;
-}
-
-static int ensure_qdisc(struct clsact_filter *filter)
-{
-	int result =
-		request_qdisc(RTM_NEWQDISC, NLM_F_CREATE | NLM_F_EXCL, filter->ifindex, "clsact");
+	int result = qdisc_add(filter->ifindex, patience_ns);
 	struct clsact_listing listing;
 
 	filter->own_qdisc = result == 0;
@@ -118,21 +100,28 @@ static int ensure_qdisc(struct clsact_filter *filter)
 		return result;
 	if (has_ingress_qdisc(filter->ifindex))
 		return filter->egress ? -EEXIST : 0;
+	filter->own_qdisc = qdisc_is_abandoned(filter->ifindex);
 	listing = clsact_list(filter->ifindex);
 	for (size_t i = 0; i < listing.count; i++)
 		filter->own_qdisc |= listing.filters[i].own_qdisc;
 	return 0;
 }
 
-static void release_qdisc(const struct clsact_filter *filter)
+static void remove_unused_qdisc(u32 ifindex)
 {
-	if (filter->own_qdisc && !clsact_list(filter->ifindex).occupied)
-		request_qdisc(RTM_DELQDISC, 0, filter->ifindex, "clsact");
+	if (!clsact_list(ifindex).occupied)
+		qdisc_remove(ifindex);
 }
 
-int clsact_add(struct clsact_filter *filter, int program_fd)
+void clsact_remove_abandoned_qdisc(u32 ifindex)
 {
-	int result = ensure_qdisc(filter);
+	if (qdisc_is_abandoned(ifindex))
+		remove_unused_qdisc(ifindex);
+}
+
+int clsact_add(struct clsact_filter *filter, int program_fd, u64 *patience_ns)
+{
+	int result = ensure_qdisc(filter, patience_ns);
 
 	if (result)
 		return result;
@@ -142,8 +131,9 @@ int clsact_add(struct clsact_filter *filter, int program_fd)
 		filter->priority++;
 		result = clsact_replace(filter, program_fd);
 	} while (result == -EINVAL && filter->priority < PRIORITIES_TRIED);
-	if (result)
-		release_qdisc(filter);
+	/* Every pass tries again, and must not stop the link's queues each time. */
+	if (result && filter->own_qdisc)
+		qdisc_abandon(filter->ifindex);
 	return result;
 }
 
@@ -154,8 +144,8 @@ int clsact_remove(const struct clsact_filter *filter)
 
 	begin_filter(request, RTM_DELTFILTER, 0, filter);
 	result = netlink_request(request, NULL, NULL);
-	if (!result)
-		release_qdisc(filter);
+	if (!result && filter->own_qdisc)
+		remove_unused_qdisc(filter->ifindex);
 	return result;
 }
 

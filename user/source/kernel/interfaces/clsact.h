@@ -23,20 +23,20 @@ int clsact_handle_of(int claim_fd, u32 *handle);
 
 bool clsact_handle_is_claimed(u32 handle);
 
-/* The older qdisc, which takes the place of clsact but has no egress hook. */
-bool has_ingress_qdisc(u32 ifindex);
-
 /*
- * Makes the qdisc if need be, and adds the filter at the first priority that takes it. -EEXIST is
- * for an egress filter on an ingress qdisc.
+ * Makes the qdisc if need be, as qdisc_add() does, and adds the filter at the first priority that
+ * takes it. -EEXIST is for an egress filter on an ingress qdisc.
  */
-int clsact_add(struct clsact_filter *filter, int program_fd);
+int clsact_add(struct clsact_filter *filter, int program_fd, u64 *patience_ns);
 
 /* Swaps the program in one step. */
 int clsact_replace(const struct clsact_filter *filter, int program_fd);
 
-/* Removes the qdisc too, if it is our own and has no other filter. */
+/* Removes the qdisc too, if it is our own, has no other filter, and no packets wait. */
 int clsact_remove(const struct clsact_filter *filter);
+
+/* One that had to stay, on the same conditions. */
+void clsact_remove_abandoned_qdisc(u32 ifindex);
 
 #define CLSACT_MAX_LISTED 32
 

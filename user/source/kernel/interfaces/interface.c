@@ -4,6 +4,7 @@
 
 #include "source/kernel/interfaces/hook_choice.h"
 #include "source/kernel/interfaces/promiscuous.h"
+#include "source/kernel/interfaces/qdisc.h"
 #include "util/log.h"
 
 const char *const side_names[SIDES] = { "ingress", "egress" };
@@ -130,9 +131,10 @@ static int attach_failure(const struct link *link, int side, enum mechanism mech
  * counts only when the old one has gone, so that no packet counts twice.
  */
 static int move_hook(struct attachment *attachment, struct attachment *fresh, enum mechanism wanted,
-		     const struct program *program, struct idle_programs *idle)
+		     const struct program *program, const struct hook_policy *policy)
 {
-	int result = attachment_make(fresh, wanted, idle_program(idle, wanted == ATTACHED_XDP));
+	const struct program *idle = idle_program(policy->idle, wanted == ATTACHED_XDP);
+	int result = attachment_make(fresh, wanted, idle, policy->patience_ns);
 
 	if (result)
 		return result;
@@ -159,9 +161,9 @@ static int attach_side(struct interface *interface, int side, enum mechanism wan
 		attachment_remove(attachment);
 	if (attachment->mechanism == ATTACHED_NOT) {
 		*attachment = fresh;
-		result = attachment_make(attachment, wanted, program);
+		result = attachment_make(attachment, wanted, program, policy->patience_ns);
 	} else if (attachment->mechanism != wanted) {
-		result = move_hook(attachment, &fresh, wanted, program, policy->idle);
+		result = move_hook(attachment, &fresh, wanted, program, policy);
 	}
 	return result ? attach_failure(link, side, wanted, -result, error) : 0;
 }
@@ -285,6 +287,10 @@ void interface_verify(struct interface *interface)
 
 void interface_detach(struct interface *interface, const struct hook_policy *policy)
 {
+	/* A failed attachment or a move to another hook may have left one. */
+	if (interface->sides[SIDE_INGRESS].mechanism != ATTACHED_CLSACT &&
+	    interface->sides[SIDE_EGRESS].mechanism != ATTACHED_CLSACT)
+		clsact_remove_abandoned_qdisc(interface->link.ifindex);
 	for (int side = 0; side < SIDES; side++)
 		attachment_remove(&interface->sides[side]);
 	if (interface->promiscuous)

@@ -35,6 +35,7 @@ struct hook_policy {
 	bool promiscuous;
 	int promiscuous_socket; /* or -1 */
 	struct idle_programs *idle;
+	u64 *patience_ns; /* what is left of this pass's time to wait for empty queues */
 };
 
 /* Sets what the settings decide, and loads the programs that every interface would need. */

@@ -5,6 +5,7 @@
 
 #include "source/kernel/handover/service.h"
 #include "source/kernel/interfaces/promiscuous.h"
+#include "source/kernel/interfaces/qdisc.h"
 #include "source/kernel/interfaces/selection.h"
 #include "util/clock.h"
 #include "util/log.h"
@@ -75,10 +76,12 @@ static void adopt_filters(struct interface_set *set, u32 ifindex)
 			      &(struct attachment){ ATTACHED_CLSACT, .hook = listing.filters[i] });
 }
 
-static void sweep_filters(const struct link *link)
+static void sweep(const struct link *link)
 {
 	struct clsact_listing listing = clsact_list(link->ifindex);
 
+	if (!listing.occupied)
+		clsact_remove_abandoned_qdisc(link->ifindex);
 	for (size_t i = 0; i < listing.count; i++)
 		if (!clsact_handle_is_claimed(listing.filters[i].handle) &&
 		    !clsact_remove(&listing.filters[i]))
@@ -112,7 +115,9 @@ int interface_set_init(struct interface_set *set, struct inherited_hooks *inheri
 	int result;
 
 	*set = (struct interface_set){
-		.policy = { .promiscuous_socket = -1, .idle = &set->idle },
+		.policy = { .promiscuous_socket = -1,
+			    .idle = &set->idle,
+			    .patience_ns = &set->patience_ns },
 		.clsact_claim = TAKE_FD(inherited->clsact_claim),
 		.inherited_promiscuous_socket = TAKE_FD(inherited->promiscuous_socket),
 		.verify = true,
@@ -156,6 +161,7 @@ int interface_set_begin_pass(struct interface_set *set, bool verify, struct erro
 		return result;
 	select_links(&set->links, &set->patterns);
 	exclude_links(&set->links, &set->exclusions);
+	set->patience_ns = QDISC_PASS_PATIENCE_NS;
 	rewind_pass(set);
 	return 0;
 }
@@ -215,6 +221,7 @@ int interface_set_configure(struct interface_set *set, const struct settings *se
 	AUTO_CLOSE int socket = -1;
 	int result = link_list_read(&links, error);
 
+	set->patience_ns = QDISC_PASS_PATIENCE_NS;
 	select_links(&links, patterns);
 	exclude_links(&links, &settings->excluded_interfaces);
 	result = result ?:
@@ -288,7 +295,7 @@ void interface_set_continue_pass(struct interface_set *set, struct programs *pro
 			interface_set_forget(set, link->ifindex);
 		/* Afterwards, so that a qdisc that we need is not removed and made again. */
 		if (set->sweep)
-			sweep_filters(link);
+			sweep(link);
 		if (monotonic_ns() > deadline_ns && interface_set_in_pass(set))
 			return;
 	}

@@ -20,13 +20,14 @@ struct interface_set {
 	struct string_list patterns, exclusions;
 	struct hook_policy policy;
 	struct idle_programs idle;
+	u64 patience_ns;
 	int clsact_claim;
 	int inherited_promiscuous_socket;
 
 	struct link_list links; /* of the present or the last pass */
 	size_t next_link;
 	bool verify; /* this pass looks for attachments that no longer hold */
-	bool sweep; /* and for the filters of crashed agents */
+	bool sweep; /* and for the filters and qdiscs that earlier agents left */
 };
 
 /* Takes over what an earlier agent left attached. Close the set after a failure too. */
