@@ -1,7 +1,7 @@
 """Devices with ports, besides the bridge, that only a full kernel has."""
 import pytest
 
-from harness.packets import PORT
+from harness.packets import PORT, SMALL_FRAME
 from harness.programs import totals
 from harness.traffic import tcp_transfer
 
@@ -18,6 +18,16 @@ def test_a_bond_sees_all_that_its_ports_carry(lab):
     assert [totals(records, destinationTransportPort=PORT, flowDirection=direction)
             for direction in (0, 1)] == [inward, outward]
     assert "warning" not in agent.log
+
+
+def test_xdp_on_a_bond_warns_that_records_name_its_ports(lab):
+    left, right = lab.pair()
+    right.ip("link add bond0 up type bond", "link set right0 down", "link set right0 master bond0")
+    agent = right.agent("-i", "bond0", "--hook", "xdp", "--direction", "ingress")
+    left.send("left0", SMALL_FRAME)
+    agent.wait_for_packets(1)
+    assert [record["ingressInterface"] for record in agent.stop()] == [right.ifindex("right0")]
+    assert "warning: bond0: XDP runs on the bond's ports" in agent.log
 
 
 @pytest.mark.parametrize("kind, warns", [("vrf table 10", True), ("team", False)])

@@ -12,6 +12,7 @@
 #include "source/kernel/drops/program.h"
 #include "source/kernel/interfaces/interface.h"
 #include "source/kernel/interfaces/selection.h"
+#include "source/kernel/interfaces/xdp_limits.h"
 #include "util/log.h"
 
 static int describe_programs(struct programs *programs, enum program_kind first,
@@ -47,6 +48,16 @@ static u64 maps_memory(const struct settings *settings, const struct table_sizes
 	return table_sizes_memory(sizes) + (settings->drops ? table_sizes_memory(&drops) : 0);
 }
 
+static void describe_xdp(const struct link *link, const struct hook_plan *plan, struct text *line)
+{
+	struct card card = card_of(link);
+	const char *cost = xdp_cost(link, &card);
+
+	if (cost && !plan->reason)
+		text_printf(line, "; %s", cost);
+	xdp_log_flaws(link, xdp_flaws(link, &card));
+}
+
 /* Returns false if nothing of it can be metered, with the cause in `error`. */
 static bool describe_interface(const struct link_list *links, const struct link *link,
 			       const struct hook_policy *policy, struct text *out,
@@ -59,6 +70,8 @@ static bool describe_interface(const struct link_list *links, const struct link 
 
 	text_printf(&line, "# %s: %s", link->name, hook_plan_is_empty(&plan) ? "not metered" : "");
 	hook_plan_describe(&plan, &line);
+	if (plan.sides[SIDE_INGRESS] == ATTACHED_XDP)
+		describe_xdp(link, &plan, &line);
 	if (result)
 		text_printf(&line, "; %s", error->text);
 	text_add_printable(out, line.data);

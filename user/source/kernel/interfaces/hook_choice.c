@@ -2,35 +2,10 @@
 
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
-#include <linux/ethtool.h>
-#include <linux/sockios.h>
 #include <string.h>
-#include <sys/ioctl.h>
-#include <sys/socket.h>
 
+#include "source/kernel/interfaces/xdp_limits.h"
 #include "util/memory.h"
-
-static bool ask_driver(int fd, const char *name, u32 command, u32 *answer)
-{
-	struct ethtool_value value = { .cmd = command };
-	struct ifreq request = { .ifr_data = (void *)&value };
-
-	copy_string(request.ifr_name, sizeof(request.ifr_name), name);
-	if (ioctl(fd, SIOCETHTOOL, &request))
-		return false;
-	*answer = value.data;
-	return true;
-}
-
-struct offloads offloads_of(const struct link *link)
-{
-	AUTO_CLOSE int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-	u32 flags = 0, gro = 0;
-	bool known = ask_driver(fd, link->name, ETHTOOL_GFLAGS, &flags) &&
-		     ask_driver(fd, link->name, ETHTOOL_GGRO, &gro);
-
-	return (struct offloads){ known, gro || flags & ETH_FLAG_LRO, flags & ETH_FLAG_RXVLAN };
-}
 
 bool xdp_hook_is_ours(const struct link *link)
 {
@@ -44,23 +19,23 @@ bool xdp_hook_is_ours(const struct link *link)
 	       strcmp(info.name, "ipfixmeter_xdp") == 0;
 }
 
-const char *objection_to_xdp(const struct link *link, struct offloads offloads, bool mirror_port)
+const char *objection_to_xdp(const struct link *link, const struct card *card, bool mirror_port)
 {
 	if (!link->ethernet)
 		return "XDP needs an Ethernet header";
 	if (link->has_xdp)
 		return "another program holds the XDP hook";
-	if (strcmp(link->kind, "veth") == 0)
-		return "XDP on a veth turns off its peer's segmentation offload";
 	if (link->kind[0])
-		return "XDP saves nothing on a virtual device";
-	if (!offloads.known)
+		return xdp_cost(link, card) ?: "XDP saves nothing on a virtual device";
+	if (!mirror_port)
+		return "XDP can disturb a card's traffic, and this is no mirror port";
+	if (!card->known)
 		return "the driver does not tell which offloads XDP would disturb";
-	if (offloads.strips_vlan_tags)
+	if (card->strips_customer_tags || card->strips_service_tags)
 		return "XDP would not see the VLAN tags that the card strips";
-	if (offloads.merges_packets)
+	if (card->gro || card->merges_packets)
 		return "with GRO, TC meters many packets in one run";
-	if (link->up && !mirror_port)
-		return "attaching XDP resets the card's queues, which drops traffic";
+	if (xdp_flaws(link, card))
+		return "this driver would drop or miscount packets under XDP";
 	return NULL;
 }

@@ -5,6 +5,7 @@
 #include "source/kernel/interfaces/hook_choice.h"
 #include "source/kernel/interfaces/promiscuous.h"
 #include "source/kernel/interfaces/qdisc.h"
+#include "source/kernel/interfaces/xdp_limits.h"
 #include "util/log.h"
 
 const char *const side_names[SIDES] = { "ingress", "egress" };
@@ -47,38 +48,55 @@ static int xdp_failure(const struct link *link, int cause, struct error *error)
 		    strerror(cause));
 }
 
+/* A port of a bridge or bond carries traffic that someone waits for. */
+static bool is_mirror_port(const struct link *link, const struct hook_policy *policy)
+{
+	return policy->promiscuous && policy->direction == DIRECTION_INGRESS && !link->master;
+}
+
+/* Returns true for XDP. */
+static bool choose_hook(const struct interface *interface, const struct link *link,
+			struct hook_plan *plan)
+{
+	enum mechanism now = interface->sides[SIDE_INGRESS].mechanism;
+	struct card card = { 0 };
+	const char *objection;
+
+	/* A choice stands: moving between hooks would miss packets. */
+	if (now != ATTACHED_NOT && interface->reason &&
+	    interface->mirror_port == plan->mirror_port) {
+		plan->reason = interface->reason;
+		return now == ATTACHED_XDP;
+	}
+	if (plan->mirror_port)
+		card = card_of(link);
+	objection = objection_to_xdp(link, &card, plan->mirror_port);
+	if (!objection && now != ATTACHED_NOT && now != ATTACHED_XDP)
+		objection = "it is already metered there";
+	plan->reason = objection ?: xdp_cost(link, &card);
+	return !objection;
+}
+
 static int make_plan(const struct interface *interface, const struct hook_policy *policy,
 		     struct hook_plan *plan, struct error *error)
 {
-	enum mechanism now = interface->sides[SIDE_INGRESS].mechanism;
 	struct link link = interface->link;
 	bool xdp = policy->hook == HOOK_XDP;
 
-	*plan = (struct hook_plan){ 0 };
+	*plan = (struct hook_plan){ .mirror_port = is_mirror_port(&link, policy) };
 	if (wants_side(policy, SIDE_EGRESS))
 		plan->sides[SIDE_EGRESS] = policy->tc_mechanism;
 	if (!wants_side(policy, SIDE_INGRESS))
 		return 0;
 
-	if (now == ATTACHED_XDP) /* the program on the hook is ours, and the queues are reset */
-		link.has_xdp = link.up = false;
+	if (interface->sides[SIDE_INGRESS].mechanism == ATTACHED_XDP)
+		link.has_xdp = false; /* the program on the hook is ours */
 	if (xdp && (link.has_xdp || !link.ethernet)) {
 		*plan = (struct hook_plan){ 0 };
 		return xdp_failure(&link, link.has_xdp ? EBUSY : EOPNOTSUPP, error);
 	}
-	if (policy->hook == HOOK_AUTO && now != ATTACHED_NOT && interface->reason) {
-		/* A choice stands: moving between hooks would miss packets. */
-		xdp = now == ATTACHED_XDP;
-		plan->reason = interface->reason;
-	} else if (policy->hook == HOOK_AUTO) {
-		const char *objection =
-			objection_to_xdp(&link, offloads_of(&link), policy->promiscuous);
-
-		if (!objection && now != ATTACHED_NOT && now != ATTACHED_XDP)
-			objection = "it is already metered there";
-		xdp = !objection;
-		plan->reason = objection ?: "XDP costs this card no offload and no traffic";
-	}
+	if (policy->hook == HOOK_AUTO)
+		xdp = choose_hook(interface, &link, plan);
 	plan->sides[SIDE_INGRESS] = xdp ? ATTACHED_XDP : policy->tc_mechanism;
 	return 0;
 }
@@ -188,6 +206,7 @@ int interface_attach(struct interface *interface, const struct hook_policy *poli
 		if (!result) {
 			achieved->sides[side] = plan.sides[side];
 			achieved->reason = interface->reason = plan.reason;
+			interface->mirror_port = plan.mirror_port;
 		}
 	}
 	return result;
@@ -226,16 +245,30 @@ static void log_plan(const struct interface *interface, const struct hook_plan *
 
 	hook_plan_describe(plan, &description);
 	log_info("%s: %s", link->name, description.data);
-	if (plan->sides[SIDE_INGRESS] == ATTACHED_XDP && !link->kind[0] &&
-	    offloads_of(link).strips_vlan_tags)
-		log_warning("%s strips VLAN tags before XDP; to see them: ethtool -K %s rxvlan off",
-			    link->name, link->name);
 	for (int side = 0; side < SIDES; side++)
 		if (plan->sides[side] == ATTACHED_CLSACT &&
 		    interface->sides[side].hook.priority > 1)
 			log_warning("%s: other %s filters come first; packets that they take are "
 				    "not metered",
 				    link->name, side_names[side]);
+}
+
+/* Offloads can change at any time. Call it before `logged` is brought up to date. */
+static void follow_xdp(struct interface *interface, const struct hook_plan *plan)
+{
+	const struct link *link = &interface->link;
+	u32 flaws = 0;
+
+	if (plan->sides[SIDE_INGRESS] == ATTACHED_XDP) {
+		struct card card = card_of(link);
+		const char *cost = xdp_cost(link, &card);
+
+		if (cost && !plan->reason && interface->logged.sides[SIDE_INGRESS] != ATTACHED_XDP)
+			log_info("%s: %s", link->name, cost);
+		flaws = xdp_flaws(link, &card);
+	}
+	xdp_log_flaws(link, flaws & ~interface->logged_flaws);
+	interface->logged_flaws = flaws;
 }
 
 int interface_settle(struct interface *interface, const struct hook_policy *policy,
@@ -251,6 +284,7 @@ int interface_settle(struct interface *interface, const struct hook_policy *poli
 		return result;
 	if (memcmp(achieved.sides, interface->logged.sides, sizeof(achieved.sides)) != 0)
 		log_plan(interface, &achieved);
+	follow_xdp(interface, &achieved);
 	interface->logged = achieved;
 	return settle_promiscuous(interface, policy->promiscuous_socket, error) ?: result;
 }

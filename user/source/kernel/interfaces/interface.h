@@ -14,13 +14,16 @@ extern const char *const side_names[SIDES];
 struct hook_plan {
 	enum mechanism sides[SIDES];
 	const char *reason;
+	bool mirror_port;
 };
 
 struct interface {
 	struct link link;
 	struct attachment sides[SIDES];
 	const char *reason; /* why `auto` chose the ingress hook */
+	bool mirror_port; /* when it chose */
 	struct hook_plan logged;
+	u32 logged_flaws; /* of XDP */
 	size_t most_missed_ports;
 	bool promiscuous;
 	bool failed;

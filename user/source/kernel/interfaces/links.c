@@ -42,7 +42,6 @@ struct link link_of_message(const struct nlmsghdr *message)
 		.ifindex = header->ifi_index,
 		.master = master ? mnl_attr_get_u32(master) : 0,
 		.ethernet = header->ifi_type == ARPHRD_ETHER || header->ifi_type == ARPHRD_LOOPBACK,
-		.up = header->ifi_flags & IFF_UP,
 		.has_xdp = xdp && mnl_attr_get_u8(xdp) != XDP_ATTACHED_NONE,
 	};
 

@@ -12,7 +12,6 @@ struct link {
 	char name[IF_NAMESIZE];
 	char kind[16]; /* "veth", "bridge"; empty for hardware */
 	bool ethernet; /* its frames start with an Ethernet header */
-	bool up;
 	bool has_xdp;
 	bool has_ports;
 	bool selected; /* by select_links() */
