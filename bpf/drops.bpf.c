@@ -2,9 +2,11 @@
  * The program behind the kfree_skb tracepoint. It counts the dropped IP packets of one namespace
  * into tables of its own. The kernel never runs it twice at once on a CPU.
  */
+#define FRAME_TYPE struct freed_packet
+
 #include <linux/if_packet.h>
 
-#include "shared.h"
+#include "long_way.h"
 
 #include <bpf/bpf_core_read.h>
 
@@ -23,7 +25,7 @@
 #define NOT_COUNTED_FLAG 1UL /* in _skb_refdst */
 
 /* A freed packet. Only its linear part can be read, and the start of that is copied here. */
-typedef struct freed_packet {
+struct freed_packet {
 	u64 start; /* the kernel's address of offset 0 */
 	u64 callers[2]; /* the last one that was not tbf, and the last that was */
 	u32 readable, copied, length;
@@ -33,7 +35,7 @@ typedef struct freed_packet {
 	u8 link_size; /* an Ethernet header before the network header, or nothing */
 	bool egress, at_link_header, has_vlan;
 	u8 copy[COPY_SIZE + 40] __attribute__((aligned(8))); /* with slack for the longest read */
-} frame_t;
+};
 
 struct {
 	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
@@ -53,27 +55,53 @@ INLINE const u8 *frame_in_place(frame_t *frame, u32 offset, const u32 size)
 	return frame->copy + bounded(offset, COPY_SIZE);
 }
 
-INLINE long frame_load(frame_t *frame, u32 offset, void *to, u32 size)
+INLINE bool frame_load(frame_t *frame, u32 offset, void *to, u32 size)
 {
-	if (!frame || (u64)offset + size > frame->readable)
-		return -1;
-	return bpf_probe_read_kernel(to, size, (void *)(frame->start + offset));
+	return frame && (u64)offset + size <= frame->readable &&
+	       bpf_probe_read_kernel(to, size, (void *)(frame->start + offset)) == 0;
 }
 
-INLINE u32 frame_clamp(frame_t *frame, u32 offset)
+INLINE u32 frame_clamp_to_captured(frame_t *frame, u32 offset)
+{
+	return frame ? MIN(offset, frame->readable) : 0;
+}
+
+INLINE u32 frame_clamp_to_wire(frame_t *frame, u32 offset)
 {
 	return frame ? MIN(offset, frame->length) : 0;
 }
 
-#include "frame.h"
-#include "parser/parser.h"
+INLINE bool frame_surely_holds(frame_t *frame, u32 size)
+{
+	return frame_clamp_to_wire(frame, size) == size;
+}
 
-INLINE u32 frame_segment_size(const frame_t *frame)
+INLINE u32 frame_ifindex(frame_t *frame)
+{
+	return frame->ifindex;
+}
+
+INLINE u32 frame_came_by(frame_t *frame)
+{
+	return frame->ingress_ifindex;
+}
+
+INLINE u32 frame_direction(frame_t *frame)
+{
+	return frame->egress ? KEY_EGRESS : 0;
+}
+
+INLINE u32 frame_tag(frame_t *frame)
+{
+	return frame->has_vlan ? vlan_tag(frame->vlan_tag) : 0;
+}
+
+INLINE u32 frame_segment_size(frame_t *frame)
 {
 	return frame->segment_size;
 }
 
-INLINE u32 frame_segments(const frame_t *frame)
+INLINE u32 frame_segments(frame_t *frame)
 {
 	return frame->segment_size ? frame->segments : 0;
 }
@@ -94,12 +122,8 @@ INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
 
 	if (!frame)
 		return COUNTER_NOT_IP;
-	parser_begin(parser, frame->ifindex, frame->egress);
-	seen->key.ingress_ifindex = frame->ingress_ifindex;
+	parser_begin(frame, parser);
 	seen->key.drop_reason = frame->reason;
-	parser->segment_size = frame->segment_size;
-	if (frame->has_vlan)
-		note_vlan(&seen->key, frame->vlan_tag);
 	if (frame->link_size) {
 		store64(seen->macs, load64(frame->copy));
 		store32(seen->macs + 8, load32(frame->copy + 8));
@@ -113,18 +137,18 @@ INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
 	return fate;
 }
 
-/* The short cuts know no drop reason. */
-INLINE bool take_shortest_cut(struct lane *first UNUSED, frame_t *frame UNUSED)
+STAGE int meter_drop(frame_t *frame)
 {
-	return false;
-}
+	struct lane *first = first_lane();
+	struct meter meter;
 
-INLINE bool take_any_short_cut(frame_t *frame UNUSED)
-{
-	return false;
+	if (!first || !frame)
+		return 0;
+	meter = meter_in_lane(first, 0, generation_now(first));
+	meter_parsed(&meter, front_of(first, meter.generation), frame,
+		     parse_frame(frame, &first->parser), meter_samples(&meter));
+	return 0;
 }
-
-#include "run.h"
 
 /* How far the kernel has pulled the packet past its network header. Negative before it. */
 INLINE s64 pulled_octets(const struct sk_buff *skb)
@@ -270,7 +294,7 @@ INLINE void read_packet(frame_t *frame, const struct sk_buff *skb, u32 start)
 	frame->start = (u64)skb->head + start;
 	frame->readable = tail - MIN(start, tail);
 	frame->length = frame->readable + skb->data_len;
-	frame->copied = frame_copy(frame, 0, frame->copy, MIN(frame->readable, COPY_SIZE));
+	frame->copied = frame_copy(frame, 0, frame->copy, COPY_SIZE);
 	if (pulled_octets(skb) >= IPV4_SIZE && frame->copied >= frame->link_size + IPV4_SIZE)
 		restore_length(frame, skb, start);
 }
@@ -298,7 +322,7 @@ int ipfixmeter_drop(const u64 *arguments)
 	if (frame->segment_size && frame->egress && freed_by_tbf(frame, arguments[1]))
 		return 0;
 	read_packet(frame, skb, find_start(frame, skb, device));
-	run_meter(frame);
+	meter_drop(frame);
 	return 0;
 }
 

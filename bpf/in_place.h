@@ -1,20 +1,16 @@
-/* Direct access to the linear part of an XDP or TC frame. The program defines frame_t first. */
+/* Direct access to the linear part of an XDP or TC frame. */
 #pragma once
 
-#include "base.h"
+#include "context.h"
+#include "frame.h"
 
 /* The verifier refuses packet pointers that could reach past 64 KiB. */
 #define DIRECT_ACCESS_SIZE 0x8000
 
-/* In assembly, because clang would treat the 32-bit field as a number and extend it. */
-#define CONTEXT_POINTER(context, field)                                            \
-	({                                                                         \
-		const u8 *pointer;                                                 \
-		__asm__("%0 = *(u32 *)(%1 + %2)"                                   \
-			: "=r"(pointer)                                            \
-			: "r"(context), "i"(offsetof(typeof(*(context)), field))); \
-		pointer;                                                           \
-	})
+INLINE u64 linear_size(frame_t *frame)
+{
+	return CONTEXT_POINTER(frame, data_end) - CONTEXT_POINTER(frame, data);
+}
 
 INLINE const u8 *frame_in_place(frame_t *frame, u32 offset, const u32 size)
 {

@@ -1,85 +1,21 @@
-/*
- * One run of a program, from the frame to the tables. Besides what frame.h needs, it defines:
- *
- *	parse_frame(frame, parser)	parses the outermost packet, and returns its fate
- *	frame_segment_size(frame)	not zero for a GSO packet
- *	frame_segments(frame)		the kernel's count of them; zero if it has none
- *
- * and includes short_cut.h, or defines its two entries.
- */
+/* One run of the XDP or TC program: it takes a lane, samples, and chooses a way. */
 #pragma once
 
-#include "account.h"
-#include "parser/tunnel.h"
+#include "long_way.h"
+#include "short_cut.h"
 
 #define NO_LANE (1 + SPARE_LANES)
 
-INLINE u32 frame_packets(frame_t *frame)
+STAGE int meter_in_full(frame_t *frame, u32 lane_number, u32 sampled)
 {
-	u32 segments = frame_segments(frame);
-
-	return MAX(segments, 1);
-}
-
-STAGE int parse_frame_again(frame_t *frame, struct parser *parser)
-{
-	return parser ? parse_frame(frame, parser) : COUNTER_NONE;
-}
-
-STAGE int account_again(u32 lane_number, u32 generation)
-{
-	u64 which = bounded(generation, GENERATIONS);
 	struct lane *first = first_lane();
 	struct meter meter;
 
 	if (!first)
 		return 0;
-	meter = meter_in_lane(first, lane_number, which);
-	account(&meter, front_of(first, which));
-	return 0;
-}
-
-/* The datagrams of a train can each hold a packet of another flow. */
-INLINE void meter_rest_of_train(struct meter *meter, frame_t *frame)
-{
-	struct lane *lane = meter->lane;
-
-	for (u32 datagram = 1; datagram < MAX_TRAIN && datagram < lane->parser.datagram_count;
-	     datagram++) {
-		parse_frame_again(frame, &lane->parser);
-		enter_tunnels(frame, &lane->parser, datagram);
-		account_again(lane->number, meter->generation);
-	}
-}
-
-/* The long way, which any frame can take. */
-STAGE int meter_in_full(frame_t *frame, u32 lane_number, u32 sampled)
-{
-	struct lane *first = first_lane();
-	struct parser *parser;
-	struct meter meter;
-	enum counter fate;
-
-	if (!first || !frame)
-		return 0;
 	meter = meter_in_lane(first, lane_number, generation_now(first));
-	parser = &meter.lane->parser;
-	fate = parse_frame(frame, parser);
-	if (UNLIKELY(fate != COUNTER_METERED)) {
-		meter_pass_over(&meter, sampled ? fate : COUNTER_UNSAMPLED, frame_packets(frame));
-		return 0;
-	}
-	if (sampled)
-		parse_tunnels(frame, parser);
-	if (frame_segment_size(frame))
-		gso_count_segments(frame, parser, frame_segments(frame));
-	if (!sampled) {
-		meter_pass_over(&meter, COUNTER_UNSAMPLED, parser->seen.packets);
-		return 0;
-	}
-	account(&meter, front_of(first, meter.generation));
-	if (UNLIKELY(settings.parser.tunnels.kinds && frame_segment_size(frame)))
-		meter_rest_of_train(&meter, frame);
+	meter_parsed(&meter, front_of(first, meter.generation), frame,
+		     parse_frame(frame, &meter.lane->parser), sampled);
 	return 0;
 }
 

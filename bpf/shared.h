@@ -1,4 +1,4 @@
-/* The maps and settings of both programs. The daemon makes the maps, and so sizes them. */
+/* The maps and settings of all programs. The daemon makes the maps, and so sizes them. */
 #pragma once
 
 #include <linux/bpf.h>
@@ -6,13 +6,14 @@
 
 #include <bpf/bpf_helpers.h>
 
+#include "frame.h"
 #include "maps.h"
 
 #define INSERT_TRIES 16
 
 char licence[] SEC("license") = "Dual BSD/GPL";
 
-const volatile struct program_settings settings SEC(SETTINGS_SECTION);
+READ_ONLY struct program_settings settings SEC(SETTINGS_SECTION);
 
 struct array_map {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
@@ -36,6 +37,11 @@ struct {
 struct {
 	__uint(type, BPF_MAP_TYPE_RINGBUF);
 } wakeups SEC(".maps");
+
+INLINE READ_ONLY struct parser_settings *frame_settings(frame_t *frame UNUSED)
+{
+	return &settings.parser;
+}
 
 /* NULL never happens: the map has a value for every possible CPU. */
 INLINE struct lane *first_lane(void)

@@ -1,10 +1,6 @@
 /*
  * Counts a common packet straight from the frame into the front table. Each function returns false
- * if it has counted nothing, and the packet must go the long way. The program defines first:
- *
- *	frame_ifindex(frame), frame_came_by(frame)	the interfaces of the flow's key
- *	frame_direction()				KEY_EGRESS, or zero
- *	frame_tag(frame)				a tag taken off the frame, as in a common_packet
+ * if it has counted nothing, and the packet must go the long way.
  */
 #pragma once
 
@@ -41,12 +37,12 @@ INLINE struct slot_key common_key(frame_t *frame, const struct common_packet *pa
 	};
 	u32 vlan = packet->vlan || id_type ? packet->vlan : frame_tag(frame);
 
-	key.class =
-		slot_class(packet->protocol, frame_direction() | id_type | (ipv6 ? KEY_IPV6 : 0),
-			   common_class_of_service(packet, ipv6) >> ECN_BITS, 0) |
-		slot_key_form(&key);
+	key.class = slot_class(packet->protocol,
+			       frame_direction(frame) | id_type | (ipv6 ? KEY_IPV6 : 0),
+			       common_class_of_service(packet, ipv6) >> ECN_BITS, 0) |
+		    slot_key_form(&key);
 	if (UNLIKELY(vlan))
-		key.class |= slot_vlans(1, vlan & COMMON_VLAN_ID, 0);
+		key.class |= slot_vlans(1, vlan & VLAN_ID_BITS, 0);
 	return key;
 }
 

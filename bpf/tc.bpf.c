@@ -1,34 +1,65 @@
 /* The TC program, loaded once for each direction and kind of link. It only ever reads. */
+#define FRAME_TYPE struct __sk_buff
+
 #include <linux/if_ether.h>
 #include <linux/pkt_cls.h>
 
-#include "shared.h"
+#include "in_place.h"
+#include "run.h"
 
-typedef struct __sk_buff frame_t;
+#define MAX_LINK_HEADER 128
 
-INLINE long frame_load(frame_t *frame, u32 offset, void *to, u32 size)
+INLINE bool frame_load(frame_t *frame, u32 offset, void *to, u32 size)
 {
-	return bpf_skb_load_bytes(frame, offset, to, size);
+	return bpf_skb_load_bytes(frame, offset, to, size) == 0;
 }
 
-INLINE u32 frame_clamp(frame_t *frame, u32 offset)
+INLINE u32 frame_clamp_to_wire(frame_t *frame, u32 offset)
 {
 	u32 length = frame->len;
 
 	return MIN(offset, length);
 }
 
-INLINE bool frame_holds(frame_t *frame, u32 size)
+INLINE u32 frame_clamp_to_captured(frame_t *frame, u32 offset)
+{
+	return frame_clamp_to_wire(frame, offset);
+}
+
+INLINE bool frame_surely_holds(frame_t *frame, u32 size)
 {
 	return size <= frame->len;
 }
 
-#include "in_place.h"
+INLINE u32 frame_ifindex(frame_t *frame)
+{
+	return frame->ifindex;
+}
 
-#include "frame.h"
-#include "parser/common.h"
+INLINE u32 frame_came_by(frame_t *frame)
+{
+	return settings.egress ? frame->ingress_ifindex : 0;
+}
 
-#define MAX_LINK_HEADER 128
+INLINE u32 frame_direction(frame_t *frame UNUSED)
+{
+	return settings.egress;
+}
+
+INLINE u32 frame_tag(frame_t *frame)
+{
+	return UNLIKELY(frame->vlan_present) ? vlan_tag(frame->vlan_tci) : 0;
+}
+
+INLINE u32 frame_segment_size(frame_t *frame)
+{
+	return frame->gso_size;
+}
+
+INLINE u32 frame_segments(frame_t *frame)
+{
+	return frame->gso_segs;
+}
 
 struct header_start {
 	u64 words[2];
@@ -88,46 +119,11 @@ INLINE bool carries_packet(const struct flow_key *key)
 	return key->protocol == PROTOCOL_IPV6 || key->protocol == PROTOCOL_IPV4;
 }
 
-INLINE u32 frame_segment_size(const frame_t *frame)
-{
-	return frame->gso_size;
-}
-
-INLINE u32 frame_segments(const frame_t *frame)
-{
-	return frame->gso_segs;
-}
-
-INLINE u32 frame_ifindex(const frame_t *frame)
-{
-	return frame->ifindex;
-}
-
-INLINE u32 frame_came_by(const frame_t *frame)
-{
-	return settings.egress ? frame->ingress_ifindex : 0;
-}
-
-INLINE u32 frame_direction(void)
-{
-	return settings.egress;
-}
-
-INLINE u32 frame_tag(const frame_t *frame)
-{
-	return UNLIKELY(frame->vlan_present) ? COMMON_TAGGED | (frame->vlan_tci & COMMON_VLAN_ID) :
-					       0;
-}
-
 INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
 {
 	enum counter fate;
 
-	parser_begin(parser, frame_ifindex(frame), frame_direction());
-	parser->seen.key.ingress_ifindex = frame_came_by(frame);
-	parser->segment_size = frame->gso_size;
-	if (frame->vlan_present)
-		note_vlan(&parser->seen.key, frame->vlan_tci);
+	parser_begin(frame, parser);
 	fate = settings.ethernet ? parse_ethernet(frame, parser) :
 				   parse_without_ethernet(frame, parser);
 	if (!settings.egress && UNLIKELY(parser->seen.marks & BIT(EH_ROUTING + MARK_EH_SHIFT)) &&
@@ -135,10 +131,6 @@ INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
 		return COUNTER_RETURNED;
 	return fate;
 }
-
-#include "short_cut.h"
-
-#include "run.h"
 
 /* TC_ACT_UNSPEC hands the packet to the next program, on TCX and on clsact. */
 SEC("tc")

@@ -1,18 +1,17 @@
 /* The XDP program. It meters ingress, and passes every frame on unchanged. */
-#include "shared.h"
-
-typedef struct xdp_md frame_t;
+#define FRAME_TYPE struct xdp_md
 
 #include "in_place.h"
+#include "run.h"
 
-INLINE long frame_load(frame_t *frame, u32 offset, void *to, u32 size)
+INLINE bool frame_load(frame_t *frame, u32 offset, void *to, u32 size)
 {
-	return bpf_xdp_load_bytes(frame, offset, to, size);
+	return bpf_xdp_load_bytes(frame, offset, to, size) == 0;
 }
 
-INLINE u32 frame_clamp(frame_t *frame, u32 offset)
+INLINE u32 frame_clamp_to_wire(frame_t *frame, u32 offset)
 {
-	u32 length = CONTEXT_POINTER(frame, data_end) - CONTEXT_POINTER(frame, data);
+	u32 length = linear_size(frame);
 
 	if (LIKELY(offset <= length))
 		return offset;
@@ -20,54 +19,52 @@ INLINE u32 frame_clamp(frame_t *frame, u32 offset)
 	return MIN(offset, length);
 }
 
-/* A frame of several buffers is left to frame_clamp(). */
-INLINE bool frame_holds(frame_t *frame, u32 size)
+INLINE u32 frame_clamp_to_captured(frame_t *frame, u32 offset)
 {
-	return size <= CONTEXT_POINTER(frame, data_end) - CONTEXT_POINTER(frame, data);
+	return frame_clamp_to_wire(frame, offset);
 }
 
-#include "frame.h"
-#include "parser/common.h"
-
-INLINE u32 frame_segment_size(const frame_t *frame UNUSED)
+/* The length of a frame of several buffers takes a helper's call. */
+INLINE bool frame_surely_holds(frame_t *frame, u32 size)
 {
-	return 0;
+	return size <= linear_size(frame);
 }
 
-INLINE u32 frame_segments(const frame_t *frame UNUSED)
-{
-	return 0;
-}
-
-INLINE u32 frame_ifindex(const frame_t *frame)
+INLINE u32 frame_ifindex(frame_t *frame)
 {
 	return frame->ingress_ifindex;
 }
 
-INLINE u32 frame_came_by(const frame_t *frame UNUSED)
+INLINE u32 frame_came_by(frame_t *frame UNUSED)
 {
 	return 0;
 }
 
-INLINE u32 frame_direction(void)
+INLINE u32 frame_direction(frame_t *frame UNUSED)
 {
 	return 0;
 }
 
-INLINE u32 frame_tag(const frame_t *frame UNUSED)
+INLINE u32 frame_tag(frame_t *frame UNUSED)
+{
+	return 0;
+}
+
+INLINE u32 frame_segment_size(frame_t *frame UNUSED)
+{
+	return 0;
+}
+
+INLINE u32 frame_segments(frame_t *frame UNUSED)
 {
 	return 0;
 }
 
 INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
 {
-	parser_begin(parser, frame_ifindex(frame), frame_direction());
+	parser_begin(frame, parser);
 	return parse_ethernet(frame, parser);
 }
-
-#include "short_cut.h"
-
-#include "run.h"
 
 SEC("xdp.frags")
 int ipfixmeter_xdp(struct xdp_md *frame)

@@ -45,9 +45,12 @@ typedef __s64 s64;
  * rely on what it knows of the other side of a call, which the verifier does not.
  */
 #define STAGE __attribute__((weak, noinline))
+/* Set before the program is loaded, so the compiler must not take its value for known. */
+#define READ_ONLY const volatile
 #else
 #define UNALIGNED __attribute__((may_alias, aligned(1)))
 #define STAGE static UNUSED
+#define READ_ONLY const
 #endif
 
 /*

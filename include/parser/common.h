@@ -12,16 +12,13 @@ struct common_packet {
 	const u8 *ip;
 	u32 at; /* the next header, and in the end the payload */
 	u32 link_start, ip_start, end;
-	u32 vlan; /* the tag's ID and COMMON_TAGGED, or zero */
+	u32 vlan; /* as vlan_tag() gives it, or zero */
 	u32 protocol;
 	u32 ports; /* as they lie in the packet */
 	u32 tcp_bits;
 	u32 kinds;
 	u64 chain; /* as chain_memo() gives it; zero if there is none */
 };
-
-#define COMMON_TAGGED 0x1000
-#define COMMON_VLAN_ID 0xfff
 
 /* Returns the EtherType, as it lies in the frame, or zero. */
 INLINE u32 common_ethernet(frame_t *frame, struct common_packet *packet, u32 start)
@@ -44,7 +41,7 @@ INLINE u32 common_link(frame_t *frame, struct common_packet *packet, u32 start)
 	tag = frame_in_place(frame, packet->at, 4);
 	if (!tag)
 		return 0;
-	packet->vlan = COMMON_TAGGED | (load_be16(tag) & COMMON_VLAN_ID);
+	packet->vlan = vlan_tag(load_be16(tag));
 	packet->at += 4;
 	return load16(tag + 2);
 }
@@ -189,7 +186,8 @@ INLINE bool common_transport(frame_t *frame, struct common_packet *packet)
 			      common_tcp(frame, packet) :
 			      packet->protocol == PROTOCOL_UDP && common_udp(frame, packet);
 
-	return LIKELY(common && packet->at <= packet->end && frame_holds(frame, packet->end));
+	return LIKELY(common && packet->at <= packet->end &&
+		      frame_surely_holds(frame, packet->end));
 }
 
 INLINE bool common_ip(frame_t *frame, struct common_packet *packet, bool ipv6)

@@ -1,9 +1,7 @@
 /* Reading within the IP packet, and noting options: what the header parsers share. */
 #pragma once
 
-#include "observation.h"
-
-enum step { STEP_AGAIN, STEP_DONE };
+#include "parser/repeat.h"
 
 /* Like frame_at, but never reads link padding. */
 INLINE const u8 *packet_at(frame_t *frame, struct parser *parser, u32 offset, const u32 size)
@@ -16,8 +14,7 @@ INLINE const u8 *packet_at(frame_t *frame, struct parser *parser, u32 offset, co
 /* Fills the window with the packet from the cursor on, as far as either goes. */
 INLINE u32 window_fill(frame_t *frame, struct parser *parser, u32 end)
 {
-	parser->window_size =
-		frame_copy(frame, parser->at, parser->window, MIN(end - parser->at, PARSER_WINDOW));
+	parser->window_size = frame_copy(frame, parser->at, parser->window, end - parser->at);
 	return parser->window_size;
 }
 

@@ -18,8 +18,8 @@ INLINE void set_ip_length(frame_t *frame, struct parser *parser, u32 start, u32 
 			  bool in_tunnel)
 {
 	u32 claimed_end = length == LENGTH_OF_FRAME ? ~0U : start + length;
-	u32 end =
-		in_tunnel ? MIN(claimed_end, parser->tunnel.end) : frame_clamp(frame, claimed_end);
+	u32 end = in_tunnel ? MIN(claimed_end, parser->tunnel.end) :
+			      frame_clamp_to_wire(frame, claimed_end);
 
 	parser->end = end;
 	parser->length_overstated = length != LENGTH_OF_FRAME && end != claimed_end;

@@ -23,9 +23,9 @@ enum { PPP_IPV4 = 0x21, PPP_IPV6 = 0x57, PPP_MPLS = 0x281, PPP_MPLS_MULTICAST = 
 INLINE void note_vlan(struct flow_key *key, u16 tag)
 {
 	if (key->vlan_count == 0)
-		key->vlan[0] = tag & 0xfff;
+		key->vlan[0] = tag & VLAN_ID_BITS;
 	else if (key->vlan_count == 1)
-		key->vlan[1] = tag & 0xfff;
+		key->vlan[1] = tag & VLAN_ID_BITS;
 	else
 		return;
 	key->vlan_count++;

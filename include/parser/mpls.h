@@ -62,7 +62,7 @@ STAGE int ip_fills_frame(frame_t *frame, struct parser *parser, u32 in_pseudowir
 		return false;
 	if (length == LENGTH_OF_FRAME)
 		return in_pseudowire;
-	room = frame_clamp(frame, ~0U) - parser->at;
+	room = frame_clamp_to_wire(frame, ~0U) - parser->at;
 	if (length < header_size || length > room)
 		return false;
 	return room <= PADDED_PAYLOAD_SIZE ||

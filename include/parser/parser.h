@@ -1,16 +1,5 @@
 /*
- * The one packet parser: a frame in, an observation out.
- *
- * Whoever includes it first says how a frame is read, by defining:
- *
- *	frame_t
- *	frame_in_place(frame, offset, size)	`size` octets, if they need no copy; else NULL
- *	frame_at(frame, offset, size, spare)	`size` octets, in place or in `spare`; else NULL
- *	frame_copy(frame, offset, to, size)	copies up to PARSER_WINDOW octets; returns how many
- *	frame_clamp(frame, offset)		`offset`, or the frame's wire length if that is less
- *	frame_holds(frame, size)		for common.h: true only if the frame is that long
- *	frame_settings(frame)			the struct parser_settings
- *	PARSER_REPEATABLE(stage)		defines stage_until_done(frame, parser, max_calls)
+ * The one packet parser: a frame in, an observation out. frame.h says how a frame is read.
  *
  * docs/development.md has the rules that let any verifier pass any compiler's output. A stage tests
  * its pointers for NULL because the verifier assumes nothing about its callers.
@@ -22,7 +11,7 @@
 #include "parser/tcp.h"
 #include "parser/udp.h"
 
-INLINE void parser_begin(struct parser *parser, u32 ifindex, bool egress)
+INLINE void parser_begin(frame_t *frame, struct parser *parser)
 {
 	struct observation *seen = &parser->seen;
 
@@ -30,10 +19,13 @@ INLINE void parser_begin(struct parser *parser, u32 ifindex, bool egress)
 	__builtin_memset(&seen->key, 0, sizeof(seen->key));
 	__builtin_memset((u8 *)seen + sizeof(seen->key), 0,
 			 offsetof(struct observation, octets) - sizeof(seen->key));
-	seen->key.ifindex = ifindex;
-	seen->key.flags = egress ? KEY_EGRESS : 0;
+	seen->key.ifindex = frame_ifindex(frame);
+	seen->key.ingress_ifindex = frame_came_by(frame);
+	seen->key.flags = frame_direction(frame);
+	if (frame_tag(frame))
+		note_vlan(&seen->key, frame_tag(frame));
 	seen->packets = 1;
-	parser->segment_size = 0;
+	parser->segment_size = frame_segment_size(frame);
 	parser->link_steps = MAX_LINK_STEPS;
 }
 

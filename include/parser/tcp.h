@@ -19,7 +19,7 @@ enum { TCP_KIND_EOL, TCP_KIND_NOP, TCP_KIND_SACK = 5, TCP_KIND_TIMESTAMPS = 8 };
 
 STAGE int tcp_exid_known(frame_t *frame, u32 list, u32 exid)
 {
-	const volatile struct parser_settings *known = frame_settings(frame);
+	READ_ONLY struct parser_settings *known = frame_settings(frame);
 	u64 which = bounded(list, EXID_LISTS);
 
 	for (u32 i = 0; i < KNOWN_EXIDS_MAX && i < known->known_exid_count[which]; i++)

@@ -27,7 +27,7 @@ INLINE bool may_be_tunnel(frame_t *frame, const struct parser *parser)
 
 INLINE u32 tunnel_on_port(frame_t *frame, u32 port)
 {
-	const volatile struct tunnel_port *ports = frame_settings(frame)->tunnels.ports;
+	READ_ONLY struct tunnel_port *ports = frame_settings(frame)->tunnels.ports;
 
 #pragma GCC unroll 16
 	for (u32 i = 0; i < MAX_TUNNEL_PORTS; i++)

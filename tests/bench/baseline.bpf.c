@@ -4,11 +4,7 @@
 
 #include <bpf/bpf_helpers.h>
 
-#include "base.h"
-
-typedef struct xdp_md frame_t;
-
-#include "../../bpf/in_place.h"
+#include "../../bpf/context.h"
 
 #define HEADERS_SIZE (14 + 20 + 4)
 

@@ -1,59 +1,83 @@
+#define FRAME_TYPE const struct captured_frame
+
 #include "source/capture/packet.h"
 
 #include <string.h>
 
+#include "parser/common.h"
 #include "source/capture/link_header.h"
 
 #define MAX_WIRE_SIZE 0x7fffffffU /* keeps sums of offsets from wrapping */
 
-typedef const struct frame {
+struct captured_frame {
 	const u8 *octets;
 	u32 captured_size, wire_size;
+	u32 ifindex;
+	bool egress;
 	const struct parser_settings *settings;
-} frame_t;
+};
 
 INLINE const u8 *frame_in_place(frame_t *frame, u32 offset, u32 size)
 {
 	return offset + size <= frame->captured_size ? frame->octets + offset : NULL;
 }
 
-INLINE const u8 *frame_at(frame_t *frame, u32 offset, u32 size, const u8 *spare UNUSED)
+INLINE bool frame_load(frame_t *frame, u32 offset, void *to, u32 size)
 {
-	return frame_in_place(frame, offset, size);
+	const u8 *from = frame_in_place(frame, offset, size);
+
+	return from && memcpy(to, from, size);
 }
 
-INLINE u32 frame_copy(frame_t *frame, u32 offset, u8 *to, u32 size)
+INLINE u32 frame_clamp_to_captured(frame_t *frame, u32 offset)
 {
-	if (offset >= frame->captured_size)
-		return 0;
-	size = MIN(size, frame->captured_size - offset);
-	memcpy(to, frame->octets + offset, size);
-	return size;
+	return MIN(offset, frame->captured_size);
 }
 
-INLINE u32 frame_clamp(frame_t *frame, u32 offset)
+INLINE u32 frame_clamp_to_wire(frame_t *frame, u32 offset)
 {
 	return MIN(offset, frame->wire_size);
 }
 
-INLINE bool frame_holds(frame_t *frame, u32 size)
+INLINE bool frame_surely_holds(frame_t *frame, u32 size)
 {
 	return size <= frame->wire_size;
+}
+
+INLINE u32 frame_ifindex(frame_t *frame)
+{
+	return frame->ifindex;
+}
+
+INLINE u32 frame_came_by(frame_t *frame UNUSED)
+{
+	return 0;
+}
+
+INLINE u32 frame_direction(frame_t *frame)
+{
+	return frame->egress ? KEY_EGRESS : 0;
+}
+
+INLINE u32 frame_tag(frame_t *frame UNUSED)
+{
+	return 0;
+}
+
+INLINE u32 frame_segment_size(frame_t *frame UNUSED)
+{
+	return 0;
+}
+
+INLINE u32 frame_segments(frame_t *frame UNUSED)
+{
+	return 0;
 }
 
 INLINE const struct parser_settings *frame_settings(frame_t *frame)
 {
 	return frame->settings;
 }
-
-#define PARSER_REPEATABLE(stage)                                                             \
-	static void stage##_until_done(frame_t *frame, struct parser *parser, u32 max_calls) \
-	{                                                                                    \
-		while (max_calls-- && stage(frame, parser) == STEP_AGAIN)                    \
-			continue;                                                            \
-	}
-
-#include "parser/common.h"
 
 /* Returns false, with the observation as it was, if the frame must go the long way. */
 static bool take_short_cut(frame_t *frame, struct observation *seen)
@@ -92,7 +116,7 @@ static enum counter parse_other_link(frame_t *frame, struct parser *parser,
 {
 	struct link_header header;
 	enum counter fate = link_header_read(packet, &header);
-	struct frame payload = *frame;
+	struct captured_frame payload = *frame;
 
 	if (fate != COUNTER_METERED)
 		return fate;
@@ -111,11 +135,13 @@ enum counter parse_captured(struct parser *parser, const struct parser_settings 
 			    const struct captured_packet *packet)
 {
 	u32 wire_size = MIN(packet->wire_size, MAX_WIRE_SIZE);
-	frame_t frame = { packet->octets, packet->captured_size,
-			  MAX(wire_size, packet->captured_size), settings };
+	frame_t frame = {
+		packet->octets,	 packet->captured_size, MAX(wire_size, packet->captured_size),
+		packet->ifindex, packet->egress,	settings
+	};
 	enum counter fate;
 
-	parser_begin(parser, packet->ifindex, packet->egress);
+	parser_begin(&frame, parser);
 	if (packet->link_type == LINK_ETHERNET && take_short_cut(&frame, &parser->seen))
 		return COUNTER_METERED;
 	fate = packet->link_type == LINK_ETHERNET ? parse_ethernet(&frame, parser) :
