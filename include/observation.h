@@ -121,7 +121,7 @@ struct observation {
 /* It starts as zeros. In BPF it lives in map memory. Offsets count from the start of the frame. */
 struct parser {
 	struct observation seen;
-	u32 at; /* the next header */
+	u32 at; /* the next header, which behind the transport header is the payload */
 	u32 end; /* of the IP packet */
 	u32 ip_start;
 	u32 transport_start;
@@ -129,10 +129,8 @@ struct parser {
 	u32 ethertype; /* enum ethertype */
 	bool length_overstated; /* the IP header claims more than the frame held */
 	bool transport_hidden;
-	bool udp_frag_seen;
 	u32 next_header; /* the type of the extension header at the cursor */
 	u32 srh_at; /* the first SRH, if it is wanted; or else zero */
-	u32 udp_length;
 	u32 datagram_count; /* of a GSO packet that is a train of tunnel datagrams */
 	struct tunnel_found {
 		u32 end; /* of its payload */
@@ -142,8 +140,16 @@ struct parser {
 		u8 macs[12];
 	} tunnel;
 	u32 link_steps; /* how many more the frame may take */
-	u32 window_size;
-	u64 checksum;
+	struct surplus_walk {
+		u32 at, end; /* a FRAG option brings the end forward */
+		u32 udp_length;
+		bool frag_seen;
+		u64 checksum;
+	} surplus;
+	struct inner_walk { /* over the headers of the packet in a GSO tunnel packet */
+		u32 at, next_header;
+	} gso;
+	u32 window_start, window_size; /* what window_fill() last copied */
 	u8 kinds_met[256] __attribute__((aligned(8))); /* in a walk of UDP options; else zeros */
 	/* Octets that are not in the frame's linear part. The slack takes reads at the last one. */
 	u8 window[PARSER_WINDOW + 24] __attribute__((aligned(8)));

@@ -11,10 +11,11 @@ INLINE const u8 *packet_at(frame_t *frame, struct parser *parser, u32 offset, co
 	return frame_at(frame, offset, size, parser->window);
 }
 
-/* Fills the window with the packet from the cursor on, as far as either goes. */
-INLINE u32 window_fill(frame_t *frame, struct parser *parser, u32 end)
+/* Copies the frame from `start` to `end` into the window, or as much as fits and is captured. */
+INLINE u32 window_fill(frame_t *frame, struct parser *parser, u32 start, u32 end)
 {
-	parser->window_size = frame_copy(frame, parser->at, parser->window, end - parser->at);
+	parser->window_start = start;
+	parser->window_size = frame_copy(frame, start, parser->window, end - start);
 	return parser->window_size;
 }
 

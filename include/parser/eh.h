@@ -63,7 +63,7 @@ INLINE void note_routing_header(frame_t *frame, struct parser *parser, const u8 
 {
 	if (frame_settings(frame)->fields & PARSE_SRV6 && header[2] == SRH_ROUTING_TYPE &&
 	    !parser->srh_at)
-		parser->srh_at = parser->at + offset;
+		parser->srh_at = offset;
 }
 
 INLINE u32 eh_next_flag(const struct parser *parser)
@@ -98,7 +98,7 @@ STAGE int eh_step(frame_t *frame, struct parser *parser)
 	if (end > parser->end)
 		return eh_cut_short(parser);
 	if (type == PROTOCOL_ROUTING)
-		note_routing_header(frame, parser, header, 0);
+		note_routing_header(frame, parser, header, parser->at);
 	parser->at = end;
 	parser->next_header = type == PROTOCOL_ESP ? type : header[0];
 	if (type == PROTOCOL_FRAGMENT)
@@ -143,7 +143,7 @@ STAGE u32 eh_skim(frame_t *frame, struct parser *parser, u32 start)
 		if (at + size > READ_ANEW(parser->window_size))
 			break;
 		if (type == PROTOCOL_ROUTING)
-			note_routing_header(frame, parser, header, at);
+			note_routing_header(frame, parser, header, parser->window_start + at);
 		trail->bits |= flag;
 		count = bounded(count, ARRAY_SIZE(trail->types));
 		trail->types[count++] = type;
@@ -162,7 +162,7 @@ STAGE int eh_walk(frame_t *frame, struct parser *parser)
 
 	if (!parser || !eh_next_flag(parser) || eh_step(frame, parser) == STEP_DONE)
 		return STEP_DONE;
-	window_fill(frame, parser, parser->end);
+	window_fill(frame, parser, parser->at, parser->end);
 	for (u32 i = 0; i < PARSER_WINDOW / EH_MIN_SIZE / EH_PER_CALL && eh_next_flag(parser); i++)
 		at = eh_skim(frame, parser, at);
 	parser->at += at;

@@ -29,7 +29,7 @@ STAGE int gso_is_inner_header(const struct parser *parser, u32 place)
 	if (!parser || place + IPV4_SIZE > parser->window_size)
 		return false;
 	header = parser->window + bounded(place, PARSER_WINDOW);
-	size = parser->end - parser->at - place;
+	size = parser->end - parser->window_start - place;
 	if (header[0] >> 4 == 4)
 		return load_be16(header + 2) == length_field_for(size) && (header[0] & 0xf) >= 5 &&
 		       can_be_segmented(header[9]);
@@ -41,96 +41,92 @@ STAGE int gso_is_inner_header(const struct parser *parser, u32 place)
 /*
  * A program cannot see whether the kernel will segment a tunnel's inner packet or the outer
  * payload. An inner packet gives itself away: its length field reaches exactly to the end. That
- * holds for every tunnel header, on any port. Moves the cursor there, or to the next window.
+ * holds for every tunnel header, on any port. Searches one window, and returns the offset or zero.
  */
-STAGE int gso_find_inner_header(frame_t *frame, struct parser *parser)
+STAGE u32 gso_find_inner_header(frame_t *frame, struct parser *parser, u32 start)
 {
-	if (!parser || parser->at >= parser->end)
-		return false;
-	window_fill(frame, parser, parser->end);
+	if (!parser || start >= parser->end)
+		return 0;
+	window_fill(frame, parser, start, parser->end);
 	for (u32 place = 0; place < TUNNEL_SEARCH_STRIDE; place += 2) {
 		/* Versions 4 and 6 differ in one bit. The test spares most places a call. */
 		if ((parser->window[bounded(place, PARSER_WINDOW)] & 0xd0) == 0x40 &&
-		    gso_is_inner_header(parser, place)) {
-			parser->at += place;
-			return true;
-		}
+		    gso_is_inner_header(parser, place))
+			return parser->window_start + place;
 	}
-	parser->at += TUNNEL_SEARCH_STRIDE;
-	return false;
+	return 0;
 }
 
 /* Steps over an inner extension header, or over the transport header, which ends the walk. */
 STAGE int gso_inner_step(frame_t *frame, struct parser *parser)
 {
+	struct inner_walk *walk;
 	const u8 *header;
 	u8 type;
 
 	if (!parser)
 		return STEP_DONE;
-	type = parser->next_header;
+	walk = &parser->gso;
+	type = walk->next_header;
 	if (type == PROTOCOL_UDP || type == PROTOCOL_SCTP) {
-		parser->at += type == PROTOCOL_UDP ? UDP_SIZE : SCTP_SIZE;
+		walk->at += type == PROTOCOL_UDP ? UDP_SIZE : SCTP_SIZE;
 		return STEP_DONE;
 	}
-	header = packet_at(frame, parser, parser->at, TCP_SIZE);
+	header = packet_at(frame, parser, walk->at, TCP_SIZE);
 	if (!header)
 		return STEP_AGAIN;
 	if (type == PROTOCOL_TCP) {
-		parser->at += (header[TCP_FLAGS_OFFSET] >> 4) * 4;
+		walk->at += (header[TCP_FLAGS_OFFSET] >> 4) * 4;
 		return STEP_DONE;
 	}
-	parser->at += eh_size(type, header[1]);
-	parser->next_header = header[0];
+	walk->at += eh_size(type, header[1]);
+	walk->next_header = header[0];
 	return STEP_AGAIN;
 }
 
-/* Moves the cursor from an inner IP header to its payload. Returns false if it cannot. */
-STAGE int gso_skip_inner_headers(frame_t *frame, struct parser *parser)
+/* Where the payload of the inner IP packet at `start` begins. Zero if that cannot be told. */
+STAGE u32 gso_inner_payload_start(frame_t *frame, struct parser *parser, u32 start)
 {
-	const u8 *header = parser ? packet_at(frame, parser, parser->at, IPV4_SIZE) : NULL;
+	const u8 *header = parser ? packet_at(frame, parser, start, IPV4_SIZE) : NULL;
 	bool ipv4;
 
 	if (!header)
-		return false;
+		return 0;
 	ipv4 = header[0] >> 4 == 4;
-	parser->next_header = ipv4 ? header[9] : header[6];
-	parser->at += ipv4 ? (header[0] & 0xf) * 4 : IPV6_SIZE;
+	parser->gso.next_header = ipv4 ? header[9] : header[6];
+	parser->gso.at = start + (ipv4 ? (header[0] & 0xf) * 4 : IPV6_SIZE);
 	for (u32 i = 0; i <= INNER_MAX_EH; i++)
 		if (gso_inner_step(frame, parser) == STEP_DONE)
-			return true;
-	return false;
+			return parser->gso.at;
+	return 0;
 }
 
 /*
- * Is the payload at the cursor more than one segment? In a train of tunnel datagrams the last
+ * Is the payload from `start` on more than one segment? In a train of tunnel datagrams the last
  * one's inner packet reaches to the end too, but it is less.
  */
-INLINE bool needs_segmenting(const struct parser *parser)
+INLINE bool needs_segmenting(const struct parser *parser, u32 start)
 {
 	u32 size = parser->segment_size;
 
-	return parser->at + (size == SEGMENT_SIZE_VARIES ? 0 : size) < parser->end;
+	return start + (size == SEGMENT_SIZE_VARIES ? 0 : size) < parser->end;
 }
 
 /* Where the headers end that each segment repeats. */
 INLINE u32 gso_payload_start(frame_t *frame, struct parser *parser)
 {
 	u8 protocol = parser->seen.key.protocol;
-	u32 outer_payload = parser->at;
+	u32 inner = 0;
 
 	if (protocol == PROTOCOL_TCP)
-		return outer_payload;
+		return parser->at;
 	if (protocol == PROTOCOL_SCTP)
-		return outer_payload + SCTP_SIZE;
-	for (u32 i = 0; i < TUNNEL_SEARCH_WINDOWS; i++) {
-		if (!gso_find_inner_header(frame, parser))
-			continue;
-		if (gso_skip_inner_headers(frame, parser) && needs_segmenting(parser))
-			return parser->at;
-		break;
-	}
-	return outer_payload;
+		return parser->at + SCTP_SIZE;
+	for (u32 i = 0; i < TUNNEL_SEARCH_WINDOWS && !inner; i++)
+		inner = gso_find_inner_header(frame, parser, parser->at + i * TUNNEL_SEARCH_STRIDE);
+	if (inner)
+		inner = gso_inner_payload_start(frame, parser, inner);
+	return inner && needs_segmenting(parser, inner) ? inner : parser->at;
 }
 
 /* `segments` is the kernel's own count, which is zero for packets from a tap. */

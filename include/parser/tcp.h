@@ -68,7 +68,7 @@ STAGE u32 tcp_walk_some(frame_t *frame, struct parser *parser, u32 end, u32 star
 			continue;
 		}
 		captured = parser->window_size - at;
-		room = end - READ_ANEW(parser->at) - at;
+		room = end - READ_ANEW(parser->window_start) - at;
 		if (UNLIKELY(captured < 2 || length < 2 || length > room)) {
 			if (captured >= 2 || room < 2)
 				parser->seen.remark = COUNTER_BAD_TCP_OPTION;
@@ -85,13 +85,13 @@ STAGE u32 tcp_walk_some(frame_t *frame, struct parser *parser, u32 end, u32 star
 	return at;
 }
 
-STAGE int tcp_walk_options(frame_t *frame, struct parser *parser, u32 end)
+STAGE int tcp_walk_options(frame_t *frame, struct parser *parser, u32 start, u32 end)
 {
 	u32 at = 0;
 
 	if (!parser)
 		return 0;
-	window_fill(frame, parser, end);
+	window_fill(frame, parser, start, end);
 	for (u32 i = 0;
 	     i < TCP_MAX_OPTIONS / TCP_OPTIONS_PER_CALL && at < READ_ANEW(parser->window_size); i++)
 		at = tcp_walk_some(frame, parser, end, at);
@@ -114,7 +114,7 @@ INLINE bool parse_tcp(frame_t *frame, struct parser *parser)
 	store32(&seen->key.source_port, load32(header));
 	seen->marks |= offset_and_flags & MARK_TCP_BITS;
 	end = MIN(parser->at + (offset_and_flags >> 12) * 4, parser->end);
-	parser->at = start;
+	parser->at = MAX(start, end);
 	if (end <= start)
 		return true;
 
@@ -123,7 +123,6 @@ INLINE bool parse_tcp(frame_t *frame, struct parser *parser)
 		   load_be32(options) == TCP_USUAL_OPTIONS))
 		seen->kinds[0] = TCP_USUAL_KINDS;
 	else
-		tcp_walk_options(frame, parser, end);
-	parser->at = end;
+		tcp_walk_options(frame, parser, start, end);
 	return true;
 }

@@ -42,26 +42,21 @@ INLINE u32 tunnel_on_port(frame_t *frame, u32 port)
  */
 STAGE int pick_datagram(frame_t *frame, struct parser *parser, u32 datagram)
 {
-	u32 start, size, count;
+	u32 payload, size, count;
 
-	if (!parser || !parser->segment_size)
+	if (!parser || !parser->segment_size || gso_payload_start(frame, parser) != parser->at)
 		return true;
-	start = parser->at;
 	size = parser->segment_size;
-	if (gso_payload_start(frame, parser) != start) {
-		parser->at = start;
-		return true;
-	}
-	parser->at = start;
-	count = (parser->end - start + size - 1) / size;
+	payload = parser->end - parser->at;
+	count = (payload + size - 1) / size;
 	if (count > MAX_TRAIN)
 		return false;
 	parser->datagram_count = count;
 	parser->segment_size = 0;
 	parser->at += datagram * size;
 	size = MIN(size, parser->end - parser->at);
-	parser->seen.octets += size - (parser->end - start);
-	parser->end = parser->tunnel.end = parser->at + size;
+	parser->seen.octets += size - payload;
+	parser->tunnel.end = parser->at + size;
 	return true;
 }
 
@@ -79,7 +74,6 @@ INLINE bool skip_udp_tunnel(frame_t *frame, struct parser *parser, u32 datagram)
 		return false;
 	if (length >= UDP_SIZE && parser->seen.octets <= 0xffff)
 		parser->tunnel.end = MIN(parser->transport_start + length, parser->end);
-	parser->at = parser->transport_start + UDP_SIZE;
 	if (UNLIKELY(parser->segment_size) && !pick_datagram(frame, parser, datagram))
 		return false;
 	if (LIKELY(kind == TUNNEL_VXLAN))

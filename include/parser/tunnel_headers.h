@@ -36,6 +36,14 @@ enum { TZSP_RECEIVED, TZSP_TO_TRANSMIT };
 enum { TZSP_ETHERNET = 1 };
 enum { TZSP_TAG_PADDING, TZSP_TAG_END };
 
+/* Like packet_at, but never reads past the tunnel's payload. */
+INLINE const u8 *tunnel_at(frame_t *frame, struct parser *parser, u32 offset, const u32 size)
+{
+	if (UNLIKELY(offset + size > parser->tunnel.end))
+		return NULL;
+	return frame_at(frame, offset, size, parser->window);
+}
+
 INLINE void note_tunnel_id(struct parser *parser, enum key_flag type, u32 id)
 {
 	parser->tunnel.id_type = type;
@@ -57,7 +65,7 @@ INLINE bool skip_to_bare_ip(frame_t *frame, struct parser *parser, u32 size)
 /* RFC 7348. VXLAN-GPE numbers its payloads as NSH does. */
 INLINE bool skip_vxlan(frame_t *frame, struct parser *parser)
 {
-	const u8 *header = packet_at(frame, parser, parser->at, VXLAN_SIZE);
+	const u8 *header = tunnel_at(frame, parser, parser->at, VXLAN_SIZE);
 
 	if (!header || !(header[0] & VXLAN_HAS_VNI))
 		return false;
@@ -70,7 +78,7 @@ INLINE bool skip_vxlan(frame_t *frame, struct parser *parser)
 /* RFC 8926. */
 STAGE int skip_geneve(frame_t *frame, struct parser *parser)
 {
-	const u8 *header = parser ? packet_at(frame, parser, parser->at, GENEVE_SIZE) : NULL;
+	const u8 *header = parser ? tunnel_at(frame, parser, parser->at, GENEVE_SIZE) : NULL;
 
 	if (!header || header[0] >> 6 != 0)
 		return false;
@@ -90,7 +98,7 @@ STAGE int skip_erspan(frame_t *frame, struct parser *parser, u32 type, u32 gre_f
 	if (type == ETHERTYPE_ERSPAN)
 		return link_advance(parser, gre_flags & GRE_SEQUENCE ? ERSPAN_2_SIZE : 0,
 				    ETHERTYPE_ETHERNET);
-	header = packet_at(frame, parser, parser->at, ERSPAN_3_SIZE);
+	header = tunnel_at(frame, parser, parser->at, ERSPAN_3_SIZE);
 	if (!header)
 		return false;
 	size = ERSPAN_3_SIZE + (header[11] & 1) * ERSPAN_3_SUBHEADER_SIZE;
@@ -105,7 +113,7 @@ STAGE int skip_erspan(frame_t *frame, struct parser *parser, u32 type, u32 gre_f
 STAGE int note_gre_key(frame_t *frame, struct parser *parser, u32 flags, u32 type)
 {
 	u32 offset = GRE_SIZE + (flags & GRE_CHECKSUM ? 4 : 0);
-	const u8 *key = parser ? packet_at(frame, parser, parser->at + offset, 4) : NULL;
+	const u8 *key = parser ? tunnel_at(frame, parser, parser->at + offset, 4) : NULL;
 
 	if (!key)
 		return 0;
@@ -120,7 +128,7 @@ STAGE int note_gre_key(frame_t *frame, struct parser *parser, u32 flags, u32 typ
 /* RFC 2784 and 2890. `kinds` says whether GRE itself is wanted, ERSPAN, or both. */
 STAGE int skip_gre(frame_t *frame, struct parser *parser, u32 kinds)
 {
-	const u8 *header = parser ? packet_at(frame, parser, parser->at, GRE_SIZE) : NULL;
+	const u8 *header = parser ? tunnel_at(frame, parser, parser->at, GRE_SIZE) : NULL;
 	u32 flags, type, words;
 	bool erspan;
 
@@ -141,7 +149,7 @@ STAGE int skip_gre(frame_t *frame, struct parser *parser, u32 kinds)
 		return skip_erspan(frame, parser, type, flags);
 	if (type != ETHERTYPE_GRE_PPP)
 		return true;
-	header = packet_at(frame, parser, parser->at, 2);
+	header = tunnel_at(frame, parser, parser->at, 2);
 	return header && link_advance(parser, load_be16(header) == PPP_ADDRESS_AND_CONTROL ? 2 : 0,
 				      ETHERTYPE_PPP);
 }
@@ -152,7 +160,7 @@ enum list_step { LIST_MORE, LIST_ENDS, LIST_BROKEN };
 /* The octet before the cursor names the extension header at it. */
 STAGE int gtp_extension_step(frame_t *frame, struct parser *parser)
 {
-	const u8 *octets = parser ? packet_at(frame, parser, parser->at - 1, 2) : NULL;
+	const u8 *octets = parser ? tunnel_at(frame, parser, parser->at - 1, 2) : NULL;
 
 	if (!octets || (octets[0] && !octets[1]))
 		return LIST_BROKEN;
@@ -165,7 +173,7 @@ STAGE int gtp_extension_step(frame_t *frame, struct parser *parser)
 /* 3GPP TS 29.281. */
 STAGE int skip_gtp(frame_t *frame, struct parser *parser)
 {
-	const u8 *header = parser ? packet_at(frame, parser, parser->at, GTP_SIZE) : NULL;
+	const u8 *header = parser ? tunnel_at(frame, parser, parser->at, GTP_SIZE) : NULL;
 	int step;
 
 	if (!header || (header[0] & 0xf0) != GTP_VERSION_1 || header[1] != GTP_PACKET)
@@ -180,7 +188,7 @@ STAGE int skip_gtp(frame_t *frame, struct parser *parser)
 
 STAGE int tzsp_tag_step(frame_t *frame, struct parser *parser)
 {
-	const u8 *tag = parser ? packet_at(frame, parser, parser->at, 2) : NULL;
+	const u8 *tag = parser ? tunnel_at(frame, parser, parser->at, 2) : NULL;
 
 	if (!tag)
 		return LIST_BROKEN;
@@ -190,7 +198,7 @@ STAGE int tzsp_tag_step(frame_t *frame, struct parser *parser)
 
 STAGE int skip_tzsp(frame_t *frame, struct parser *parser)
 {
-	const u8 *header = parser ? packet_at(frame, parser, parser->at, TZSP_SIZE) : NULL;
+	const u8 *header = parser ? tunnel_at(frame, parser, parser->at, TZSP_SIZE) : NULL;
 	int step = LIST_MORE;
 
 	if (!header || header[0] != 1 || header[1] > TZSP_TO_TRANSMIT ||

@@ -38,9 +38,9 @@ STAGE int udp_fill_window(frame_t *frame, struct parser *parser)
 {
 	if (!parser)
 		return false;
-	if (parser->end - parser->at < PARSER_WINDOW)
+	if (parser->surplus.end - parser->surplus.at < PARSER_WINDOW)
 		__builtin_memset(parser->window, 0, PARSER_WINDOW);
-	return window_fill(frame, parser, parser->end) != 0;
+	return window_fill(frame, parser, parser->surplus.at, parser->surplus.end) != 0;
 }
 
 /* The least length of each kind (RFC 9868, table 1), unless it takes more than stepping over. */
@@ -67,14 +67,14 @@ static const u8 udp_min_lengths[256] = {
 INLINE bool udp_note_frag(struct parser *parser, const u8 *option)
 {
 	u32 data_start = parser->transport_start + load_be16(option + 2);
+	struct surplus_walk *walk = &parser->surplus;
 	u32 length = option[1];
 
-	if (parser->udp_frag_seen || (length != 10 && length != 12) ||
-	    parser->udp_length != UDP_SIZE || data_start < parser->at + length ||
-	    data_start > parser->end)
+	if (walk->frag_seen || (length != 10 && length != 12) || walk->udp_length != UDP_SIZE ||
+	    data_start < walk->at + length || data_start > walk->end)
 		return false;
-	parser->udp_frag_seen = true;
-	parser->end = data_start;
+	walk->frag_seen = true;
+	walk->end = data_start;
 	return true;
 }
 
@@ -90,12 +90,12 @@ INLINE u32 udp_option_length(const u8 *option)
 
 INLINE int udp_step_to_end(struct parser *parser)
 {
-	if (parser->at > parser->end)
+	if (parser->surplus.at > parser->surplus.end)
 		return udp_malformed(parser, COUNTER_BAD_UDP_OPTION_LENGTH);
-	return parser->at < parser->end ? STEP_AGAIN : STEP_DONE;
+	return parser->surplus.at < parser->surplus.end ? STEP_AGAIN : STEP_DONE;
 }
 
-/* For an option at the cursor that ends the walk, moves its end, or is malformed. */
+/* For an option that ends the walk, moves its end, or is malformed. */
 STAGE int udp_last_option(struct parser *parser, u32 at)
 {
 	const u8 *option;
@@ -106,20 +106,20 @@ STAGE int udp_last_option(struct parser *parser, u32 at)
 	option = window_at(parser, at);
 	kind = option[0];
 	length = udp_option_length(option);
-	if (parser->at >= parser->end) {
+	if (parser->surplus.at >= parser->surplus.end) {
 		parser->kinds_met[UDP_KIND_EOL] = false;
 		return udp_step_to_end(parser);
 	}
 	if (kind == UDP_KIND_EOL)
 		return STEP_DONE;
-	if (length < udp_header_size(option) || length > parser->end - parser->at ||
+	if (length < udp_header_size(option) || length > parser->surplus.end - parser->surplus.at ||
 	    (kind != UDP_KIND_FRAG && kind != UDP_KIND_UCMP && kind != UDP_KIND_UENC))
 		return udp_malformed(parser, COUNTER_BAD_UDP_OPTION_LENGTH);
 	if (kind != UDP_KIND_FRAG)
 		return STEP_DONE;
 	if (!udp_note_frag(parser, option))
 		return udp_malformed(parser, COUNTER_BAD_UDP_FRAG);
-	parser->at += length;
+	parser->surplus.at += length;
 	return udp_step_to_end(parser);
 }
 
@@ -194,7 +194,7 @@ STAGE int udp_walk_window(frame_t *frame, struct parser *parser)
 		return udp_malformed(parser, COUNTER_BAD_UDP_OPTION_LENGTH);
 	for (u32 i = 0; i < PARSER_WINDOW / UDP_OPTIONS_PER_CALL && at < UDP_WINDOW_END; i++)
 		at = udp_walk_some(parser, at);
-	parser->at += at & ~UDP_AT_LAST_OPTION;
+	parser->surplus.at += at & ~UDP_AT_LAST_OPTION;
 	return at & UDP_AT_LAST_OPTION ? udp_last_option(parser, at) : udp_step_to_end(parser);
 }
 
