@@ -72,14 +72,15 @@ INLINE void start_extension(struct slot_extension *extension, const struct obser
 }
 
 /* Spares the details map a lookup when a flow keeps sending the same short chain. */
-INLINE bool chain_repeats(struct slot_extension *extension, const struct eh_trail *trail)
+INLINE bool chain_repeats(struct slot_extension *extension, const struct observation *seen)
 {
+	const struct eh_trail *trail = &seen->eh;
 	u64 types = load_be32(trail->types), memo;
 
 	if (trail->count > MEMO_MAX_HEADERS)
 		return false;
-	memo = chain_memo(types << 8 * trail->count >> 32, trail->count, trail->octets,
-			  trail->bits);
+	memo = chain_memo(types << 8 * trail->count >> 32, trail->count, trail->octets, trail->bits,
+			  seen->key.protocol);
 	if (extension->chain_memo == memo)
 		return true;
 	extension->chain_memo = memo;
@@ -114,7 +115,7 @@ INLINE bool count_in_front(struct meter *meter, struct front *front)
 		return true;
 	extension = extension_of(slot);
 	widen_ttl_range(&extension->min_ttl, &extension->max_ttl, seen);
-	if (seen->marks & MARK_EH_BITS && !chain_repeats(extension, &seen->eh) &&
+	if (seen->marks & MARK_EH_BITS && !chain_repeats(extension, seen) &&
 	    !store_chain(lane, meter->generation, &extension->share))
 		slot->marks |= MARK_CHAIN_DROPPED;
 	if (seen->marks & MARK_SRH && !extension->share.srh)

@@ -19,12 +19,17 @@ STAGE int meter_in_full(frame_t *frame, u32 lane_number, u32 sampled)
 	return 0;
 }
 
+STAGE int try_short_cut(frame_t *frame)
+{
+	return settings.short_cut && take_short_cut(frame);
+}
+
 INLINE void meter_frame(struct lane *first, u32 lane_number, frame_t *frame)
 {
 	struct meter meter = meter_in_lane(first, lane_number, generation_now(first));
 
 	if (meter_samples(&meter)) {
-		if (lane_number || !take_any_short_cut(frame))
+		if (lane_number || !try_short_cut(frame))
 			meter_in_full(frame, lane_number, true);
 	} else if (UNLIKELY(frame_segment_size(frame) && !frame_segments(frame))) {
 		/* A tap leaves its segments uncounted, and only their headers tell how many there are. */
@@ -65,16 +70,18 @@ INLINE void run_preemptibly(struct lane *first, frame_t *frame)
  */
 INLINE void run_meter(frame_t *frame)
 {
-	struct lane *first = first_lane();
+	struct lane *first;
 
+	if (LIKELY(settings.plain)) {
+		if (UNLIKELY(!take_short_cut(frame)))
+			meter_in_full(frame, 0, true);
+		return;
+	}
+	first = first_lane();
 	if (UNLIKELY(!first))
 		return;
-	if (LIKELY(settings.plain)) {
-		if (UNLIKELY(!take_shortest_cut(first, frame)))
-			meter_in_full(frame, 0, true);
-	} else if (settings.spare_lanes) {
+	if (settings.spare_lanes)
 		run_preemptibly(first, frame);
-	} else {
+	else
 		meter_frame(first, 0, frame);
-	}
 }

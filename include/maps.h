@@ -96,7 +96,8 @@ struct drop_settings {
 #define SETTINGS_SECTION ".rodata.settings"
 
 struct program_settings {
-	u32 plain; /* Ethernet, with no sampling, no spare lanes and nothing that bars the short cut */
+	u32 short_cut; /* it serves this link and these fields */
+	u32 plain; /* and there is no sampling, and no spare lane */
 	u32 front_lines; /* a power of two */
 	/* These follow from that, and spare each packet the arithmetic. */
 	u32 front_table_size;

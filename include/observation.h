@@ -66,19 +66,29 @@ struct eh_trail {
 
 #define MEMO_MAX_HEADERS 4
 
+/* Where the parts of a memo lie. The protocol is in the lowest octet. */
+enum { MEMO_COUNT = 8, MEMO_FLAGS = 9, MEMO_OCTETS = 16, MEMO_TYPES = 32 };
+
 /*
- * A chain of at most MEMO_MAX_HEADERS, in a word. The last of `types` is in the lowest octet. Of
- * the flags only two do not follow from those.
+ * A chain of at most MEMO_MAX_HEADERS and the protocol behind it, in a word. The last of `types`
+ * is in their lowest octet. Of the flags only two do not follow from those.
  */
-INLINE u64 chain_memo(u32 types, u32 count, u32 octets, u32 bits)
+INLINE u64 chain_memo(u32 types, u32 count, u32 octets, u32 bits, u8 protocol)
 {
-	return (u64)types << 32 | octets << 12 | count << 8 |
-	       (bits & (BIT(EH_NO_NEXT) | BIT(EH_LATER_FRAGMENT)));
+	u32 flags = bits & (BIT(EH_NO_NEXT) | BIT(EH_LATER_FRAGMENT));
+
+	return (u64)types << MEMO_TYPES | octets << MEMO_OCTETS | flags << MEMO_FLAGS |
+	       count << MEMO_COUNT | protocol;
 }
 
 INLINE u32 chain_memo_octets(u64 memo)
 {
-	return (u32)memo >> 12;
+	return (u32)memo >> MEMO_OCTETS;
+}
+
+INLINE u8 chain_memo_protocol(u64 memo)
+{
+	return memo;
 }
 
 /* For each octet of an ExID and each value of that, a bit for the ExIDs in the list that have it. */

@@ -14,9 +14,20 @@
 #define VOLUME_OCTET_BITS 39
 #define VOLUME_FULL (BIT(63) | BIT(VOLUME_OCTET_BITS - 1))
 
-/* In the bits of `class` that the DSCP leaves free. */
-#define SLOT_WIDE BIT(22)
-#define SLOT_PLACED BIT(23) /* its key has a tunnel's word or a drop reason too */
+/* Where the parts of a key lie in a slot's words. Those that are not named start at bit 0. */
+enum {
+	PLACE_PORTS = 32, /* behind the interface */
+	TUNNEL_WORD_VARIANT = 32, /* behind the identifier */
+	CLASS_FLAGS = 8, /* behind the protocol */
+	CLASS_DSCP = 16,
+	CLASS_FORM = 22,
+	CLASS_VLAN_COUNT = 24,
+	CLASS_OUTER_VLAN = 32,
+	CLASS_INNER_VLAN = 48,
+};
+
+#define SLOT_WIDE BIT(CLASS_FORM)
+#define SLOT_PLACED BIT(CLASS_FORM + 1) /* its key has a tunnel's word or a drop reason too */
 
 struct slot {
 	u64 addresses; /* both of IPv4, or the last half of an IPv6 source */
@@ -54,25 +65,40 @@ struct slot_key {
 	bool is_ipv6, wide, placed;
 };
 
-/* `ports` are both, as they lie in a packet. */
-INLINE u64 slot_place(u32 ifindex, u32 ports)
-{
-	return (u64)ports << 32 | ifindex;
-}
+/* What a key is packed from. Addresses and ports are as they lie in a packet. */
+struct slot_key_parts {
+	const u8 *ipv6_addresses;
+	u64 ipv4_addresses;
+	u32 ifindex, ingress_ifindex, ports;
+	u32 protocol, dscp;
+	u32 direction, flags; /* apart, so that the short cut's flags are constants */
+	u64 vlan_count, outer_vlan, inner_vlan;
+	u32 tunnel_id, variant, drop_reason;
+	bool wide; /* the key would fit one line, but the flow's counts would not */
+};
 
-INLINE u64 slot_vlans(u64 count, u64 outer, u64 inner)
+INLINE struct slot_key slot_key_pack(const struct slot_key_parts *parts)
 {
-	return inner << 48 | outer << 32 | count << 24;
-}
+	struct slot_key key = {
+		.ipv6 = parts->ipv6_addresses,
+		.place = (u64)parts->ports << PLACE_PORTS | parts->ifindex,
+		.tunnel = (u64)parts->variant << TUNNEL_WORD_VARIANT | parts->tunnel_id,
+		.ingress_ifindex = parts->ingress_ifindex,
+		.drop_reason = parts->drop_reason,
+		.is_ipv6 = parts->flags & KEY_IPV6,
+		.placed = (parts->flags & KEY_TUNNEL_ID) | parts->variant | parts->drop_reason,
+	};
 
-INLINE u64 slot_class(u32 protocol, u32 flags, u32 dscp, u64 vlans)
-{
-	return vlans | dscp << 16 | flags << 8 | protocol;
-}
-
-INLINE u64 slot_tunnel(u32 id, u32 variant)
-{
-	return (u64)variant << 32 | id;
+	key.wide = parts->wide | key.is_ipv6 | key.placed;
+	key.addresses = key.is_ipv6 ? load64(key.ipv6 + sizeof(u64)) : parts->ipv4_addresses;
+	key.class = parts->protocol | (parts->direction | parts->flags) << CLASS_FLAGS |
+		    parts->dscp << CLASS_DSCP | (key.wide ? SLOT_WIDE : 0) |
+		    (key.placed ? SLOT_PLACED : 0);
+	if (UNLIKELY(parts->vlan_count))
+		key.class |= parts->vlan_count << CLASS_VLAN_COUNT |
+			     parts->outer_vlan << CLASS_OUTER_VLAN |
+			     parts->inner_vlan << CLASS_INNER_VLAN;
+	return key;
 }
 
 INLINE u64 slot_volume(u64 packets, u64 octets)
@@ -91,33 +117,26 @@ INLINE u64 slot_key_address(const struct slot_key *key, const u32 word)
 	return key->is_ipv6 ? load64(key->ipv6 + (word ? word + 1 : 0) * sizeof(u64)) : 0;
 }
 
-INLINE u64 slot_key_form(const struct slot_key *key)
-{
-	return (key->wide ? SLOT_WIDE : 0) | (key->placed ? SLOT_PLACED : 0);
-}
-
-/* `wide` is for a flow whose key would fit one line, but whose counts would not. */
 INLINE struct slot_key slot_key_of(const struct flow_key *flow, bool wide)
 {
-	struct slot_key key = {
-		.ipv6 = (const u8 *)flow,
-		.addresses = load64(flow->source + 8),
-		.place = slot_place(flow->ifindex, load32(&flow->source_port)),
-		.tunnel = slot_tunnel(flow->tunnel_id, flow->variant),
+	return slot_key_pack(&(struct slot_key_parts){
+		.ipv6_addresses = (const u8 *)flow,
+		.ipv4_addresses =
+			BE64((u64)load_be32(flow->source) << 32 | load_be32(flow->destination)),
+		.ifindex = flow->ifindex,
 		.ingress_ifindex = flow->ingress_ifindex,
+		.ports = load32(&flow->source_port),
+		.protocol = flow->protocol,
+		.dscp = flow->dscp,
+		.flags = flow->flags,
+		.vlan_count = flow->vlan_count,
+		.outer_vlan = flow->vlan[0],
+		.inner_vlan = flow->vlan[1],
+		.tunnel_id = flow->tunnel_id,
+		.variant = flow->variant,
 		.drop_reason = flow->drop_reason,
-		.is_ipv6 = flow->flags & KEY_IPV6,
-		.placed = (flow->flags & KEY_TUNNEL_ID) | flow->variant | flow->drop_reason,
-	};
-
-	key.wide = wide | key.is_ipv6 | key.placed;
-	key.class = slot_class(flow->protocol, flow->flags, flow->dscp,
-			       slot_vlans(flow->vlan_count, flow->vlan[0], flow->vlan[1])) |
-		    slot_key_form(&key);
-	if (!key.is_ipv6)
-		key.addresses =
-			BE64((u64)load_be32(flow->source) << 32 | load_be32(flow->destination));
-	return key;
+		.wide = wide,
+	});
 }
 
 INLINE void slot_extension_read(struct flow *flow, const struct slot *slot)
@@ -133,7 +152,7 @@ INLINE void slot_extension_read(struct flow *flow, const struct slot *slot)
 		store64(key->destination + 8, extension->addresses[2]);
 	}
 	key->tunnel_id = extension->tunnel;
-	key->variant = extension->tunnel >> 32;
+	key->variant = extension->tunnel >> TUNNEL_WORD_VARIANT;
 	key->drop_reason = extension->drop_reason;
 	counts->min_ttl = extension->min_ttl;
 	counts->max_ttl = extension->max_ttl;
@@ -151,13 +170,13 @@ INLINE u32 slot_read(struct flow *flow, const struct slot *slot, u64 start_ns)
 	store32(key->source, load32(&slot->addresses));
 	store32(key->destination, load32((const u8 *)&slot->addresses + 4));
 	key->ifindex = slot->place;
-	store32(&key->source_port, slot->place >> 32);
+	store32(&key->source_port, slot->place >> PLACE_PORTS);
 	key->protocol = slot->class;
-	key->flags = slot->class >> 8;
-	key->dscp = slot->class % SLOT_WIDE >> 16;
-	key->vlan_count = slot->class >> 24;
-	key->vlan[0] = slot->class >> 32;
-	key->vlan[1] = slot->class >> 48;
+	key->flags = slot->class >> CLASS_FLAGS;
+	key->dscp = slot->class % BIT(CLASS_FORM) >> CLASS_DSCP;
+	key->vlan_count = slot->class >> CLASS_VLAN_COUNT;
+	key->vlan[0] = slot->class >> CLASS_OUTER_VLAN;
+	key->vlan[1] = slot->class >> CLASS_INNER_VLAN;
 	key->ingress_ifindex = slot->ingress_ifindex;
 
 	counts->packets = slot->volume >> VOLUME_OCTET_BITS;

@@ -1,8 +1,7 @@
 /*
- * The parser's short cut, for the packets that most traffic is made of: Ethernet with one tag at
- * most, sound IP with no fragment, a few usual extension headers, and TCP or UDP with nothing to
- * walk. It keeps no state in memory. Each function returns false for any other packet, which the
- * rest of the parser then reads from the start.
+ * Reads the headers of the packets that most traffic is made of: Ethernet with one tag at most,
+ * sound IP with no fragment, a few usual extension headers, and TCP or UDP with nothing to walk.
+ * It keeps no state in memory. Each function returns false for any other packet.
  */
 #pragma once
 
@@ -17,6 +16,7 @@ struct common_packet {
 	u32 ports; /* as they lie in the packet */
 	u32 tcp_bits;
 	u32 kinds;
+	u32 id_type, tunnel_id; /* as in a flow's key */
 	u64 chain; /* as chain_memo() gives it; zero if there is none */
 };
 
@@ -30,19 +30,15 @@ INLINE u32 common_ethernet(frame_t *frame, struct common_packet *packet, u32 sta
 	return LIKELY(header) ? load16(header + MACS_SIZE) : 0;
 }
 
-/* Likewise, but also steps over a tag. */
-INLINE u32 common_link(frame_t *frame, struct common_packet *packet, u32 start)
+/* Likewise, for a tag at the cursor. */
+INLINE u32 common_tag(frame_t *frame, struct common_packet *packet)
 {
-	u32 ethertype = common_ethernet(frame, packet, start);
-	const u8 *tag;
+	const u8 *tag = frame_in_place(frame, packet->at, VLAN_TAG_SIZE);
 
-	if (ethertype != BE16(ETHERTYPE_VLAN))
-		return ethertype;
-	tag = frame_in_place(frame, packet->at, 4);
-	if (!tag)
+	packet->at += VLAN_TAG_SIZE;
+	if (UNLIKELY(!tag))
 		return 0;
 	packet->vlan = vlan_tag(load_be16(tag));
-	packet->at += 4;
 	return load16(tag + 2);
 }
 
@@ -67,7 +63,7 @@ INLINE bool is_common_header(frame_t *frame, u32 type)
 	       (type == PROTOCOL_ROUTING && !(frame_settings(frame)->fields & PARSE_SRV6));
 }
 
-/* Returns the chain's memo, with what follows it in the place of the flags; or else zero. */
+/* Returns the chain's memo, or else zero. */
 STAGE u64 common_chain(frame_t *frame, u32 start, u32 type)
 {
 	u32 at = start, types = 0, count;
@@ -87,7 +83,7 @@ STAGE u64 common_chain(frame_t *frame, u32 start, u32 type)
 	}
 	if (!count || count > frame_settings(frame)->max_eh)
 		return 0;
-	return chain_memo(types, count, at - start, 0) | type;
+	return chain_memo(types, count, at - start, 0, type);
 }
 
 INLINE bool has_no_headers(const struct common_packet *packet)
@@ -97,12 +93,10 @@ INLINE bool has_no_headers(const struct common_packet *packet)
 
 INLINE bool common_extension_headers(frame_t *frame, struct common_packet *packet)
 {
-	u64 chain = common_chain(frame, packet->at, packet->protocol);
-
-	packet->protocol = (u8)chain;
-	packet->chain = chain - packet->protocol;
-	packet->at += chain_memo_octets(chain);
-	return chain;
+	packet->chain = common_chain(frame, packet->at, packet->protocol);
+	packet->protocol = chain_memo_protocol(packet->chain);
+	packet->at += chain_memo_octets(packet->chain);
+	return packet->chain;
 }
 
 INLINE bool common_ipv6(frame_t *frame, struct common_packet *packet)
@@ -193,14 +187,6 @@ INLINE bool common_transport(frame_t *frame, struct common_packet *packet)
 INLINE bool common_ip(frame_t *frame, struct common_packet *packet, bool ipv6)
 {
 	return ipv6 ? common_ipv6(frame, packet) : common_ipv4(frame, packet);
-}
-
-/* From the IP header to the payload. */
-INLINE bool common_headers(frame_t *frame, struct common_packet *packet, bool ipv6)
-{
-	return common_ip(frame, packet, ipv6) &&
-	       (!ipv6 || has_no_headers(packet) || common_extension_headers(frame, packet)) &&
-	       common_transport(frame, packet);
 }
 
 INLINE u8 common_class_of_service(const struct common_packet *packet, bool ipv6)

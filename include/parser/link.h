@@ -6,6 +6,7 @@
 
 #define ETHERNET_SIZE 14
 #define MACS_SIZE 12
+#define VLAN_TAG_SIZE 4
 #define PBB_TAG_SIZE 4
 #define FABRICPATH_TAG_SIZE 2
 #define CISCO_METADATA_SIZE 6
@@ -48,12 +49,12 @@ INLINE bool link_advance(struct parser *parser, u32 octets, u32 ethertype)
 /* Each skip function returns false if the frame ends inside its header. */
 INLINE bool skip_vlan(frame_t *frame, struct parser *parser)
 {
-	const u8 *tag = frame_at(frame, parser->at, 4, parser->window);
+	const u8 *tag = frame_at(frame, parser->at, VLAN_TAG_SIZE, parser->window);
 
 	if (!tag)
 		return false;
 	note_vlan(&parser->seen.key, load_be16(tag));
-	return link_advance(parser, 4, load_be16(tag + 2));
+	return link_advance(parser, VLAN_TAG_SIZE, load_be16(tag + 2));
 }
 
 /* For a header that ends in an EtherType, `size` octets in. */

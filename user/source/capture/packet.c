@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-#include "parser/common.h"
+#include "parser/short_cut.h"
 #include "source/capture/link_header.h"
 
 #define MAX_WIRE_SIZE 0x7fffffffU /* keeps sums of offsets from wrapping */
@@ -15,6 +15,7 @@ struct captured_frame {
 	u32 ifindex;
 	bool egress;
 	const struct parser_settings *settings;
+	struct observation *seen;
 };
 
 INLINE const u8 *frame_in_place(frame_t *frame, u32 offset, u32 size)
@@ -79,35 +80,38 @@ INLINE const struct parser_settings *frame_settings(frame_t *frame)
 	return frame->settings;
 }
 
-/* Returns false, with the observation as it was, if the frame must go the long way. */
-static bool take_short_cut(frame_t *frame, struct observation *seen)
+INLINE bool short_cut_open(frame_t *frame, void **target)
 {
-	struct common_packet packet = { 0 };
-	u32 ethertype = common_link(frame, &packet, 0);
-	bool ipv6 = ethertype == BE16(ETHERTYPE_IPV6);
-	const u8 *addresses;
+	*target = frame->seen;
+	return !(frame->settings->fields & FIELDS_OF_THE_LONG_WAY);
+}
 
-	if (frame->settings->fields & FIELDS_OF_THE_LONG_WAY ||
-	    (!ipv6 && ethertype != BE16(ETHERTYPE_IPV4)) || !common_headers(frame, &packet, ipv6) ||
-	    packet.chain || common_may_be_tunnel(frame, &packet))
+/* Completes the observation that parser_begin() has begun. A chain needs the long way's trail. */
+INLINE bool short_cut_count(void *target, frame_t *frame, const struct common_packet *packet,
+			    bool ipv6)
+{
+	const u8 *addresses = common_addresses(packet, ipv6);
+	struct observation *seen = target;
+
+	if (packet->chain)
 		return false;
-	addresses = common_addresses(&packet, ipv6);
 	if (ipv6) {
-		seen->key.flags |= KEY_IPV6;
 		memcpy(&seen->key, addresses, 2 * sizeof(seen->key.source));
 	} else {
 		store32(seen->key.source, load32(addresses));
 		store32(seen->key.destination, load32(addresses + 4));
 	}
-	if (packet.vlan)
-		note_vlan(&seen->key, packet.vlan);
-	store32(&seen->key.source_port, packet.ports);
-	seen->key.protocol = packet.protocol;
-	set_class_of_service(seen, common_class_of_service(&packet, ipv6));
-	memcpy(seen->macs, frame->octets, sizeof(seen->macs));
-	seen->marks = MARK_ETHERNET | packet.tcp_bits;
-	seen->kinds[0] = packet.kinds;
-	seen->octets = packet.end - packet.ip_start;
+	if (packet->vlan)
+		note_vlan(&seen->key, packet->vlan);
+	store32(&seen->key.source_port, packet->ports);
+	seen->key.protocol = packet->protocol;
+	seen->key.flags |= packet->id_type | (ipv6 ? KEY_IPV6 : 0);
+	seen->key.tunnel_id = packet->tunnel_id;
+	set_class_of_service(seen, common_class_of_service(packet, ipv6));
+	memcpy(seen->macs, frame->octets + packet->link_start, sizeof(seen->macs));
+	seen->marks = MARK_ETHERNET | packet->tcp_bits;
+	seen->kinds[0] = packet->kinds;
+	seen->octets = packet->end - packet->ip_start;
 	return true;
 }
 
@@ -136,13 +140,18 @@ enum counter parse_captured(struct parser *parser, const struct parser_settings 
 {
 	u32 wire_size = MIN(packet->wire_size, MAX_WIRE_SIZE);
 	frame_t frame = {
-		packet->octets,	 packet->captured_size, MAX(wire_size, packet->captured_size),
-		packet->ifindex, packet->egress,	settings
+		.octets = packet->octets,
+		.captured_size = packet->captured_size,
+		.wire_size = MAX(wire_size, packet->captured_size),
+		.ifindex = packet->ifindex,
+		.egress = packet->egress,
+		.settings = settings,
+		.seen = &parser->seen,
 	};
 	enum counter fate;
 
 	parser_begin(&frame, parser);
-	if (packet->link_type == LINK_ETHERNET && take_short_cut(&frame, &parser->seen))
+	if (packet->link_type == LINK_ETHERNET && take_short_cut(&frame))
 		return COUNTER_METERED;
 	fate = packet->link_type == LINK_ETHERNET ? parse_ethernet(&frame, parser) :
 						    parse_other_link(&frame, parser, packet);

@@ -135,8 +135,9 @@ static int prepare(struct bpf_object *object, const struct programs *programs,
 	settings.egress =
 		kind == PROGRAM_TC_EGRESS || kind == PROGRAM_TC_EGRESS_BARE ? KEY_EGRESS : 0;
 	settings.ethernet = kind < PROGRAM_TC_INGRESS_BARE;
-	settings.plain = settings.ethernet && settings.sample == 1 && !settings.spare_lanes &&
-			 !(settings.parser.fields & FIELDS_OF_THE_LONG_WAY);
+	settings.short_cut =
+		settings.ethernet && !(settings.parser.fields & FIELDS_OF_THE_LONG_WAY);
+	settings.plain = settings.short_cut && settings.sample == 1 && !settings.spare_lanes;
 	settings.front_table_size = FRONT_TABLE_SIZE(settings.front_lines);
 	settings.front_line_mask = settings.front_lines - 1;
 	result = bpf_map__set_initial_value(section, &settings, sizeof(settings));

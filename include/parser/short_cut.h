@@ -1,0 +1,90 @@
+/*
+ * Takes a common packet from an Ethernet frame to where it is counted. Each function returns false
+ * if nothing was counted, and the packet must go the long way. They are inlined for each family and
+ * each link header, so offsets are constants as far as any extension headers.
+ */
+#pragma once
+
+#include "parser/common.h"
+
+/* Whoever takes the short cut defines these two. `target` is where that counts. */
+INLINE bool short_cut_open(frame_t *frame, void **target);
+INLINE bool short_cut_count(void *target, frame_t *frame, const struct common_packet *packet,
+			    bool ipv6);
+
+INLINE bool cut_inner_ip(void *target, frame_t *frame, struct common_packet *packet, bool ipv6,
+			 u32 end)
+{
+	return common_ip(frame, packet, ipv6) && common_transport(frame, packet) &&
+	       packet->end <= end && !common_may_be_tunnel(frame, packet) &&
+	       short_cut_count(target, frame, packet, ipv6);
+}
+
+/* For a datagram with these ports, and its payload from `start` to `end`. */
+INLINE bool cut_vxlan(void *target, frame_t *frame, u32 ports, u32 start, u32 end)
+{
+	struct common_packet packet = { .id_type = KEY_VNI };
+	u32 ethertype;
+
+	if (frame_segment_size(frame) || !common_vxlan(frame, ports, start, &packet.tunnel_id))
+		return false;
+	ethertype = common_ethernet(frame, &packet, start + VXLAN_SIZE);
+	if (LIKELY(ethertype == BE16(ETHERTYPE_IPV4)))
+		return cut_inner_ip(target, frame, &packet, false, end);
+	return ethertype == BE16(ETHERTYPE_IPV6) && cut_inner_ip(target, frame, &packet, true, end);
+}
+
+/* A stage cannot be handed the target, and finds it again. */
+STAGE int cut_vxlan_over_ipv6(frame_t *frame, u32 ports, u32 start, u32 end)
+{
+	void *target;
+
+	return short_cut_open(frame, &target) && cut_vxlan(target, frame, ports, start, end);
+}
+
+INLINE bool cut_transport(void *target, frame_t *frame, struct common_packet *packet, bool ipv6)
+{
+	if (!common_transport(frame, packet))
+		return false;
+	if (LIKELY(!common_may_be_tunnel(frame, packet)))
+		return short_cut_count(target, frame, packet, ipv6);
+	if (ipv6)
+		return cut_vxlan_over_ipv6(frame, packet->ports, packet->at, packet->end);
+	return cut_vxlan(target, frame, packet->ports, packet->ip_start + IPV4_SIZE + UDP_SIZE,
+			 packet->end);
+}
+
+INLINE bool cut_ip(void *target, frame_t *frame, struct common_packet *packet, u32 ethertype)
+{
+	if (LIKELY(ethertype == BE16(ETHERTYPE_IPV4)))
+		return common_ipv4(frame, packet) && cut_transport(target, frame, packet, false);
+	if (UNLIKELY(ethertype != BE16(ETHERTYPE_IPV6) || !common_ipv6(frame, packet)))
+		return false;
+	if (LIKELY(has_no_headers(packet)))
+		return cut_transport(target, frame, packet, true);
+	return common_extension_headers(frame, packet) &&
+	       cut_transport(target, frame, packet, true);
+}
+
+STAGE int cut_tagged(frame_t *frame)
+{
+	struct common_packet packet = { .at = ETHERNET_SIZE };
+	void *target;
+
+	return short_cut_open(frame, &target) && !frame_tag(frame) &&
+	       cut_ip(target, frame, &packet, common_tag(frame, &packet));
+}
+
+INLINE bool take_short_cut(frame_t *frame)
+{
+	struct common_packet packet = { 0 };
+	u32 ethertype;
+	void *target;
+
+	if (!short_cut_open(frame, &target))
+		return false;
+	ethertype = common_ethernet(frame, &packet, 0);
+	if (LIKELY(ethertype == BE16(ETHERTYPE_IPV4)) || ethertype != BE16(ETHERTYPE_VLAN))
+		return cut_ip(target, frame, &packet, ethertype);
+	return cut_tagged(frame);
+}
