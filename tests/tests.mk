@@ -4,7 +4,9 @@ PYTHON ?= /usr/bin/python3
 RUN_PYTHON = IPFIXMETER_BUILD=$(abspath $(BUILD)) PYTHONPATH=tests $(PYTHON) -B
 FUZZ_SECONDS ?= 600
 CLANGS := clang-14 clang-16 clang-19 clang-22
-RELEASED_COMMIT := 833eb8d
+COMMIT_0.1.0 := 833eb8d
+COMMIT_0.2.0 := 90d341d
+RELEASES := $(patsubst %,$(BUILD)/released/%/ipfixmeter,0.1.0 0.2.0)
 
 PACKAGES_demo := iproute2 nftables python3
 PACKAGES_test := $(PACKAGES_demo) bash-completion conntrack e2fsprogs ethtool fastnetmon git \
@@ -76,16 +78,16 @@ $(BIN)/clang-%/built: $(wildcard bpf/* include/*.h include/*/*.h)
 	install -Dm644 -t $(@D) $(BUILD)/clang-$*/bpf/*.linked.o
 	touch $@
 
-# The oldest release, whose stored state and files must still open. Linux 7.2 and later load its
-# TC programs only without clang's loop strength reduction, which starts an index below zero.
-RELEASED_CLANG = clang-14 $(shell printf '%s\n' 7.2 $$(uname -r) | sort -VC && echo -mllvm -disable-lsr)
-$(BUILD)/released/ipfixmeter:
+# The releases, whose stored state and files must still open. Linux 7.2 and later load the first
+# one's TC programs only without clang's loop strength reduction, which starts an index below zero.
+CLANG_0.1.0 = clang-14 $(shell printf '%s\n' 7.2 $$(uname -r) | sort -VC && echo -mllvm -disable-lsr)
+$(BUILD)/released/%/ipfixmeter:
 	rm -rf $(@D) && mkdir -p $(@D)/source
-	git archive $(RELEASED_COMMIT) | tar -x -C $(@D)/source
-	$(MAKE) -C $(@D)/source BUILD=build CLANG='$(RELEASED_CLANG)' build/ipfixmeter
+	git archive $(COMMIT_$*) | tar -x -C $(@D)/source
+	$(MAKE) -C $(@D)/source BUILD=build CLANG='$(or $(CLANG_$*),$(CLANG))' build/ipfixmeter
 	cp $(@D)/source/build/ipfixmeter $@
 
-test-programs: all $(BUILD)/released/ipfixmeter $(CMOCKA_PROGRAMS) $(CLANGS:%=$(BIN)/%/built) \
+test-programs: all $(RELEASES) $(CMOCKA_PROGRAMS) $(CLANGS:%=$(BIN)/%/built) \
 	$(addprefix $(BIN)/,ipfixmeter blast bystander bystander.bpf.o)
 
 demo:
@@ -101,7 +103,7 @@ fuzz:
 	$(RUN_PYTHON) tests/fuzz/run.py $(FUZZ_SECONDS) $(FUZZ_FLAGS)
 
 bench:
-	$(IN_PARALLEL) -s all $(BUILD)/released/ipfixmeter $(BIN)/blast $(BIN)/baseline.bpf.o $(BENCH_PROGRAMS)
+	$(IN_PARALLEL) -s all $(RELEASES) $(BIN)/blast $(BIN)/baseline.bpf.o $(BENCH_PROGRAMS)
 	$(RUN_PYTHON) tests/bench/run.py $(BENCHMARKS)
 
 C_FILES = $(shell find bpf include tests user -name '*.[ch]')

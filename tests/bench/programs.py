@@ -6,7 +6,7 @@ from pathlib import Path
 
 from measure import ROUNDS, ratios, spread
 
-from harness.programs import BIN, FIRST_RELEASE, run
+from harness.programs import BIN, LAST_RELEASE, run
 
 PART = os.environ.get("PART", "")
 
@@ -37,9 +37,9 @@ def program_id(agent):
     return re.search(r"prog_id:\s+(\d+)", infos)[1]
 
 
-def first_release_round(namespaces):
+def last_release_round(namespaces):
     xdp, tc = (namespace.agent("-i", "right0", "--direction", "ingress", "--hook", hook,
-                               "-e", "file:/dev/null", program=FIRST_RELEASE, export=False)
+                               "-e", "file:/dev/null", program=LAST_RELEASE, export=False)
                for namespace, hook in zip(namespaces, ("xdp", "tc")))
     with xdp.paused(), tc.paused():
         output = times_of("per_packet", PART, program_id(xdp), program_id(tc))
@@ -48,9 +48,9 @@ def first_release_round(namespaces):
     return output
 
 
-def first_release(lab):
+def last_release(lab):
     namespaces = [lab.pair()[1] for _ in range(2)]
-    print_times((first_release_round(namespaces) for _ in range(ROUNDS)), "0.1.0")
+    print_times((last_release_round(namespaces) for _ in range(ROUNDS)), "0.2.0")
 
 
 def drops(lab):

@@ -15,7 +15,7 @@ from flood import flood
 from live import iperf3, live, live_at_random, start_agent
 from lookups import lookups
 from measure import QUIET, ROUNDS, memory, process_seconds, ratios, spread
-from programs import drops, first_release, per_packet
+from programs import drops, last_release, per_packet
 from stored import collect, stored
 
 from harness import captures, ipfixdump
@@ -109,7 +109,7 @@ def interfaces(lab):
 
 
 BENCHMARKS = {each.__name__: each
-              for each in (per_packet, first_release, drops, live, live_at_random, iperf3, flood,
+              for each in (per_packet, last_release, drops, live, live_at_random, iperf3, flood,
                            read, many_flows, idle, interfaces, encoding, spool, filters,
                            clickhouse, lookups, stored, collect)}
 

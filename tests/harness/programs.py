@@ -9,7 +9,8 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("IPFIXMETER_BUILD", ROOT / "build"))
 BIN = BUILD / "tests/bin"
 RELEASE = BUILD / "ipfixmeter"
-FIRST_RELEASE = BUILD / "released/ipfixmeter"
+FIRST_RELEASE, LAST_RELEASE = (BUILD / "released" / version / "ipfixmeter"
+                               for version in ("0.1.0", "0.2.0"))
 KERNEL = tuple(map(int, os.uname().release.split(".")[:2]))
 EMULATED = "IPFIXMETER_VM" in os.environ
 # Built with ASan and UBSan, which are too slow under emulation.
