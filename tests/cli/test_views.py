@@ -1,4 +1,6 @@
 """The three views of the extension headers."""
+import pytest
+
 from harness import ipfixdump
 from harness.captures import START, pcap
 from harness.packets import DST, RH, chain, ethernet, fragments, ipv6, udp
@@ -25,3 +27,13 @@ def test_chains_that_differ_only_in_order_each_have_a_length(tmp_path):
 
 def test_first_and_later_fragments_each_have_a_length(tmp_path):
     assert lengths(tmp_path, fragments(6, udp(payload=bytes(40)))) == [(0x10, 8), (0x40, 8)]
+
+
+@pytest.mark.parametrize("view", ["chains", "lengths"])
+@pytest.mark.parametrize("pairs, complete", [(15, True), (16, False)])
+def test_chains_that_differ_in_their_last_header_are_two_or_incomplete(view, pairs, complete):
+    packets = [ipv6(chain([DST, RH] * pairs + [DST, last], udp())) for last in (RH, DST)]
+    record, = read("-", "--ipv6-eh", view, "--max-eh", 64,
+                   input=pcap((START, ethernet(packet)) for packet in packets))
+    assert record["ipv6ExtensionHeadersLimit"] == complete
+    assert len(record.get(LENGTHS) or record[LENGTH]) == 1 + complete

@@ -5,7 +5,6 @@ static void list_sequence(struct record_view *view, const struct chain *chain)
 {
 	if (!chain->run_count) /* No Next Header alone is a bit, but no header */
 		return;
-	view->eh_complete &= !chain->runs_dropped;
 	for (u32 i = 0; i < view->chain_count; i++)
 		if (view->chains[i]->octets == chain->octets &&
 		    chain_same_sequence(view->chains[i], chain))
@@ -35,10 +34,14 @@ void record_view_init(struct record_view *view, const struct flow_record *record
 		return;
 	view->eh_complete &= !(marks & MARK_CHAIN_DROPPED);
 	for (u32 i = 0; i < flow_details_chain_count(record->details); i++) {
+		const struct chain *chain = &record->details->chains[i];
+
+		/* Such a chain also stands for any that differs only in the runs that it lacks. */
+		view->eh_complete &= !chain->runs_dropped;
 		if (eh_view == EH_VIEW_CHAINS)
-			list_sequence(view, &record->details->chains[i]);
+			list_sequence(view, chain);
 		else
-			view->chains[view->chain_count++] = &record->details->chains[i];
+			view->chains[view->chain_count++] = chain;
 	}
 }
 
