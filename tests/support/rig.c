@@ -33,7 +33,10 @@ static void keep_record(void *context, struct flow_record *record)
 
 static void take_drained(void *cache, struct drained_flow *flows, size_t count)
 {
-	intake_drained(cache, flows, count);
+	struct poll_intake intake = { cache };
+
+	poll_intake_add(&intake, flows, count);
+	poll_intake_settle(&intake);
 }
 
 static void open_tables(struct rig *rig, struct rig_options options)

@@ -1,5 +1,5 @@
 /* When flows end, and that no packet is lost on the way. */
-#include "flow/cache.h"
+#include "flow/intake.h"
 #include "support/testing.h"
 
 #define S NS_PER_SECOND
@@ -134,6 +134,62 @@ TEST(a_connection_that_two_cpus_counted_stays_one_record)
 	assert_ends_at(S + CLOCK_ERROR - 1 + CLOSE, END_DETECTED);
 }
 
+static struct drained_flow tcp_part(u32 flow, u64 packets, u64 first_ns, u64 last_ns, u32 marks)
+{
+	return (struct drained_flow){ {
+		.key = { .ifindex = flow, .protocol = PROTOCOL_TCP },
+		.counts = { packets, 40, last_ns, .marks = marks, .first_ns = first_ns },
+	} };
+}
+
+TEST(reused_ports_give_two_records_in_any_order_of_cpus)
+{
+	const struct drained_flow old = tcp_part(1, 1, S, S, TCP_SYN | TCP_FIN);
+	const struct drained_flow parts[] = {
+		tcp_part(1, 2, S + S / 10, S + S / 10, TCP_ACK), /* the old one's last */
+		tcp_part(1, 4, 2 * S, 2 * S, TCP_SYN),
+		tcp_part(1, 8, 2 * S - CLOCK_ERROR, 2 * S - CLOCK_ERROR, TCP_ACK),
+		tcp_part(1, 16, 2 * S + S / 10, 2 * S + S / 5, TCP_FIN),
+	};
+
+	for (u32 order = 0; order < 4 * 4 * 4 * 4; order++) {
+		struct poll_intake intake;
+		u32 taken = 0;
+
+		for (u32 turn = 0; turn < 4; turn++)
+			taken |= BIT(order >> 2 * turn & 3);
+		if (taken != 0xf)
+			continue;
+		begin(8);
+		intake = (struct poll_intake){ run.cache };
+		poll_intake_add(&intake, &old, 1);
+		poll_intake_settle(&intake);
+		for (u32 turn = 0; turn < 4; turn++)
+			poll_intake_add(&intake, &parts[order >> 2 * turn & 3], 1);
+		poll_intake_settle(&intake);
+		assert_int_equal(run.packets, 1 + 2);
+		flow_cache_flush(run.cache);
+		assert_int_equal(run.records, 2);
+		assert_int_equal(run.last.flow.counts.packets, 4 + 8 + 16);
+		flow_cache_free(run.cache);
+	}
+}
+
+TEST(parts_beyond_those_that_can_be_postponed_are_not_lost)
+{
+	const struct drained_flow reset = tcp_part(1, 1, S, S, TCP_RST);
+	struct poll_intake intake;
+
+	begin(8);
+	intake = (struct poll_intake){ run.cache };
+	for (u32 i = 0; i < MAX_POSTPONED + 9; i++)
+		poll_intake_add(&intake, &reset, 1);
+	assert_int_equal(intake.count, 8);
+	poll_intake_settle(&intake);
+	assert_ends_at(S + CLOSE, END_DETECTED);
+	assert_int_equal(run.packets, MAX_POSTPONED + 9);
+}
+
 TEST(a_full_cache_ends_the_flow_that_is_due_soonest)
 {
 	begin(2);
@@ -183,6 +239,8 @@ TEST_MAIN(CASE(a_silent_flow_ends_at_the_idle_timeout),
 	  CASE(a_packet_after_the_close_timeout_starts_a_record_without_a_poll),
 	  CASE(a_syn_after_the_close_starts_a_record),
 	  CASE(a_connection_that_two_cpus_counted_stays_one_record),
+	  CASE(reused_ports_give_two_records_in_any_order_of_cpus),
+	  CASE(parts_beyond_those_that_can_be_postponed_are_not_lost),
 	  CASE(a_full_cache_ends_the_flow_that_is_due_soonest),
 	  CASE(a_large_table_empties_in_the_poll_in_which_it_is_due),
 	  CASE(random_traffic_is_conserved_and_ends_within_a_poll))

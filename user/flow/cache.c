@@ -360,6 +360,13 @@ struct cached_flow *flow_cache_add(struct flow_cache *cache, const struct flow *
 	return entry;
 }
 
+bool flow_cache_has_closed(struct flow_cache *cache, const struct flow_key *key, u32 hash)
+{
+	u32 number = find_flow(cache, key, hash);
+
+	return number && is_closed(&cache->entries[number].flow.counts);
+}
+
 void flow_cache_add_chain(struct flow_cache *cache, struct cached_flow *flow,
 			  const struct chain *chain)
 {

@@ -44,6 +44,9 @@ u32 flow_cache_hash(const struct flow_cache *cache, const struct flow_key *key);
 void flow_cache_prefetch(const struct flow_cache *cache, u32 hash);
 struct cached_flow *flow_cache_add(struct flow_cache *cache, const struct flow *part, u32 hash);
 
+/* Whether it holds a flow with this key that has had a FIN or a RST. */
+bool flow_cache_has_closed(struct flow_cache *cache, const struct flow_key *key, u32 hash);
+
 void flow_cache_add_chain(struct flow_cache *cache, struct cached_flow *flow,
 			  const struct chain *chain);
 void flow_cache_add_exid(struct flow_cache *cache, struct cached_flow *flow, unsigned int list,

@@ -1,7 +1,15 @@
 #include "flow/intake.h"
 
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
+
+#include "maps.h"
+#include "util/memory.h"
+
+struct postponed_part {
+	struct drained_flow part;
+};
 
 /* The pieces come in order. If one found no room in the kernel, that is counted already. */
 static void add_srh(struct flow_cache *cache, struct cached_flow *flow,
@@ -50,15 +58,85 @@ static void add_details(struct flow_cache *cache, struct cached_flow *flow,
 		add_srh(cache, flow, part);
 }
 
+void part_keep(struct drained_flow *part)
+{
+	size_t size = part->detail_count * sizeof(*part->details);
+
+	part->details = size ? memcpy(reallocate(NULL, 1, size), part->details, size) : NULL;
+}
+
+void part_free(struct drained_flow *part)
+{
+	free((void *)part->details);
+}
+
+INLINE void add_part(struct flow_cache *cache, const struct drained_flow *part, u32 hash)
+{
+	struct cached_flow *flow = flow_cache_add(cache, &part->flow, hash);
+
+	if (part->detail_count)
+		add_details(cache, flow, part);
+}
+
+/* A SYN goes before all that may have come after it, whatever the clock's error. */
+static u64 turn_of(const struct postponed_part *postponed)
+{
+	const struct flow_counts *counts = &postponed->part.flow.counts;
+
+	return counts->marks & TCP_SYN ? counts->first_ns : counts->last_ns + KERNEL_CLOCK_ERROR_NS;
+}
+
+static int by_turn(const void *a, const void *b)
+{
+	return (turn_of(a) > turn_of(b)) - (turn_of(a) < turn_of(b));
+}
+
+void poll_intake_settle(struct poll_intake *intake)
+{
+	if (!intake->count)
+		return;
+	qsort(intake->postponed, intake->count, sizeof(*intake->postponed), by_turn);
+	for (size_t i = 0; i < intake->count; i++) {
+		struct drained_flow *part = &intake->postponed[i].part;
+
+		add_part(intake->cache, part, flow_cache_hash(intake->cache, &part->flow.key));
+		part_free(part);
+	}
+	free(intake->postponed);
+	*intake = (struct poll_intake){ intake->cache };
+}
+
+static void postpone(struct poll_intake *intake, const struct drained_flow *part)
+{
+	struct postponed_part *postponed;
+
+	if (!(intake->count & (intake->count - 1)))
+		intake->postponed =
+			reallocate(intake->postponed, 2 * intake->count ?: 1, sizeof(*postponed));
+	postponed = &intake->postponed[intake->count++];
+	*postponed = (struct postponed_part){ *part };
+	part_keep(&postponed->part);
+	intake->weight += 1 + part->detail_count;
+	if (intake->weight >= MAX_POSTPONED)
+		poll_intake_settle(intake);
+}
+
+INLINE bool must_wait(const struct poll_intake *intake, const struct drained_flow *part, u32 hash)
+{
+	return part->flow.key.protocol == PROTOCOL_TCP &&
+	       flow_cache_has_closed(intake->cache, &part->flow.key, hash);
+}
+
 /*
  * A part is hashed, later its flow is fetched from memory, and later still it is added. These are
  * the steps by which each lags behind the part's arrival, so that no stage waits for the one before.
  */
 enum { HASH_LAG = 1, FETCH_LAG = INTAKE_DEPTH / 2, ADD_LAG = INTAKE_DEPTH - 1 };
 
-/* Of `count` parts, the nth lies at `n & mask`. */
-INLINE void take_step(struct flow_cache *cache, const struct drained_flow *parts, size_t mask,
-		      size_t count, u32 *hashes, size_t step)
+/* Of `count` parts, the nth lies at `n & mask`. Without `poll`, none is postponed. */
+INLINE void take_step(struct flow_cache *cache, struct poll_intake *poll,
+		      const struct drained_flow *parts, size_t mask, size_t count, u32 *hashes,
+		      size_t step)
 {
 	size_t to_hash = step - HASH_LAG, to_fetch = step - FETCH_LAG, to_add = step - ADD_LAG;
 
@@ -69,26 +147,27 @@ INLINE void take_step(struct flow_cache *cache, const struct drained_flow *parts
 		flow_cache_prefetch(cache, hashes[to_fetch % INTAKE_DEPTH]);
 	if (to_add < count) {
 		const struct drained_flow *part = &parts[to_add & mask];
-		struct cached_flow *flow =
-			flow_cache_add(cache, &part->flow, hashes[to_add % INTAKE_DEPTH]);
+		u32 hash = hashes[to_add % INTAKE_DEPTH];
 
-		if (part->detail_count)
-			add_details(cache, flow, part);
+		if (poll && must_wait(poll, part, hash))
+			postpone(poll, part);
+		else
+			add_part(cache, part, hash);
 	}
 }
 
-void intake_drained(struct flow_cache *cache, const struct drained_flow *flows, size_t count)
+void poll_intake_add(struct poll_intake *intake, const struct drained_flow *parts, size_t count)
 {
 	u32 hashes[INTAKE_DEPTH] = { 0 };
 
 	for (size_t step = 0; step < count + ADD_LAG; step++)
-		take_step(cache, flows, SIZE_MAX, count, hashes, step);
+		take_step(intake->cache, intake, parts, SIZE_MAX, count, hashes, step);
 }
 
 INLINE void step_waiting(struct packet_intake *intake, size_t step)
 {
-	take_step(intake->cache, intake->waiting, INTAKE_DEPTH - 1, intake->count, intake->hashes,
-		  step);
+	take_step(intake->cache, NULL, intake->waiting, INTAKE_DEPTH - 1, intake->count,
+		  intake->hashes, step);
 }
 
 void intake_settle(struct packet_intake *intake)

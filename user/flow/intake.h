@@ -5,7 +5,27 @@
 #include "observation.h"
 #include "source/drained.h"
 
-void intake_drained(struct flow_cache *cache, const struct drained_flow *flows, size_t count);
+#define MAX_POSTPONED 65536 /* parts and their details. With so many, they go in early */
+
+/*
+ * A poll's parts come CPU by CPU, so a new connection's data can come before its SYN, and would
+ * join the closed flow whose ports it reuses. The parts of closed flows therefore wait for the end
+ * of the poll, and go in in the order of their times.
+ */
+struct poll_intake {
+	struct flow_cache *cache;
+	struct postponed_part *postponed;
+	size_t count, weight;
+};
+
+void poll_intake_add(struct poll_intake *intake, const struct drained_flow *parts, size_t count);
+
+/* Call this when all parts of a poll are there, and before the cache is flushed or freed. */
+void poll_intake_settle(struct poll_intake *intake);
+
+/* Gives a part details of its own, so that it can outlive its drain. */
+void part_keep(struct drained_flow *part);
+void part_free(struct drained_flow *part);
 
 #define INTAKE_DEPTH 16
 

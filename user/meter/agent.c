@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "config/fields.h"
-#include "flow/intake.h"
 #include "meter/timeouts.h"
 #include "source/kernel/boot_clock.h"
 #include "util/clock.h"
@@ -12,14 +11,24 @@
 
 #define CENSUS_PATIENCE_NS (20 * NS_PER_MS) /* for the lookups of the flows that have just come */
 
+static struct poll_intake *intake_for(struct agent *agent, const struct drained_flow *part)
+{
+	return part->flow.key.drop_reason ? &agent->drop_intake : &agent->intake;
+}
+
+static void settle_intakes(struct agent *agent)
+{
+	poll_intake_settle(&agent->intake);
+	poll_intake_settle(&agent->drop_intake);
+}
+
 static void take_drained(void *context, struct drained_flow *flows, size_t count)
 {
 	struct agent *agent = context;
 
 	survey_add_drained(&agent->survey, flows, count);
 	if (agent->cache && count)
-		intake_drained(flows->flow.key.drop_reason ? agent->drop_cache : agent->cache,
-			       flows, count);
+		poll_intake_add(intake_for(agent, flows), flows, count);
 }
 
 /* Both times move by one offset, so no step of the wall clock can put the end before the start. */
@@ -131,6 +140,7 @@ static void expire_flows(struct agent *agent, u64 now_ns)
 
 static void flush_flows(struct agent *agent)
 {
+	settle_intakes(agent);
 	flow_cache_flush(agent->cache);
 	flow_cache_flush(agent->drop_cache);
 	annotator_finish(agent->annotator);
@@ -156,6 +166,8 @@ static void start_export(struct agent *agent)
 	agent->cache = flow_cache_new(settings->max_flows, &agent->tally, export_flow, agent);
 	agent->drop_cache =
 		flow_cache_new(max_drop_flows(settings), &agent->drop_tally, export_flow, agent);
+	agent->intake.cache = agent->cache;
+	agent->drop_intake.cache = agent->drop_cache;
 	set_timeouts(agent, settings);
 	connect_annotator(agent);
 	survey_start(&agent->survey,
@@ -187,6 +199,7 @@ int agent_poll(struct agent *agent, struct error *error)
 	bool ignored_before = agent->tally.counters[COUNTER_IGNORED];
 	int result = kernel_meter_poll(&agent->kernel, error);
 
+	settle_intakes(agent);
 	annotator_collect(agent->annotator, 0);
 	survey_expire(&agent->survey, now_ns);
 	expire_flows(agent, now_ns);
@@ -223,6 +236,7 @@ static void adopt_settings(struct agent *agent, struct settings *settings)
 {
 	struct settings old = *agent->settings;
 
+	settle_intakes(agent);
 	if (settings->max_flows != old.max_flows)
 		flow_cache_resize(agent->cache, settings->max_flows);
 	if (max_drop_flows(settings) != max_drop_flows(&old))

@@ -3,6 +3,7 @@
 
 #include "annotate/annotator.h"
 #include "config/load.h"
+#include "flow/intake.h"
 #include "meter/survey.h"
 #include "sink/exporter.h"
 #include "source/kernel/kernel.h"
@@ -12,6 +13,7 @@ struct agent {
 	struct kernel_meter kernel;
 	struct flow_cache *cache,
 		*drop_cache; /* apart, so that no drop takes the room of traffic */
+	struct poll_intake intake, drop_intake;
 	struct annotator *annotator; /* NULL without `nat` and `route` */
 	struct lookup_counts lookups;
 	struct exporter *exporter;
