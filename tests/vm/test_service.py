@@ -13,42 +13,13 @@ import pytest
 from harness import ipfixdump
 from harness.hooks import HAS_TCX
 from harness.packets import SMALL_OCTETS
-from harness.programs import BUILD, EMULATED, json_lines, run, totals, wait_for
+from harness.programs import EMULATED, json_lines, run, totals, wait_for
+from service import CONFIG, DROP_INS, RECORDS, configure, install, journal, show, status, systemctl
 
-CONFIG = Path("/etc/ipfixmeter/ipfixmeter.conf")
-RECORDS = Path("/var/lib/ipfixmeter/flows.json")
-DROP_INS = Path("/run/systemd/system/ipfixmeter.service.d")
 RATE = 500
 MANY = 400
 
 pytestmark = pytest.mark.skipif(not EMULATED, reason="installs a package: use `make test-vm`")
-
-
-def systemctl(*arguments, **options):
-    return run("systemctl", *arguments, "ipfixmeter", **options).stdout.strip()
-
-
-def show(name):
-    return systemctl("show", "--value", "-p", name)
-
-
-def journal():
-    run("journalctl", "--sync")
-    return run("journalctl", "-u", "ipfixmeter", "-o", "cat", "-n", 40).stdout
-
-
-def install():
-    run("dpkg", "--force-confold", "-i", *BUILD.glob("ipfixmeter_*.deb"))
-
-
-def status():
-    return json.loads(run("ipfixmeter", "status", "--json").stdout)
-
-
-def configure(packaged, *lines):
-    edited = re.sub("#interface = .*", "interface = metered0", packaged)
-    edited = re.sub("#export = udp.*", f"export = json:{RECORDS}", edited)
-    CONFIG.write_text(edited + "".join(f"{line}\n" for line in lines))
 
 
 def stop_and_count():
@@ -63,14 +34,6 @@ def stop_and_count():
 def frames_received():
     link, = json.loads(run("ip", "-j", "-s", "link", "show", "metered0").stdout)
     return link["stats64"]["rx"]["packets"]
-
-
-@pytest.fixture(scope="module")
-def packaged():
-    install()
-    assert (systemctl("is-active", status=None), systemctl("is-enabled", status=None)) == (
-        "inactive", "disabled")
-    return CONFIG.read_text()
 
 
 @pytest.fixture

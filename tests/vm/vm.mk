@@ -3,7 +3,9 @@
 VM ?= $(BUILD)/vm
 VM_KERNELS ?= 6.1 newest 6.18-rt 6.12
 
-VM_TESTS_6.1 := tests/kernel,tests/vm/test_service.py
+VIRTIO := tests/vm/test_virtio.py
+NATIVE_XDP := $(VIRTIO)::test_xdp_is_exact,$(VIRTIO)::test_a_restart_keeps_the_link_up
+VM_TESTS_6.1 := tests/kernel,tests/vm/test_service.py,$(NATIVE_XDP)
 VM_TESTS_newest := tests/kernel
 VM_TESTS_6.18-rt := tests/kernel,tests/netns/test_preemption.py
 VM_TESTS_6.12 := tests/kernel/test_compilers.c
