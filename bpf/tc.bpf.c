@@ -7,7 +7,8 @@
 #include "in_place.h"
 #include "run.h"
 
-#define MAX_LINK_HEADER 128
+#define MAX_LINK_HEADER 255
+#define MAX_RELATIVE_OFFSET 0xffff
 
 INLINE bool frame_load(frame_t *frame, u32 offset, void *to, u32 size)
 {
@@ -61,33 +62,31 @@ INLINE u32 frame_segments(frame_t *frame)
 	return frame->gso_segs;
 }
 
-struct header_start {
-	u64 words[2];
-};
-
-STAGE int header_starts_at(frame_t *frame, const struct header_start *wanted, u32 offset)
+/*
+ * Does the kernel's network header start within `offset` octets? It does not tell, but reads from
+ * there only as far as the linear part goes. So the answer depends on nothing that a sender writes.
+ */
+STAGE int network_header_is_within(frame_t *frame, u32 offset)
 {
-	u64 spare[ARRAY_SIZE(wanted->words)] = { 0 };
-	const u8 *octets = frame_at(frame, offset, sizeof(spare), (u8 *)spare);
+	u64 linear = linear_size(frame);
+	u8 octet;
 
-	return wanted && octets && load64(octets) == wanted->words[0] &&
-	       load64(octets + 8) == wanted->words[1];
+	return offset >= linear || linear > MAX_RELATIVE_OFFSET ||
+	       !bpf_skb_load_bytes_relative(frame, linear - 1 - offset, &octet, sizeof(octet),
+					    BPF_HDR_START_NET);
 }
 
-/*
- * Most devices without Ethernet start at the IP header, but GRE and InfiniBand put a header of
- * their own first. The kernel does not tell a program its length, only the octets behind it.
- */
-STAGE int network_header_offset(frame_t *frame)
+/* Most devices without Ethernet start at the IP header. GRE and InfiniBand put their own first. */
+STAGE u32 network_header_offset(frame_t *frame)
 {
-	struct header_start wanted = { 0 };
+	u32 offset = 0;
 
-	if (bpf_skb_load_bytes_relative(frame, 0, &wanted, sizeof(wanted), BPF_HDR_START_NET))
+	if (network_header_is_within(frame, 0) || !network_header_is_within(frame, MAX_LINK_HEADER))
 		return 0;
-	for (int offset = 0; offset <= MAX_LINK_HEADER; offset += 2)
-		if (header_starts_at(frame, &wanted, offset))
-			return offset;
-	return 0;
+	for (u32 step = (MAX_LINK_HEADER + 1) / 2; step; step /= 2)
+		if (!network_header_is_within(frame, offset + step - 1))
+			offset += step;
+	return offset;
 }
 
 INLINE enum counter parse_without_ethernet(struct __sk_buff *frame, struct parser *parser)
@@ -105,18 +104,14 @@ INLINE enum counter parse_without_ethernet(struct __sk_buff *frame, struct parse
  * At the end of a segment list the kernel receives the inner packet anew, on the same device. The
  * frame then looks as it did before, but its network header is the inner one.
  */
-STAGE int is_received_again(frame_t *frame, u32 payload_start)
+INLINE bool is_received_again(frame_t *frame, const struct parser *parser)
 {
-	struct header_start network = { 0 };
+	u8 protocol = parser->seen.key.protocol;
 
-	return !bpf_skb_load_bytes_relative(frame, 0, &network, sizeof(network),
-					    BPF_HDR_START_NET) &&
-	       header_starts_at(frame, &network, payload_start);
-}
-
-INLINE bool carries_packet(const struct flow_key *key)
-{
-	return key->protocol == PROTOCOL_IPV6 || key->protocol == PROTOCOL_IPV4;
+	return UNLIKELY(parser->seen.marks & BIT(EH_ROUTING + MARK_EH_SHIFT)) &&
+	       (protocol == PROTOCOL_IPV6 || protocol == PROTOCOL_IPV4) &&
+	       !network_header_is_within(frame, parser->ip_start) &&
+	       network_header_is_within(frame, parser->transport_start);
 }
 
 INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
@@ -126,10 +121,7 @@ INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
 	parser_begin(frame, parser);
 	fate = settings.ethernet ? parse_ethernet(frame, parser) :
 				   parse_without_ethernet(frame, parser);
-	if (!settings.egress && UNLIKELY(parser->seen.marks & BIT(EH_ROUTING + MARK_EH_SHIFT)) &&
-	    carries_packet(&parser->seen.key) && is_received_again(frame, parser->transport_start))
-		return COUNTER_RETURNED;
-	return fate;
+	return !settings.egress && is_received_again(frame, parser) ? COUNTER_RETURNED : fate;
 }
 
 /* TC_ACT_UNSPEC hands the packet to the next program, on TCX and on clsact. */

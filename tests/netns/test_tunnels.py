@@ -70,6 +70,16 @@ def test_the_end_of_a_segment_list_counts_once(lab, flags):
     assert totals(agent.stop(), sourceIPv6Address="2001:db8:5::1")[0] == 5
 
 
+@pytest.mark.parametrize("protocol", [4, 41])
+def test_a_packet_that_repeats_its_own_header_is_counted(lab, protocol):
+    left, right = lab.pair()
+    agent = right.agent("-i", "right0", "--direction", "ingress")
+    routing = bytes([protocol, 2, 4, 0, 0, 0, 0, 0]) + address("2001:db8::2")
+    start = ipv6(Layer(RH, routing + bytes(200))).octets[:64]
+    left.send("left0", *5 * [ethernet(ipv6(Layer(RH, routing + start.ljust(200))))])
+    assert totals(agent.stop(), protocolIdentifier=protocol) == (5, 5 * 264)
+
+
 def test_a_reload_switches_decap_and_fields(lab):
     left, right = lab.pair()
     config = lab.folder / "config"
