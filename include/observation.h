@@ -25,6 +25,7 @@ struct tunnel_settings {
 	u32 kinds; /* a bit for each enum tunnel that is on in any way */
 	u32 in_ip; /* and for each that is on without UDP */
 	u64 port_bits; /* a bit for each port modulo 64, to turn most datagrams away at once */
+	u64 gtp_port_bits; /* the same for source ports */
 	struct tunnel_port {
 		u16 port;
 		u16 kind; /* TUNNEL_NONE ends the list */

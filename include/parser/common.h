@@ -199,15 +199,10 @@ INLINE const u8 *common_addresses(const struct common_packet *packet, bool ipv6)
 	return packet->ip + (ipv6 ? 8 : 12);
 }
 
-INLINE u16 destination_port_of(u32 ports)
-{
-	return load_be16((const u8 *)&ports + 2);
-}
-
 INLINE bool common_may_be_tunnel(frame_t *frame, const struct common_packet *packet)
 {
-	return frame_settings(frame)->tunnels.kinds && packet->protocol == PROTOCOL_UDP &&
-	       port_may_be_tunnel(frame, destination_port_of(packet->ports));
+	return packet->protocol == PROTOCOL_UDP &&
+	       may_be_tunnel(frame, PROTOCOL_UDP, packet->ports);
 }
 
 /* For a datagram with these ports and its payload at `start`. The frame inside is 8 octets on. */

@@ -10,19 +10,32 @@
 
 #define MAX_TRAIN 128 /* datagrams in one GSO packet; the kernel makes no longer ones */
 
-INLINE bool port_may_be_tunnel(frame_t *frame, u16 port)
+/* `ports` are both, as they lie in a packet. */
+INLINE u16 source_port_of(u32 ports)
 {
-	return frame_settings(frame)->tunnels.port_bits >> port % 64 & 1;
+	return load_be16(&ports);
 }
 
-INLINE bool may_be_tunnel(frame_t *frame, const struct parser *parser)
+INLINE u16 destination_port_of(u32 ports)
 {
-	const struct flow_key *key = &parser->seen.key;
+	return load_be16((const u8 *)&ports + 2);
+}
 
-	if (LIKELY(key->protocol == PROTOCOL_TCP))
+/* A quick test that turns most packets away. */
+INLINE bool may_be_tunnel(frame_t *frame, u32 protocol, u32 ports)
+{
+	READ_ONLY struct tunnel_settings *tunnels = &frame_settings(frame)->tunnels;
+
+	if (LIKELY(!tunnels->kinds || protocol == PROTOCOL_TCP))
 		return false;
-	return key->protocol != PROTOCOL_UDP ||
-	       port_may_be_tunnel(frame, BE16(key->destination_port));
+	return protocol != PROTOCOL_UDP || (tunnels->port_bits >> destination_port_of(ports) % 64 |
+					    tunnels->gtp_port_bits >> source_port_of(ports) % 64) &
+						   1;
+}
+
+INLINE bool key_may_be_tunnel(frame_t *frame, const struct flow_key *key)
+{
+	return may_be_tunnel(frame, key->protocol, load32(&key->source_port));
 }
 
 INLINE u32 tunnel_on_port(frame_t *frame, u32 port)
@@ -34,6 +47,11 @@ INLINE u32 tunnel_on_port(frame_t *frame, u32 port)
 		if (ports[i].port == port)
 			return ports[i].kind;
 	return TUNNEL_NONE;
+}
+
+STAGE int is_gtp_port(frame_t *frame, u32 port)
+{
+	return tunnel_on_port(frame, port) == TUNNEL_GTP;
 }
 
 /*
@@ -70,6 +88,9 @@ INLINE bool skip_udp_tunnel(frame_t *frame, struct parser *parser, u32 datagram)
 		return false;
 	length = load_be16(header + 4);
 	kind = tunnel_on_port(frame, load_be16(header + 2));
+	/* On the way back through NAT, GTP-U has its port only as the source. */
+	if (kind == TUNNEL_NONE && is_gtp_port(frame, load_be16(header)))
+		kind = TUNNEL_GTP;
 	if (kind == TUNNEL_NONE)
 		return false;
 	if (length >= UDP_SIZE && parser->seen.octets <= 0xffff)
@@ -212,7 +233,7 @@ STAGE int enter_tunnel(frame_t *frame, struct parser *parser, u32 datagram)
 STAGE int parse_inner_packet(frame_t *frame, struct parser *parser)
 {
 	return parser && parse_ip(frame, parser, parser->at, parser->ethertype, true) &&
-	       may_be_tunnel(frame, parser);
+	       key_may_be_tunnel(frame, &parser->seen.key);
 }
 
 /* Of a train, it takes this datagram. */
@@ -229,6 +250,6 @@ INLINE void parse_tunnels(frame_t *frame, struct parser *parser)
 	if (LIKELY(!frame_settings(frame)->tunnels.kinds))
 		return;
 	parser->datagram_count = 0;
-	if (UNLIKELY(may_be_tunnel(frame, parser)))
+	if (UNLIKELY(key_may_be_tunnel(frame, &parser->seen.key)))
 		enter_tunnels(frame, parser, 0);
 }

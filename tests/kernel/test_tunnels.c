@@ -79,6 +79,30 @@ TEST(only_the_tunnels_and_ports_that_are_named)
 	}
 }
 
+static void swap_ports(void)
+{
+	u8 *ports = packet.octets + packet.transport_at;
+	u16 source = load16(ports);
+
+	store16(ports, load16(ports + 2));
+	store16(ports + 2, source);
+}
+
+TEST(only_gtp_is_known_by_its_source_port)
+{
+	FOR_ALL_PATHS(path) {
+		rig_open(&rig, path, all);
+		wrapped_datagram(1, 10, (struct wrapper){ IN_GTP });
+		swap_ports();
+		rig_send(&rig, &packet, 9); /* the later ones meet the short cut */
+		assert_int_equal(only_flow()->key.flags, KEY_GTP_TEID);
+		wrapped_datagram(1, 10, (struct wrapper){ IN_VXLAN });
+		swap_ports();
+		assert_int_equal(host_of(&only_flow()->key), OUTER_HOST);
+		rig_close(&rig);
+	}
+}
+
 TEST(tenants_with_the_same_addresses_stay_apart)
 {
 	FOR_ALL_PATHS(path) {
@@ -222,6 +246,7 @@ TEST(a_train_within_a_tunnel_does_too)
 
 TEST_MAIN(CASE(what_holds_no_sound_packet_counts_by_the_header_around_it),
 	  CASE(only_the_tunnels_and_ports_that_are_named),
+	  CASE(only_gtp_is_known_by_its_source_port),
 	  CASE(tenants_with_the_same_addresses_stay_apart), CASE(a_fifth_tunnel_is_not_entered),
 	  CASE(an_inner_length_counts_no_more_than_the_tunnel_holds),
 	  CASE(a_first_fragment_counts_whole_and_later_ones_apart),

@@ -39,6 +39,8 @@ static int add_port(struct tunnel_settings *tunnels, enum tunnel tunnel, u16 por
 			    port);
 	*entry = (struct tunnel_port){ port, tunnel };
 	tunnels->port_bits |= BIT(port % 64);
+	if (tunnel == TUNNEL_GTP)
+		tunnels->gtp_port_bits |= BIT(port % 64);
 	return 0;
 }
 
