@@ -5,6 +5,7 @@
 #pragma once
 
 #include "details.h"
+#include "fragment_tracking.h"
 #include "front.h"
 #include "meter.h"
 
@@ -19,28 +20,32 @@ INLINE void clock_refresh(struct lane *lane)
 	}
 }
 
-/* Returns the packet's fate. */
-STAGE int track_fragments(struct lane *lane)
+INLINE struct first_fragment *fragments_find(void *table, const struct fragment_key *key)
 {
-	struct first_fragment first;
-	struct observation *seen;
-	struct fragment_key key;
+	return bpf_map_lookup_elem(table, key);
+}
+
+INLINE void fragments_store(void *table, const struct fragment_key *key,
+			    const struct first_fragment *entry)
+{
+	bpf_map_update_elem(table, key, entry, BPF_ANY);
+}
+
+STAGE int fate_of_fragment(u32 lane_number, u32 sampled)
+{
+	struct lane *lane = lane_by_number(lane_number);
+	struct fragment_tracking tracking = {
+		.table = &fragments,
+		.tunnels = settings.parser.tunnels.kinds,
+		.sampling = settings.sample != 1,
+		.sampled = sampled,
+	};
 
 	if (!lane)
 		return COUNTER_METERED;
-	seen = &lane->parser.seen;
-	first = first_fragment_of_tunnel(lane->now_ns);
-	for (u32 i = 0; i < MAX_TUNNEL_DEPTH && i < seen->tunnel_fragment_count; i++) {
-		key = seen->tunnel_fragments[bounded(i, MAX_TUNNEL_DEPTH)];
-		bpf_map_update_elem(&fragments, &key, &first, BPF_ANY);
-	}
-	key = fragment_key_of(seen);
-	if (seen->fragment == FRAGMENT_LATER)
-		return fragment_join(seen, bpf_map_lookup_elem(&fragments, &key), lane->now_ns);
-	first = first_fragment_of(seen, lane->now_ns);
-	if (seen->fragment == FRAGMENT_FIRST)
-		bpf_map_update_elem(&fragments, &key, &first, BPF_ANY);
-	return COUNTER_METERED;
+	tracking.key = &lane->fragment_key;
+	tracking.now_ns = lane->now_ns;
+	return track_fragment(&tracking, &lane->parser);
 }
 
 INLINE bool has_fragments(const struct observation *seen)
@@ -182,16 +187,19 @@ INLINE void count_ignored(struct meter *meter)
 }
 
 /* Only the first lane uses `front`. */
-INLINE void account(struct meter *meter, struct front *front)
+INLINE void account(struct meter *meter, struct front *front, bool sampled)
 {
+	enum counter fate = sampled ? COUNTER_METERED : COUNTER_UNSAMPLED;
 	struct lane *lane = meter->lane;
 	const struct observation *seen = &lane->parser.seen;
 	bool in_front;
 
 	meter->tally->counters[COUNTER_SEEN] += seen->packets;
 	clock_refresh(lane);
-	if (UNLIKELY(has_fragments(seen)) && track_fragments(lane) != COUNTER_METERED) {
-		meter_count(meter, COUNTER_TUNNEL_FRAGMENT, seen->packets);
+	if (UNLIKELY(has_fragments(seen)))
+		fate = fate_of_fragment(lane->number, sampled);
+	if (UNLIKELY(fate != COUNTER_METERED)) {
+		meter_count(meter, fate, seen->packets);
 		return;
 	}
 	if (UNLIKELY(seen->remark))

@@ -137,19 +137,6 @@ INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
 	return fate;
 }
 
-STAGE int meter_drop(frame_t *frame)
-{
-	struct lane *first = first_lane();
-	struct meter meter;
-
-	if (!first || !frame)
-		return 0;
-	meter = meter_in_lane(first, 0, generation_now(first));
-	meter_parsed(&meter, front_of(first, meter.generation), frame,
-		     parse_frame(frame, &first->parser), meter_samples(&meter));
-	return 0;
-}
-
 /* How far the kernel has pulled the packet past its network header. Negative before it. */
 INLINE s64 pulled_octets(const struct sk_buff *skb)
 {
@@ -305,6 +292,7 @@ int ipfixmeter_drop(const u64 *arguments)
 {
 	const struct sk_buff *skb = (const struct sk_buff *)arguments[0];
 	const struct net_device *device = device_of(skb);
+	struct lane *first;
 	frame_t *frame;
 	u32 zero = 0;
 
@@ -322,7 +310,9 @@ int ipfixmeter_drop(const u64 *arguments)
 	if (frame->segment_size && frame->egress && freed_by_tbf(frame, arguments[1]))
 		return 0;
 	read_packet(frame, skb, find_start(frame, skb, device));
-	meter_drop(frame);
+	first = first_lane();
+	if (first)
+		take_long_way(frame, 0, meter_samples(first));
 	return 0;
 }
 

@@ -14,56 +14,37 @@ INLINE u32 frame_packets(frame_t *frame)
 	return MAX(segments, 1);
 }
 
-STAGE int parse_frame_again(frame_t *frame, struct parser *parser)
+/* Of a train of tunnel datagrams it counts this one, and returns how many there are. */
+STAGE u32 meter_datagram(frame_t *frame, u32 lane_number, u32 sampled, u32 datagram)
 {
-	return parser ? parse_frame(frame, parser) : COUNTER_NONE;
-}
-
-STAGE int account_again(u32 lane_number, u32 generation)
-{
-	u64 which = bounded(generation, GENERATIONS);
 	struct lane *first = first_lane();
+	struct parser *parser;
 	struct meter meter;
+	enum counter fate;
 
-	if (!first)
+	if (!first || !frame)
 		return 0;
-	meter = meter_in_lane(first, lane_number, which);
-	account(&meter, front_of(first, which));
-	return 0;
+	meter = meter_in_lane(first, lane_number, generation_now(first));
+	parser = &meter.lane->parser;
+	fate = parse_frame(frame, parser);
+	if (UNLIKELY(fate != COUNTER_METERED)) {
+		meter_pass_over(&meter, sampled ? fate : COUNTER_UNSAMPLED, frame_packets(frame));
+		return 0;
+	}
+	parse_tunnels(frame, parser, datagram);
+	if (frame_segment_size(frame))
+		gso_count_segments(frame, parser, frame_segments(frame));
+	account(&meter, front_of(first, meter.generation), sampled);
+	return parser->datagram_count;
 }
 
 /* The datagrams of a train can each hold a packet of another flow. */
-INLINE void meter_rest_of_train(struct meter *meter, frame_t *frame)
+INLINE void take_long_way(frame_t *frame, u32 lane_number, bool sampled)
 {
-	struct lane *lane = meter->lane;
+	u32 count = meter_datagram(frame, lane_number, sampled, 0);
 
-	for (u32 datagram = 1; datagram < MAX_TRAIN && datagram < lane->parser.datagram_count;
-	     datagram++) {
-		parse_frame_again(frame, &lane->parser);
-		enter_tunnels(frame, &lane->parser, datagram);
-		account_again(lane->number, meter->generation);
-	}
-}
-
-/* Counts the frame that the lane's parser has begun on. `fate` is from parse_frame(). */
-INLINE void meter_parsed(struct meter *meter, struct front *front, frame_t *frame,
-			 enum counter fate, bool sampled)
-{
-	struct parser *parser = &meter->lane->parser;
-
-	if (UNLIKELY(fate != COUNTER_METERED)) {
-		meter_pass_over(meter, sampled ? fate : COUNTER_UNSAMPLED, frame_packets(frame));
+	if (LIKELY(!settings.parser.tunnels.kinds))
 		return;
-	}
-	if (sampled)
-		parse_tunnels(frame, parser);
-	if (frame_segment_size(frame))
-		gso_count_segments(frame, parser, frame_segments(frame));
-	if (!sampled) {
-		meter_pass_over(meter, COUNTER_UNSAMPLED, parser->seen.packets);
-		return;
-	}
-	account(meter, front);
-	if (UNLIKELY(settings.parser.tunnels.kinds && frame_segment_size(frame)))
-		meter_rest_of_train(meter, frame);
+	for (u32 datagram = 1; datagram < MAX_TRAIN && datagram < count; datagram++)
+		count = meter_datagram(frame, lane_number, sampled, datagram);
 }

@@ -34,7 +34,7 @@ INLINE void meter_pass_over(struct meter *meter, enum counter fate, u32 packets)
 	meter_count(meter, fate, packets);
 }
 
-INLINE bool meter_samples(struct meter *meter)
+INLINE bool meter_samples(struct lane *lane)
 {
-	return settings.sample == 1 || random_one_in(&meter->lane->random, settings.sample);
+	return settings.sample == 1 || random_one_in(&lane->random, settings.sample);
 }

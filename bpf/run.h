@@ -2,41 +2,35 @@
 #pragma once
 
 #include "long_way.h"
+#include "parser/peek.h"
 #include "short_cut.h"
 
 #define NO_LANE (1 + SPARE_LANES)
-
-STAGE int meter_in_full(frame_t *frame, u32 lane_number, u32 sampled)
-{
-	struct lane *first = first_lane();
-	struct meter meter;
-
-	if (!first)
-		return 0;
-	meter = meter_in_lane(first, lane_number, generation_now(first));
-	meter_parsed(&meter, front_of(first, meter.generation), frame,
-		     parse_frame(frame, &meter.lane->parser), sampled);
-	return 0;
-}
 
 STAGE int try_short_cut(frame_t *frame)
 {
 	return settings.short_cut && take_short_cut(frame);
 }
 
+/*
+ * A fragment is sampled with its datagram. A tap leaves its segments uncounted, and only their
+ * headers tell how many there are.
+ */
+INLINE bool must_parse_unsampled(frame_t *frame)
+{
+	return !settings.ethernet || !surely_has_no_fragment(frame) ||
+	       (frame_segment_size(frame) && !frame_segments(frame));
+}
+
 INLINE void meter_frame(struct lane *first, u32 lane_number, frame_t *frame)
 {
 	struct meter meter = meter_in_lane(first, lane_number, generation_now(first));
+	bool sampled = meter_samples(meter.lane);
 
-	if (meter_samples(&meter)) {
-		if (lane_number || !try_short_cut(frame))
-			meter_in_full(frame, lane_number, true);
-	} else if (UNLIKELY(frame_segment_size(frame) && !frame_segments(frame))) {
-		/* A tap leaves its segments uncounted, and only their headers tell how many there are. */
-		meter_in_full(frame, lane_number, false);
-	} else {
+	if (!sampled && LIKELY(!must_parse_unsampled(frame)))
 		meter_pass_over(&meter, COUNTER_UNSAMPLED, frame_packets(frame));
-	}
+	else if (!sampled || lane_number || !try_short_cut(frame))
+		take_long_way(frame, lane_number, sampled);
 }
 
 STAGE int take_lane(struct lane *first)
@@ -74,7 +68,7 @@ INLINE void run_meter(frame_t *frame)
 
 	if (LIKELY(settings.plain)) {
 		if (UNLIKELY(!take_short_cut(frame)))
-			meter_in_full(frame, 0, true);
+			take_long_way(frame, 0, true);
 		return;
 	}
 	first = first_lane();

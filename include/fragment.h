@@ -1,60 +1,56 @@
-/* How a later IP fragment finds the flow of its first fragment. */
+/* An entry of the table by which a later IP fragment finds the flow of its first fragment. */
 #pragma once
 
-#include "observation.h"
+#include "flow.h"
 
 #define FRAGMENT_TABLE_SIZE 65536
-#define FRAGMENT_LIFETIME_NS (60 * NS_PER_SECOND)
+
+/* Without the interface: the fragments of one datagram may take different links. */
+struct fragment_key {
+	u8 addresses[32];
+	u32 id;
+	u32 scope; /* the family and IPv4's protocol, mixed with what else tells datagrams apart */
+} __attribute__((aligned(8)));
+
+enum first_fragment_flag {
+	FIRST_OF_TUNNEL = 0x1, /* it counted as the whole packet inside it */
+	FIRST_UNSAMPLED = 0x2,
+};
 
 struct first_fragment {
 	u64 seen_ns;
-	__be16 source_port;
-	__be16 destination_port;
+	union {
+		u32 ports; /* as they lie in a packet */
+		u32 octets; /* of a tunnel's packet */
+	};
 	u8 protocol;
-	u8 of_tunnel; /* it counted as the whole packet inside it */
-	u8 padding[2];
+	u8 flags;
+	u16 place; /* a digest of the hook and the VLANs on which it was seen */
 };
 
-INLINE struct fragment_key fragment_key_of(const struct observation *seen)
-{
-	bool ipv6 = seen->key.flags & KEY_IPV6;
-	struct fragment_key key = {
-		.id = seen->fragment_id,
-		.ipv4_protocol = ipv6 ? 0 : seen->key.protocol,
-		.ipv6 = ipv6,
-	};
+/* A fragment's datagram, and where it was seen. */
+struct fragment_sighting {
+	struct fragment_key key;
+	u16 place;
+};
 
-	__builtin_memcpy(key.addresses, &seen->key, sizeof(key.addresses));
-	return key;
+/* Zero stays zero. */
+INLINE u32 fragment_scope_digest(u32 kind, u32 value)
+{
+	return ((u64)kind << 32 | value) * 0x9e3779b97f4a7c15ULL >> 32;
 }
 
-INLINE struct first_fragment first_fragment_of(const struct observation *seen, u64 now_ns)
+/* Tenants can have the same addresses, so the tunnel's identifier is in the scope. */
+INLINE void fragment_sighting_fill(struct fragment_sighting *sighting, const struct flow_key *flow,
+				   u32 id)
 {
-	return (struct first_fragment){
-		.seen_ns = now_ns,
-		.source_port = seen->key.source_port,
-		.destination_port = seen->key.destination_port,
-		.protocol = seen->key.protocol,
-	};
-}
+	enum { SCOPE_IPV6 = 0x100, PLACE_DROP = 0x4000, PLACE_EGRESS = 0x8000 };
 
-INLINE struct first_fragment first_fragment_of_tunnel(u64 now_ns)
-{
-	return (struct first_fragment){ .seen_ns = now_ns, .of_tunnel = true };
-}
-
-/* `first` is what the table holds for this later fragment, or NULL. Returns the fragment's fate. */
-INLINE enum counter fragment_join(struct observation *seen, const struct first_fragment *first,
-				  u64 now_ns)
-{
-	if (!first || (s64)(now_ns - first->seen_ns) > (s64)FRAGMENT_LIFETIME_NS) {
-		seen->remark = COUNTER_FRAGMENT_UNMATCHED;
-		return COUNTER_METERED;
-	}
-	if (first->of_tunnel)
-		return COUNTER_TUNNEL_FRAGMENT;
-	seen->key.source_port = first->source_port;
-	seen->key.destination_port = first->destination_port;
-	seen->key.protocol = first->protocol;
-	return COUNTER_METERED;
+	__builtin_memcpy(sighting->key.addresses, flow, sizeof(sighting->key.addresses));
+	sighting->key.id = id;
+	sighting->key.scope = (flow->flags & KEY_IPV6 ? SCOPE_IPV6 : flow->protocol) ^
+			      fragment_scope_digest(flow->flags & KEY_TUNNEL_ID, flow->tunnel_id);
+	sighting->place = flow->ifindex + flow->vlan[0] * 0x9e37 + flow->vlan[1] * 0x79b9 +
+			  (flow->flags & KEY_EGRESS ? PLACE_EGRESS : 0) +
+			  (flow->drop_reason ? PLACE_DROP : 0);
 }

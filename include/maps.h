@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "fragment.h"
+#include "observation.h"
 #include "slot.h"
 
 #define MAPS_LAYOUT_VERSION 2
@@ -71,6 +71,7 @@ struct lane {
 	u32 taken[2 * SPARE_LANES]; /* in the first lane, by number */
 	struct flow_counts new_counts;
 	struct detail_key detail_key;
+	struct fragment_key fragment_key;
 	union detail_value no_value;
 	struct parser parser;
 };

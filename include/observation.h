@@ -2,7 +2,7 @@
 #pragma once
 
 #include "counters.h"
-#include "flow.h"
+#include "fragment.h"
 
 #define KNOWN_EXIDS_MAX 64 /* of each size */
 
@@ -43,15 +43,6 @@ struct parser_settings {
 	u32 known_exid_count[EXID_LISTS];
 	u32 known_exids[EXID_LISTS][KNOWN_EXIDS_MAX];
 };
-
-/* Without the interface: the fragments of one datagram may take different links. */
-struct fragment_key {
-	u8 addresses[32];
-	u32 id;
-	u8 ipv4_protocol;
-	u8 ipv6;
-	u16 padding;
-} __attribute__((aligned(8)));
 
 enum fragment { FRAGMENT_NONE, FRAGMENT_FIRST, FRAGMENT_LATER };
 
@@ -120,8 +111,8 @@ struct observation {
 	__be32 labels[MAX_LABELS + 1];
 	struct eh_trail eh; /* set if marks has MARK_EH_BITS */
 	u32 exids[EXID_LISTS][FLOW_MAX_EXIDS];
-	struct fragment_key
-		tunnel_fragments[MAX_TUNNEL_DEPTH]; /* first fragments around the packet */
+	/* Of the packet, once it is tracked as a fragment, and of the first fragments around it. */
+	struct fragment_sighting sighting, tunnel_fragments[MAX_TUNNEL_DEPTH];
 	struct srh srh; /* set if marks has MARK_SRH */
 	u8 srh_slack[256]; /* takes a last whole copy, or piece */
 	struct exid_index exid_indexes[EXID_LISTS];

@@ -4,7 +4,6 @@
  */
 #pragma once
 
-#include "fragment.h"
 #include "parser/gso.h"
 #include "parser/tunnel_headers.h"
 
@@ -177,6 +176,16 @@ INLINE bool find_inner_packet(frame_t *frame, struct parser *parser)
 	return inner_header_is_sound(frame, parser);
 }
 
+/* Before an inner frame brings its own VLANs. It counts once the outer packet is left. */
+STAGE int note_outer_fragment(struct observation *seen)
+{
+	if (seen)
+		fragment_sighting_fill(&seen->tunnel_fragments[bounded(seen->tunnel_fragment_count,
+								       MAX_TUNNEL_DEPTH)],
+				       &seen->key, seen->fragment_id);
+	return 0;
+}
+
 /* Keeps of the outer packet what places the inner one: interfaces, link, identifier and SRH. */
 INLINE void leave_outer_packet(struct parser *parser)
 {
@@ -184,9 +193,7 @@ INLINE void leave_outer_packet(struct parser *parser)
 	struct observation *seen = &parser->seen;
 	struct flow_key *key = &seen->key;
 
-	if (UNLIKELY(seen->fragment))
-		seen->tunnel_fragments[bounded(seen->tunnel_fragment_count++, MAX_TUNNEL_DEPTH)] =
-			fragment_key_of(seen);
+	seen->tunnel_fragment_count += seen->fragment != FRAGMENT_NONE;
 	__builtin_memset(key, 0, offsetof(struct flow_key, ifindex));
 	__builtin_memset(seen->kinds, 0, sizeof(seen->kinds));
 	key->source_port = key->destination_port = 0;
@@ -215,6 +222,8 @@ STAGE int enter_tunnel(frame_t *frame, struct parser *parser, u32 datagram)
 	if (!parser || parser->transport_hidden)
 		return false;
 	outer = link_place_of(parser);
+	if (UNLIKELY(parser->seen.fragment))
+		note_outer_fragment(&parser->seen);
 	parser->tunnel.end = parser->end;
 	parser->tunnel.id_type = 0;
 	parser->tunnel.has_ethernet = false;
@@ -236,20 +245,15 @@ STAGE int parse_inner_packet(frame_t *frame, struct parser *parser)
 	       key_may_be_tunnel(frame, &parser->seen.key);
 }
 
-/* Of a train, it takes this datagram. */
-INLINE void enter_tunnels(frame_t *frame, struct parser *parser, u32 datagram)
-{
-	for (u32 depth = 0; depth < MAX_TUNNEL_DEPTH; depth++)
-		if (!enter_tunnel(frame, parser, datagram) || !parse_inner_packet(frame, parser))
-			return;
-}
-
-/* Call it on an observation. Of a train it takes the first datagram, and sets datagram_count. */
-INLINE void parse_tunnels(frame_t *frame, struct parser *parser)
+/* Call it on an observation. Of a train it takes this datagram, and sets datagram_count. */
+INLINE void parse_tunnels(frame_t *frame, struct parser *parser, u32 datagram)
 {
 	if (LIKELY(!frame_settings(frame)->tunnels.kinds))
 		return;
 	parser->datagram_count = 0;
-	if (UNLIKELY(key_may_be_tunnel(frame, &parser->seen.key)))
-		enter_tunnels(frame, parser, 0);
+	if (LIKELY(!key_may_be_tunnel(frame, &parser->seen.key)))
+		return;
+	for (u32 depth = 0; depth < MAX_TUNNEL_DEPTH; depth++)
+		if (!enter_tunnel(frame, parser, datagram) || !parse_inner_packet(frame, parser))
+			return;
 }

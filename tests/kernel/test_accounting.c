@@ -189,7 +189,7 @@ TEST(every_frame_lands_in_one_counter)
 	}
 }
 
-TEST(sampling_is_decided_before_parsing)
+TEST(frames_that_are_not_ip_are_sampled_too)
 {
 	FOR_BOTH_PROGRAMS(path) {
 		rig_open(&rig, path, (struct rig_options){ .sample = 10 });
@@ -213,4 +213,4 @@ TEST_MAIN(CASE(a_full_table_counts_what_it_ignores),
 	  CASE(chains_that_look_alike_are_all_kept), CASE(a_train_does_not_outlast_a_poll),
 	  CASE(later_fragments_join_across_polls),
 	  CASE(the_longest_surplus_area_is_walked_to_its_end),
-	  CASE(every_frame_lands_in_one_counter), CASE(sampling_is_decided_before_parsing))
+	  CASE(every_frame_lands_in_one_counter), CASE(frames_that_are_not_ip_are_sampled_too))

@@ -154,6 +154,8 @@ TEST(a_first_fragment_counts_whole_and_later_ones_apart)
 		packet_end(&packet);
 		packet_fragment(&packet, 7, 0, true);
 		assert_int_equal(only_flow()->counts.octets, 2028);
+		packet.size = packet.ip_at + 20 + (8 + 8 + 2028 - 1480);
+		packet_end(&packet);
 		packet_fragment(&packet, 7, 1480, false);
 		rig_send(&rig, &packet, 1);
 		packet_fragment(&packet, 8, 1480, false);

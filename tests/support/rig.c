@@ -61,7 +61,8 @@ void rig_open(struct rig *rig, enum path path, struct rig_options options)
 		.parser_settings =
 			settings_for_parser(&(struct settings){ .max_eh = options.max_eh ?: 32 }),
 		.intake.cache = flow_cache_new(CACHE_FLOWS, &rig->tally, keep_record, rig),
-		.fragments = fragment_table_new(),
+		.sample = options.sample ?: 1,
+		.random = 1,
 		.records = allocate(CACHE_FLOWS, sizeof(struct flow_record)),
 	};
 	flow_cache_set_timeouts(rig->intake.cache,
@@ -69,12 +70,13 @@ void rig_open(struct rig *rig, enum path path, struct rig_options options)
 	rig->parser_settings.fields = options.fields;
 	if (options.decap)
 		MUST(decap_add, &rig->parser_settings.tunnels, options.decap);
+	rig->fragments = fragment_table_new(&rig->parser_settings, rig->sample);
 	if (path == PATH_NATIVE)
 		return;
 	receiver.context = rig->intake.cache;
 	open_tables(rig, options);
 	MUST(drainer_new, &rig->drainer, &receiver);
-	programs_init(&rig->programs, rig->tables, options.sample ?: 1, &rig->parser_settings);
+	programs_init(&rig->programs, rig->tables, rig->sample, &rig->parser_settings);
 	if (options.objects)
 		rig->programs.objects = *options.objects;
 }
@@ -124,7 +126,8 @@ static void parse_natively(struct rig *rig, const struct packet *packet)
 	enum counter fate = parse_captured(&parser, &rig->parser_settings, &captured);
 
 	if (fate == COUNTER_METERED)
-		fate = fragment_table_track(rig->fragments, &parser.seen, 0);
+		fate = fragment_table_track(rig->fragments, &parser, 0,
+					    random_one_in(&rig->random, rig->sample));
 	rig->tally.counters[COUNTER_SEEN]++;
 	rig->tally.counters[fate]++;
 	if (fate != COUNTER_METERED)

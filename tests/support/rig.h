@@ -16,6 +16,8 @@ enum path { PATH_NATIVE, PATH_XDP, PATH_TC };
 struct rig {
 	enum path path;
 	struct parser_settings parser_settings;
+	u32 sample;
+	u64 random;
 	struct packet_intake intake;
 	struct fragment_table *fragments;
 	struct tables *tables;

@@ -41,12 +41,12 @@ void replay_init(struct replay *replay, const struct settings *settings)
 	*replay = (struct replay){
 		.settings = settings,
 		.parser_settings = settings_for_parser(settings),
-		.fragments = fragment_table_new(),
 		.intake.cache =
 			flow_cache_new(settings->max_flows, &replay->tally, export_flow, replay),
 		.summary = summary_new(settings),
 		.flush_each_poll = wants_prompt_records(settings),
 	};
+	replay->fragments = fragment_table_new(&replay->parser_settings, settings->sample);
 	flow_cache_set_timeouts(replay->intake.cache, timeouts_of(settings, 0));
 	randomize(&replay->random, sizeof(replay->random));
 	replay->random |= 1;
@@ -92,15 +92,18 @@ void replay_packet(struct replay *replay, const struct captured_packet *packet)
 	struct observation *seen = &replay->parser.seen;
 	u64 *counters = replay->tally.counters;
 	u32 sample = replay->settings->sample;
-	enum counter fate = COUNTER_UNSAMPLED;
+	bool sampled = sample == 1 || random_one_in(&replay->random, sample);
+	enum counter fate;
 
 	replay->clock_ns = MAX(replay->clock_ns, packet->time_ns);
 	if (UNLIKELY(replay->clock_ns >= replay->next_poll_ns))
 		poll_cache(replay);
-	if (sample == 1 || random_one_in(&replay->random, sample))
-		fate = parse_captured(&replay->parser, &replay->parser_settings, packet);
+	fate = parse_captured(&replay->parser, &replay->parser_settings, packet);
 	if (LIKELY(fate == COUNTER_METERED))
-		fate = fragment_table_track(replay->fragments, seen, packet->time_ns);
+		fate = fragment_table_track(replay->fragments, &replay->parser, packet->time_ns,
+					    sampled);
+	else if (!sampled)
+		fate = COUNTER_UNSAMPLED;
 	counters[COUNTER_SEEN]++;
 	counters[fate]++;
 	if (UNLIKELY(fate != COUNTER_METERED))

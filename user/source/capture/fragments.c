@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "fragment_tracking.h"
 #include "util/memory.h"
 
 /*
@@ -10,6 +11,7 @@
  */
 struct fragment_table {
 	struct hash_seed seed;
+	bool tunnels, sampling;
 	u64 newest;
 	u64 buckets[FRAGMENT_TABLE_SIZE];
 	struct remembered {
@@ -19,10 +21,12 @@ struct fragment_table {
 	} ring[FRAGMENT_TABLE_SIZE];
 };
 
-struct fragment_table *fragment_table_new(void)
+struct fragment_table *fragment_table_new(const struct parser_settings *settings, u32 sample)
 {
 	struct fragment_table *table = allocate(1, sizeof(*table));
 
+	table->tunnels = settings->tunnels.kinds;
+	table->sampling = sample != 1;
 	randomize(&table->seed, sizeof(table->seed));
 	return table;
 }
@@ -53,9 +57,17 @@ static u64 age_of(const struct fragment_table *table, const struct remembered *e
 	return (table->newest - (u64)(entry - table->ring)) % FRAGMENT_TABLE_SIZE;
 }
 
-static void remember(struct fragment_table *table, const struct fragment_key *key,
-		     struct first_fragment first)
+INLINE struct first_fragment *fragments_find(void *table, const struct fragment_key *key)
 {
+	struct remembered *entry = find(table, *bucket_of(table, key), key);
+
+	return entry ? &entry->first : NULL;
+}
+
+INLINE void fragments_store(void *context, const struct fragment_key *key,
+			    const struct first_fragment *first)
+{
+	struct fragment_table *table = context;
 	u64 *bucket = bucket_of(table, key);
 	struct remembered *entry = find(table, *bucket, key);
 
@@ -65,21 +77,15 @@ static void remember(struct fragment_table *table, const struct fragment_key *ke
 		*entry = (struct remembered){ .key = *key, .older = *bucket };
 		*bucket = table->newest;
 	}
-	entry->first = first;
+	entry->first = *first;
 }
 
-enum counter fragment_table_update(struct fragment_table *table, struct observation *seen,
-				   u64 now_ns)
+enum counter fragment_table_update(struct fragment_table *table, struct parser *parser, u64 now_ns,
+				   bool sampled)
 {
-	struct fragment_key key = fragment_key_of(seen);
-	const struct remembered *entry;
+	struct fragment_key key;
+	struct fragment_tracking tracking = { table,	       &key,   now_ns, table->tunnels,
+					      table->sampling, sampled };
 
-	for (u32 i = 0; i < seen->tunnel_fragment_count; i++)
-		remember(table, &seen->tunnel_fragments[i], first_fragment_of_tunnel(now_ns));
-	if (seen->fragment == FRAGMENT_FIRST)
-		remember(table, &key, first_fragment_of(seen, now_ns));
-	if (seen->fragment != FRAGMENT_LATER)
-		return COUNTER_METERED;
-	entry = find(table, *bucket_of(table, &key), &key);
-	return fragment_join(seen, entry ? &entry->first : NULL, now_ns);
+	return track_fragment(&tracking, parser);
 }

@@ -1,20 +1,21 @@
 /* Remembers the last FRAGMENT_TABLE_SIZE first fragments, as the kernel's LRU map does live. */
 #pragma once
 
-#include "fragment.h"
+#include "observation.h"
 
 struct fragment_table;
 
-struct fragment_table *fragment_table_new(void);
+/* `sample` is the N of one packet in N. */
+struct fragment_table *fragment_table_new(const struct parser_settings *settings, u32 sample);
 
-enum counter fragment_table_update(struct fragment_table *table, struct observation *seen,
-				   u64 now_ns);
+enum counter fragment_table_update(struct fragment_table *table, struct parser *parser, u64 now_ns,
+				   bool sampled);
 
-/* Remembers first fragments, and moves a later one into its flow. Returns the packet's fate. */
-INLINE enum counter fragment_table_track(struct fragment_table *table, struct observation *seen,
-					 u64 now_ns)
+/* Returns the fate of a packet that is parsed. A later fragment follows its first one. */
+INLINE enum counter fragment_table_track(struct fragment_table *table, struct parser *parser,
+					 u64 now_ns, bool sampled)
 {
-	if (LIKELY(!seen->fragment && !seen->tunnel_fragment_count))
-		return COUNTER_METERED;
-	return fragment_table_update(table, seen, now_ns);
+	if (UNLIKELY(parser->seen.fragment || parser->seen.tunnel_fragment_count))
+		return fragment_table_update(table, parser, now_ns, sampled);
+	return sampled ? COUNTER_METERED : COUNTER_UNSAMPLED;
 }

@@ -156,6 +156,6 @@ enum counter parse_captured(struct parser *parser, const struct parser_settings 
 	fate = packet->link_type == LINK_ETHERNET ? parse_ethernet(&frame, parser) :
 						    parse_other_link(&frame, parser, packet);
 	if (LIKELY(fate == COUNTER_METERED))
-		parse_tunnels(&frame, parser);
+		parse_tunnels(&frame, parser, 0);
 	return fate;
 }
