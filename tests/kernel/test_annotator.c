@@ -1,4 +1,4 @@
-/* Lookups whose thread is stuck hold up nothing, and lose no record. */
+/* Lookups whose thread is stuck hold up nothing, and lose no packet. */
 #include <glob.h>
 #include <sched.h>
 #include <signal.h>
@@ -54,47 +54,42 @@ static void stick_the_thread(void)
 	assert_int_equal(read(line[0], &(char){ 0 }, 1), 1);
 }
 
-static void count_release(void *released, struct flow_record *record)
+static void count_result(void *results, const struct drained_flow *part UNUSED,
+			 const struct annotation *annotation)
 {
-	assert_null(record_annotation(record, ANNOTATION_AWAITED));
-	++*(u64 *)released;
-	flow_details_free(record->details);
+	((u64 *)results)[annotation->route_result]++;
 }
 
-static bool start_and_end_a_flow(struct annotator *annotator)
+TEST(late_lookups_are_marked_and_their_parts_go_on)
 {
-	struct flow_record record = { .flow.key.destination = { 192, 0, 2, 1 } };
-
-	annotator_ask(annotator, &record.flow, &record.details);
-	if (record_annotation(&record, ANNOTATION_AWAITED))
-		annotator_hold(&record);
-	return record.details;
-}
-
-TEST(late_lookups_are_counted_and_their_records_go_on)
-{
+	const struct drained_flow plain = { .flow.key = { .destination = { 192, 0, 2, 1 },
+							  .ifindex = 1 } };
+	static const struct drained_detail detail;
+	const struct drained_flow detailed = { .flow = plain.flow, &detail, 1 };
 	struct lookup_counts counts = { 0 };
+	u64 results[LOOKUP_RESULTS] = { 0 };
 	struct annotator *annotator;
-	u64 released = 0;
 
 	assert_int_equal(unshare(CLONE_NEWNET), 0);
 	MUST(annotator_open, &annotator, FIELD_ROUTE,
-	     &(struct annotator_owner){ count_release, &released, &counts });
+	     &(struct annotator_owner){ count_result, results, &counts });
 	stick_the_thread();
-	for (u32 i = 0; i < MAX_WAITING_LOOKUPS + BEYOND; i++)
-		assert_int_equal(start_and_end_a_flow(annotator), i < MAX_WAITING_LOOKUPS);
-	assert_int_equal(counts.route[LOOKUP_LATE], BEYOND);
-	annotator_finish(annotator);
-	assert_int_equal(released, MAX_WAITING_LOOKUPS);
-	assert_int_equal(counts.route[LOOKUP_LATE], MAX_WAITING_LOOKUPS + BEYOND);
+	for (u32 i = 0; i < MAX_WAITING_DETAILS + BEYOND; i++)
+		annotator_ask(annotator, &detailed, NULL);
+	assert_int_equal(results[LOOKUP_LATE], BEYOND);
+	for (u32 i = MAX_WAITING_DETAILS; i < MAX_WAITING_LOOKUPS + BEYOND; i++)
+		annotator_ask(annotator, &plain, NULL);
+	assert_int_equal(results[LOOKUP_LATE], 2 * BEYOND);
+	annotator_finish(annotator, NS_PER_MS);
+	assert_int_equal(results[LOOKUP_LATE], MAX_WAITING_LOOKUPS + 2 * BEYOND);
 
 	assert_int_equal(write(line[0], "", 1), 1);
-	annotator_finish(annotator);
-	assert_true(start_and_end_a_flow(annotator));
-	annotator_finish(annotator);
-	assert_int_equal(released, MAX_WAITING_LOOKUPS + 1);
-	assert_int_equal(counts.route[LOOKUP_UNKNOWN], 1);
+	annotator_finish(annotator, MAX_LOOKUP_WAIT_NS);
+	annotator_ask(annotator, &detailed, NULL);
+	annotator_finish(annotator, MAX_LOOKUP_WAIT_NS);
+	assert_int_equal(results[LOOKUP_LATE], MAX_WAITING_LOOKUPS + 2 * BEYOND);
+	assert_int_equal(results[LOOKUP_UNKNOWN], 1);
 	annotator_close(annotator);
 }
 
-TEST_MAIN(CASE(late_lookups_are_counted_and_their_records_go_on))
+TEST_MAIN(CASE(late_lookups_are_marked_and_their_parts_go_on))

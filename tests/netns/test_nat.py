@@ -203,7 +203,7 @@ def test_a_reload_switches_it_and_status_top_and_text_show_it(lab):
     ((_, inside), _), ((_, outside), _) = next(iter(expected))
     udp_exchange(left, router, LEFT[4], FAR[4])
     wait_for(lambda: agent.status()["nat_lookups"] | {"unknown": 0} == {
-        "translated": 4, "untranslated": 2, "unknown": 0, "failed": 0, "late": 0})
+        "translated": 4, "untranslated": 2, "unknown": 0, "ambiguous": 0, "failed": 0, "late": 0})
     assert "Flows looked up in conntrack" in agent.ask("status").stdout
     top = agent.ask("top").stdout
     assert top.count(f"{LEFT[4]}:{inside}") == top.count(f"{FAR[4]}:{outside}") == HOOKS
@@ -289,7 +289,7 @@ def test_the_service_may_look_up(lab):
     assert "warning" not in container.log
 
 
-def test_a_drop_behind_nat_names_the_host(lab):
+def test_a_drop_behind_nat_names_the_host_or_the_router(lab):
     left, router, right = masquerading(lab)
     agent = router.agent(*BOTH, "--fields", "nat", "--drops")
     right.socket(socket.AF_INET, socket.SOCK_DGRAM).bind((RIGHT[4], PORT))
@@ -298,8 +298,9 @@ def test_a_drop_behind_nat_names_the_host(lab):
     sender = left.socket(socket.AF_INET, socket.SOCK_DGRAM)
     for payload in (b"opens", b"x", b"x"):
         sender.sendto(payload, (RIGHT[4], PORT))
-    assert drops(agent.stop(), sourceIPv4Address=LEFT[4],
-                 postNATSourceIPv4Address=FAR[4]) == {"NETFILTER_DROP": 2}
+    records = agent.stop()
+    assert (drops(records, sourceIPv4Address=LEFT[4], postNATSourceIPv4Address=FAR[4]) or
+            drops(records, sourceIPv4Address=FAR[4])) == {"NETFILTER_DROP": 2}
 
 
 def test_read_says_that_a_capture_lacks_them(tmp_path):

@@ -1,16 +1,20 @@
 """`--fields route`, against routes that the tests install."""
+import socket
+
 import pytest
 
 from harness.packets import ethernet, ipv4, ipv6, udp
 from harness.programs import select, wait_for
-from harness.router import (FAR, FORWARDED_PORT, LEFT, NOWHERE, RIGHT, masquerading, routed,
-                            udp_exchange)
+from harness.router import (FAR, FORWARDED_PORT, LEFT, NOWHERE, RIGHT, firewall, masquerading,
+                            routed, translate, udp_exchange)
+from harness.traffic import family_of
 
 DIRECT = {4: "0.0.0.0", 6: "::"}
 LAN, HOST = {4: 24, 6: 64}, {4: 32, 6: 128}
 WIDE = {4: "203.0.0.0/16", 6: "2001:db8:8::/45"}
 NARROW = {4: "203.0.113.0/25", 6: "2001:db8:9::/56"}
 OTHER_HOP = {4: "198.51.100.3", 6: "2001:db8:1::3"}
+SECOND = {4: "10.2.0.2", 6: "2001:db8:2::2"}
 
 
 def length(prefix):
@@ -82,25 +86,125 @@ def test_rules_apply_and_the_hosts_own_flows_have_routes(lab, version):
         (DIRECT[version], HOST[version], lan)]
 
 
-@pytest.mark.parametrize("version", [4, 6])
-def test_of_several_paths_the_one_that_was_taken(lab, version):
+def two_uplinks(lab):
+    """`far` and `second`, whose gateways are silent."""
     left, router, _ = routed(lab)
-    hops = {"far": RIGHT[version], "second": {4: "10.2.0.2", 6: "2001:db8:2::2"}[version]}
     lab.connect(router, "second", lab.namespace(), "sink")
     router.add_addresses("second", "10.2.0.1/24", "2001:db8:2::1/64")
-    router.sysctl(f"ipv{version}/fib_multipath_hash_policy", 1)
-    for interface, hop in hops.items():
-        add_neighbours(router, interface, hop)
-    router.ip(f"route add {WIDE[version]} " + " ".join(f"nexthop via {h}" for h in hops.values()))
+    add_neighbours(router, "far", *RIGHT.values(), *OTHER_HOP.values())
+    add_neighbours(router, "second", *SECOND.values())
+    return left, router
+
+
+def next_hops(records, **wanted):
+    """By interface and destination port."""
+    return {(record["interfaceName"], record["destinationTransportPort"]): routes([record])[0][0]
+            for record in select(records, protocolIdentifier=17, **wanted)}
+
+
+def mark_port(router, version, port, route):
+    router.ip(f"route add {WIDE[version]} {route} table 9")
+    router.run(*f"ip -{version} rule add fwmark 9 table 9".split())
+    firewall(router, "prerouting", f"udp dport {port} meta mark set 9")
+
+
+@pytest.mark.parametrize("version, policy", [(4, 0), (4, 1), (6, 0)])
+@pytest.mark.parametrize("group", [False, True])
+def test_of_several_paths_the_one_that_was_taken(lab, version, policy, group):
+    """Before a packet has left, only a hash of its addresses alone can be repeated."""
+    left, router = two_uplinks(lab)
+    hops = {"far": RIGHT[version], "second": SECOND[version]}
+    router.sysctl(f"ipv{version}/fib_multipath_hash_policy", policy)
+    router.sysctl("ipv4/nexthop_compat_mode", 0)
     agent = router.agent("-i", "near", "-i", "far", "-i", "second", "--fields", "route")
-    left.send("left0", *(frame(version, port) for port in range(1, 65)))
+    if group:
+        router.ip(f"nexthop add id 1 via {RIGHT[version]} dev far",
+                  f"nexthop add id 2 via {SECOND[version]} dev second",
+                  "nexthop add id 3 group 1/2", f"route add {WIDE[version]} nhid 3")
+    else:
+        router.ip(f"route add {WIDE[version]} nexthop via " + " nexthop via ".join(hops.values()))
+    left.send("left0", *(frame(version, port, destination=NOWHERE[version][:-1] + str(port))
+                         for port in range(1, 65)))
     records = agent.stop()
     for interface, hop in hops.items():
         taken = select(records, interfaceName=interface, protocolIdentifier=17)
-        assert taken
+        route = hop, LAN[version], length(WIDE[version])
+        assert set(routes(taken)) == {route}
         for record in taken:
-            assert routes(records, destinationTransportPort=record["destinationTransportPort"]
-                          ) == 2 * [(hop, LAN[version], length(WIDE[version]))]
+            assert routes(records, interfaceName="near",
+                          destinationTransportPort=record["destinationTransportPort"]
+                          ) == [route if (version, policy) == (4, 0) else (None, None, None)]
+
+
+@pytest.mark.parametrize("version", [4, 6])
+def test_marks_and_bound_sockets_get_the_gateway_of_their_interface(lab, version):
+    left, router = two_uplinks(lab)
+    router.ip(f"route add {WIDE[version]} via {RIGHT[version]} metric 1",
+              f"route add {WIDE[version]} via {SECOND[version]} metric 2")
+    agent = router.agent("-i", "near", "-i", "far", "-i", "second", "--fields", "route")
+    bound = router.socket(family_of(LEFT[version]), socket.SOCK_DGRAM)
+    bound.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"second")
+    bound.sendto(b"data", (NOWHERE[version], 3))
+    agent.ask("top")
+    mark_port(router, version, 2, f"via {SECOND[version]}")
+    left.send("left0", frame(version, 1), frame(version, 2))
+    assert next_hops(agent.stop()) == {
+        ("near", 1): None, ("near", 2): None, ("far", 1): RIGHT[version],
+        ("second", 2): SECOND[version], ("second", 3): SECOND[version]}
+
+
+@pytest.mark.parametrize("change", ["a mark", "a route"])
+def test_no_gateway_where_two_fit_or_none(lab, change):
+    left, router = two_uplinks(lab)
+    router.ip(f"route add {WIDE[4]} via {RIGHT[4]}")
+    if change == "a mark":
+        mark_port(router, 4, 1, f"via {OTHER_HOP[4]}")
+    agent = router.agent("-i", "far", "--fields", "route")
+    with agent.paused():
+        left.send("left0", frame(4, 1))
+        if change == "a route":
+            router.ip(f"route replace {WIDE[4]} via {SECOND[4]}")
+    wait_for(lambda: agent.status()["route_lookups"]["ambiguous"])
+    assert next_hops(agent.stop()) == {("far", 1): None}
+
+
+def test_a_rule_on_the_source_needs_the_source_from_before_nat(lab):
+    left, router = two_uplinks(lab)
+    translate(router)
+    router.ip(f"route add {WIDE[4]} via {RIGHT[4]}",
+              f"route add {WIDE[4]} via {OTHER_HOP[4]} table 7", f"rule add from {LEFT[4]} table 7")
+    for fields, hop in (("route", None), ("nat,route", OTHER_HOP[4])):
+        agent = router.agent("-i", "far", "--fields", fields)
+        left.socket(socket.AF_INET, socket.SOCK_DGRAM).sendto(b"data", (NOWHERE[4], 1))
+        agent.wait_for_packets(1)
+        assert next_hops(agent.stop()) == {("far", 1): hop}
+
+
+@pytest.mark.parametrize("upper", ["bridge", "macvlan"])
+def test_the_device_under_the_one_that_routes(lab, upper):
+    left, router, _ = routed(lab)
+    for lower, address, mac in (("near", "192.0.2.2/24", 2), ("far", "198.51.100.1/24", 7)):
+        router.ip(f"address flush {lower}", f"link set {lower} address 02:00:00:00:01:0{mac}",
+                  f"link add {f'link {lower}' * (upper == 'macvlan')} name over{lower} up "
+                  f"address 02:00:00:00:00:0{mac} type {upper}",
+                  *[f"link set {lower} master over{lower}"] * (upper == "bridge"),
+                  f"address add {address} dev over{lower}")
+    add_neighbours(router, "overfar", OTHER_HOP[4])
+    router.ip(f"route add {WIDE[4]} via {RIGHT[4]}", "rule add iif overnear table 7",
+              f"route add {WIDE[4]} via {OTHER_HOP[4]} table 7")
+    agent = router.agent("-i", "near", "-i", "far", "--fields", "route")
+    left.send("left0", frame(4, 1))
+    assert next_hops(agent.stop()) == {("near", 1): OTHER_HOP[4], ("far", 1): OTHER_HOP[4]}
+
+
+def test_a_bridged_packet_has_no_route(lab):
+    left, router, _ = routed(lab)
+    router.ip("link set near address 02:00:00:00:01:02", "link add switch up type bridge",
+              *(f"link set {port} master switch\naddress flush {port}" for port in ("near", "far")),
+              "address add 192.0.2.2/24 dev switch", "route add default via 192.0.2.9")
+    agent = router.agent("-i", "near", "-i", "far", "--fields", "route")
+    left.send("left0", frame(4, 1))
+    assert next_hops(agent.stop()) == {("near", 1): None, ("far", 1): None}
 
 
 def test_an_ipv4_route_with_an_ipv6_next_hop_in_an_object(lab):

@@ -4,24 +4,24 @@
 
 #include "annotate/worker.h"
 #include "config/fields.h"
+#include "flow/intake.h"
 #include "util/clock.h"
 #include "util/log.h"
 #include "util/memory.h"
 
 #define MAX_ORDERS (MAX_WAITING_LOOKUPS / LOOKUP_BATCH)
-#define MAX_WAIT_NS (5 * NS_PER_SECOND)
 
-/* Who gets an answer. The worker never sees this. */
-struct awaited {
-	struct annotation *annotation;
-	struct flow_record *held; /* if the flow has ended */
+/* What a part has beside its flow. The worker never sees this. */
+struct kept_details {
+	const struct drained_detail *items;
+	size_t count;
 };
 
 struct order {
 	struct order *next;
 	u64 deadline_ns;
 	size_t delivered;
-	struct awaited awaited[LOOKUP_BATCH];
+	struct kept_details details[LOOKUP_BATCH];
 	struct job job;
 };
 
@@ -31,7 +31,7 @@ struct annotator {
 	struct worker *worker;
 	struct order *filling; /* may be NULL */
 	struct order *oldest, *newest; /* those that the worker was given */
-	size_t order_count;
+	size_t order_count, detail_count;
 	u64 overruns_counted;
 	bool warned;
 };
@@ -81,19 +81,24 @@ void annotator_close(struct annotator *annotator)
 	free(annotator);
 }
 
-static void count(struct annotator *annotator, enum lookup_result nat, enum lookup_result route)
+void annotator_count(struct annotator *annotator, const struct annotation *annotation)
 {
-	annotator->owner.counts->nat[nat] += !!(annotator->groups & FIELD_NAT);
-	annotator->owner.counts->route[route] += !!(annotator->groups & FIELD_ROUTE);
+	struct lookup_counts *counts = annotator->owner.counts;
+
+	counts->nat[annotation->nat_result] += !!(annotator->groups & FIELD_NAT);
+	counts->route[annotation->route_result] += !!(annotator->groups & FIELD_ROUTE);
 }
 
-static void count_late(struct annotator *annotator)
+static void deliver_late(struct annotator *annotator, const struct drained_flow *part)
 {
-	count(annotator, LOOKUP_LATE, LOOKUP_LATE);
+	static const struct annotation late = { .nat_result = LOOKUP_LATE,
+						.route_result = LOOKUP_LATE };
+
 	if (!annotator->warned)
-		log_warning("flows start faster than they can be looked up, so some lack their nat "
+		log_warning("flows come faster than they can be looked up, so some lack their nat "
 			    "and route fields; 'ipfixmeter status' counts them");
 	annotator->warned = true;
+	annotator->owner.take(annotator->owner.context, part, &late);
 }
 
 /* Those of a job that is not done get nothing. */
@@ -101,16 +106,15 @@ static void deliver(struct annotator *annotator, struct order *order, bool done)
 {
 	for (; order->delivered < order->job.count; order->delivered++) {
 		const struct lookup *lookup = &order->job.lookups[order->delivered];
-		const struct awaited *awaited = &order->awaited[order->delivered];
+		const struct kept_details *details = &order->details[order->delivered];
+		struct drained_flow part = { lookup->flow, details->items, details->count };
 
-		*awaited->annotation = done ? lookup->answer : (struct annotation){ 0 };
 		if (done)
-			count(annotator, lookup->nat, lookup->route);
+			annotator->owner.take(annotator->owner.context, &part, &lookup->answer);
 		else
-			count_late(annotator);
-		if (awaited->held)
-			annotator->owner.release(annotator->owner.context, awaited->held);
-		free(awaited->held);
+			deliver_late(annotator, &part);
+		annotator->detail_count -= part.detail_count;
+		part_free(&part);
 	}
 }
 
@@ -127,7 +131,7 @@ static void submit(struct annotator *annotator)
 	struct order *order = annotator->filling;
 
 	annotator->filling = NULL;
-	order->deadline_ns = monotonic_ns() + MAX_WAIT_NS;
+	order->deadline_ns = monotonic_ns() + MAX_LOOKUP_WAIT_NS;
 	*(annotator->oldest ? &annotator->newest->next : &annotator->oldest) = order;
 	annotator->newest = order;
 	annotator->order_count++;
@@ -135,39 +139,46 @@ static void submit(struct annotator *annotator)
 }
 
 /* Drops get less of the queue, so that a flood of them cannot take the room of traffic. */
-static bool has_room(const struct annotator *annotator, const struct flow *flow)
+static bool has_room(const struct annotator *annotator, const struct drained_flow *part)
 {
-	return annotator->order_count < MAX_ORDERS / (flow->key.drop_reason ? DROP_SHARE : 1);
+	size_t share = part->flow.key.drop_reason ? DROP_SHARE : 1;
+
+	return annotator->order_count < MAX_ORDERS / share &&
+	       (!part->detail_count || annotator->detail_count < MAX_WAITING_DETAILS / share);
 }
 
-void annotator_ask(struct annotator *annotator, const struct flow *flow,
-		   struct flow_details **details)
+static void enqueue(struct annotator *annotator, struct drained_flow part,
+		    const struct annotation *known)
 {
-	struct annotation *annotation;
-	struct order *order;
+	struct order *order = annotator->filling ?: allocate(1, sizeof(*order));
+	struct lookup *lookup = &order->job.lookups[order->job.count];
 
-	deliver_done(annotator);
-	if (!has_room(annotator, flow)) {
-		count_late(annotator);
-		return;
-	}
-	order = annotator->filling = annotator->filling ?: allocate(1, sizeof(*order));
-	annotation = flow_details_annotation(details);
-	annotation->flags = ANNOTATION_AWAITED;
-	annotation->awaited = &order->awaited[order->job.count];
-	annotation->awaited->annotation = annotation;
-	order->job.lookups[order->job.count++] =
-		(struct lookup){ flow->key, flow->counts.first_ns };
-	if (order->job.count == LOOKUP_BATCH)
+	annotator->filling = order;
+	annotator->detail_count += part.detail_count;
+	part_keep(&part);
+	order->details[order->job.count] = (struct kept_details){ part.details, part.detail_count };
+	lookup->flow = part.flow;
+	lookup->continues = known;
+	if (known)
+		lookup->answer = *known;
+	if (++order->job.count == LOOKUP_BATCH)
 		submit(annotator);
 }
 
-void annotator_hold(const struct flow_record *record)
+/* Any delivery can end the record that `known` belongs to. */
+void annotator_ask(struct annotator *annotator, const struct drained_flow *part,
+		   const struct annotation *known)
 {
-	struct awaited *awaited = record->details->annotation->awaited;
+	if (known && !(annotator->groups & FIELD_NAT)) {
+		struct annotation same = *known;
 
-	awaited->held = allocate(1, sizeof(*record));
-	*awaited->held = *record;
+		annotator->owner.take(annotator->owner.context, part, &same);
+	} else if (has_room(annotator, part)) {
+		enqueue(annotator, *part, known);
+	} else {
+		deliver_late(annotator, part);
+	}
+	deliver_done(annotator);
 }
 
 static void give_up_before(struct annotator *annotator, u64 time_ns)
@@ -197,8 +208,9 @@ void annotator_collect(struct annotator *annotator, u64 patience_ns)
 	annotator->overruns_counted = overruns;
 }
 
-/* By the end of that wait every order is overdue. */
-void annotator_finish(struct annotator *annotator)
+void annotator_finish(struct annotator *annotator, u64 patience_ns)
 {
-	annotator_collect(annotator, MAX_WAIT_NS);
+	annotator_collect(annotator, patience_ns);
+	if (annotator)
+		give_up_before(annotator, ~0ULL);
 }

@@ -1,23 +1,27 @@
 /*
- * Adds `nat` and `route` to flows. Each flow is looked up once, when it starts. One that ends
- * before its answer has come is held until then.
+ * Adds `nat` and `route` to the parts of flows on their way into the cache. A translation can change
+ * while a flow lasts, so each part waits for its own. A route is looked up once for each record.
  */
 #pragma once
 
 #include "annotate/lookup.h"
-#include "flow/cache.h"
+#include "source/drained.h"
 #include "util/error.h"
 
 #define MAX_WAITING_LOOKUPS 262144
+#define MAX_WAITING_DETAILS 65536 /* of those parts: chains and the like */
+#define MAX_LOOKUP_WAIT_NS (5 * NS_PER_SECOND)
 
-/* Flows, by enum lookup_result. */
+/* Records, by enum lookup_result. */
 struct lookup_counts {
 	u64 nat[LOOKUP_RESULTS], route[LOOKUP_RESULTS];
 	u64 conntrack_overruns;
 };
 
 struct annotator_owner {
-	flow_handler *release; /* takes the records that were held */
+	/* Gets back each part that was asked about, with an answer or without. */
+	void (*take)(void *context, const struct drained_flow *part,
+		     const struct annotation *annotation);
 	void *context;
 	struct lookup_counts *counts;
 	u64 boot_offset_ns; /* from our CLOCK_BOOTTIME to the flows' clock */
@@ -36,14 +40,15 @@ int annotator_preflight(u32 groups, struct error *error);
 /* Call annotator_finish() first, if it was asked anything. */
 void annotator_close(struct annotator *annotator);
 
-void annotator_ask(struct annotator *annotator, const struct flow *flow,
-		   struct flow_details **details);
+/* `known` is the annotation of the record that the part would join, or NULL. */
+void annotator_ask(struct annotator *annotator, const struct drained_flow *part,
+		   const struct annotation *known);
 
-/* Takes over a record that has ANNOTATION_AWAITED. */
-void annotator_hold(const struct flow_record *record);
+/* Counts a record that starts with this annotation. */
+void annotator_count(struct annotator *annotator, const struct annotation *annotation);
 
-/* Sends off what was asked, and hands out the answers that come within `patience_ns`. */
+/* Sends off what was asked, and hands back the parts whose answers come within `patience_ns`. */
 void annotator_collect(struct annotator *annotator, u64 patience_ns);
 
-/* Waits for all answers, for a few seconds at most, and releases every record. */
-void annotator_finish(struct annotator *annotator);
+/* The same, and then hands back all others as late. */
+void annotator_finish(struct annotator *annotator, u64 patience_ns);

@@ -7,6 +7,7 @@
 
 #define QUERY_SIZE 256
 #define ANSWER_SIZE 8192 /* the kernel makes none larger */
+#define DUMP_SIZE (128 << 10) /* a link can have 64 KiB of names */
 
 struct channel {
 	struct mnl_socket *socket;
@@ -110,4 +111,30 @@ void channel_exchange(struct channel *channel, answer_reader *read, void *contex
 		read(context, __builtin_ctzll(channel->unanswered), NULL, ENOBUFS);
 	channel->last_query = NULL;
 	channel->first_sequence += LOOKUP_BATCH;
+}
+
+/* Each recv() makes the kernel prepare the next part, so there is nothing to wait for. */
+int channel_dump(struct channel *channel, struct nlmsghdr *request, dump_reader *read,
+		 void *context)
+{
+	AUTO_FREE void *buffer = reallocate(NULL, 1, DUMP_SIZE);
+
+	request->nlmsg_flags = NLM_F_REQUEST | NLM_F_DUMP;
+	request->nlmsg_seq = channel->first_sequence++;
+	if (mnl_socket_sendto(channel->socket, request, request->nlmsg_len) < 0)
+		return errno;
+	for (;;) {
+		int size = (int)recv(channel_fd(channel), buffer, DUMP_SIZE, 0);
+
+		if (size < 0)
+			return errno;
+		for (struct nlmsghdr *message = buffer; mnl_nlmsg_ok(message, size);
+		     message = mnl_nlmsg_next(message, &size)) {
+			if (message->nlmsg_seq != request->nlmsg_seq)
+				continue;
+			if (message->nlmsg_type == NLMSG_DONE || message->nlmsg_type == NLMSG_ERROR)
+				return -*(const int *)mnl_nlmsg_get_payload(message);
+			read(context, message);
+		}
+	}
 }

@@ -21,5 +21,11 @@ typedef void answer_reader(void *context, u32 number, struct nlmsghdr *message, 
 /* Sends the queries, and calls `read` once for each. */
 void channel_exchange(struct channel *channel, answer_reader *read, void *context);
 
+typedef void dump_reader(void *context, struct nlmsghdr *message);
+
+/* Asks for a whole table, between exchanges. The reader may change a message. Returns an errno. */
+int channel_dump(struct channel *channel, struct nlmsghdr *request, dump_reader *read,
+		 void *context);
+
 /* The next message, good until the next call. Else NULL; errno is ENOBUFS if some were dropped. */
 struct nlmsghdr *channel_receive(struct channel *channel);

@@ -55,6 +55,13 @@ bool tuple_equal(const struct tuple *one, const struct tuple *other)
 	return memcmp(one, other, sizeof(*one)) == 0;
 }
 
+u64 tuple_hash(const struct tuple *tuple, const struct hash_seed *seed)
+{
+	struct flow_key key = tuple_key(tuple);
+
+	return flow_key_hash(&key, seed);
+}
+
 bool connection_is_translated(const struct connection *connection)
 {
 	struct tuple left = tuple_inverse(&connection->directions[1]);
@@ -69,7 +76,7 @@ static void destroy(struct nf_conntrack **entry)
 }
 
 /* Without memory the query names no tuple, and the kernel refuses it. */
-void tuple_put(struct nlmsghdr *query, const struct tuple *tuple)
+void tuple_put(struct nlmsghdr *query, const struct tuple *tuple, u16 zone)
 {
 	struct nfgenmsg *header = mnl_nlmsg_put_extra_header(query, sizeof(*header));
 	CLEANUP(destroy) struct nf_conntrack *entry = nfct_new();
@@ -91,6 +98,8 @@ void tuple_put(struct nlmsghdr *query, const struct tuple *tuple)
 		nfct_set_attr_u16(entry, ATTR_PORT_DST, key.destination_port);
 	}
 	nfct_nlmsg_build(query, entry);
+	if (zone) /* a kernel without zones refuses the attribute */
+		mnl_attr_put_u16(query, CTA_ZONE, BE16(zone));
 }
 
 static bool get_tuple(struct tuple *tuple, const struct nf_conntrack *entry, bool ipv6)
@@ -128,8 +137,26 @@ static bool parse_tuple(struct tuple *tuple, struct nlmsghdr *message, u16 type)
 	       get_tuple(tuple, entry, header->nfgen_family == AF_INET6);
 }
 
+static u16 zone_of(const struct nlmsghdr *message, u16 type)
+{
+	const size_t header_size = sizeof(struct nfgenmsg);
+	const struct nlattr *zone =
+		netlink_attribute(message, header_size, CTA_ZONE) ?:
+			netlink_nested(netlink_attribute(message, header_size, type),
+				       CTA_TUPLE_ZONE);
+
+	return zone ? BE16(mnl_attr_get_u16(zone)) : 0;
+}
+
+bool connection_has_zone(const struct nlmsghdr *message)
+{
+	return zone_of(message, CTA_TUPLE_ORIG) || zone_of(message, CTA_TUPLE_REPLY);
+}
+
 bool connection_parse(struct connection *connection, struct nlmsghdr *message)
 {
+	connection->zones[0] = zone_of(message, CTA_TUPLE_ORIG);
+	connection->zones[1] = zone_of(message, CTA_TUPLE_REPLY);
 	return parse_tuple(&connection->directions[0], message, CTA_TUPLE_ORIG) &&
 	       parse_tuple(&connection->directions[1], message, CTA_TUPLE_REPLY);
 }

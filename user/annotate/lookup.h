@@ -1,4 +1,4 @@
-/* One flow's question to the kernel, and the answer. */
+/* The question to the kernel about what a poll brought of one flow, and the answer. */
 #pragma once
 
 #include "flow/annotation.h"
@@ -9,14 +9,14 @@ enum lookup_result {
 	LOOKUP_FOUND, /* a translation, or a route */
 	LOOKUP_UNTRANSLATED,
 	LOOKUP_UNKNOWN, /* no connection, or no route */
+	LOOKUP_AMBIGUOUS, /* several answers fit the packets, or the one answer does not */
 	LOOKUP_FAILED,
 	LOOKUP_LATE,
 	LOOKUP_RESULTS,
 };
 
 struct lookup {
-	struct flow_key key; /* as it was metered */
-	u64 first_ns;
+	struct flow flow; /* as it was metered */
 	struct annotation answer;
-	u8 nat, route; /* enum lookup_result */
+	bool continues; /* `answer` is that of the record that it joins, and the route stands */
 };

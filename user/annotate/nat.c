@@ -1,235 +1,161 @@
 #include "annotate/nat.h"
 
-#include <libnetfilter_conntrack/libnetfilter_conntrack.h>
-#include <linux/filter.h>
-#include <stdatomic.h>
-#include <stdlib.h>
-#include <string.h>
+#include "maps.h"
 
-#include "annotate/channel.h"
-#include "annotate/recent.h"
-#include "util/clock.h"
-#include "util/memory.h"
+/* From the time that a packet is given until conntrack has its connection, and back. */
+#define BIRTH_MARGIN_NS (KERNEL_CLOCK_ERROR_NS + 20 * NS_PER_MS)
+#define REMOVAL_MARGIN_NS (2 * NS_PER_MS)
 
-#define GET_CONNECTION (NFNL_SUBSYS_CTNETLINK << 8 | IPCTNL_MSG_CT_GET)
-#define QUERY_BUFFER_SIZE (1 << 20)
-#define EVENT_BUFFER_SIZE (8 << 20) /* the kernel doubles it: over 10,000 events */
-#define MAX_EVENTS 32768 /* at a time; more than the buffer holds */
-#define EVENT_LIFETIME_NS (500 * NS_PER_MS) /* for a flow that starts later, we ask */
+/* How long after its last sighting a connection is suspected of having lived on unseen. */
+#define SUSPICION_NS (30 * NS_PER_SECOND)
+#define SUSPICION_WITH_SUCCESSOR_NS (100 * NS_PER_MS)
 
-struct nat {
-	struct channel *queries, *events;
-	struct recent *recent;
-	u64 boot_offset_ns;
-	_Atomic u64 overruns;
-};
-
-/* Lookups that take their flows for packets from one side of the translation. */
-struct round {
-	struct lookup *lookups;
-	bool usual_side;
-};
-
-static void note_error(void *result, u32 number UNUSED, struct nlmsghdr *message UNUSED, int error)
-{
-	*(int *)result = error;
-}
-
-/* The question also makes the kernel load its module. Returns an errno. */
-static int probe(struct channel *channel)
-{
-	int error = 0;
-
-	tuple_put(channel_add(channel, GET_CONNECTION, 0),
-		  &(struct tuple){ .protocol = PROTOCOL_UDP });
-	channel_exchange(channel, note_error, &error);
-	return error == ENOENT ? 0 : error;
-}
-
-static int explain(int cause, struct error *error)
-{
-	return FAIL(error, cause,
-		    "fields: nat needs conntrack, which does not answer (%s); load the module "
-		    "nf_conntrack_netlink (CONFIG_NF_CT_NETLINK), or leave nat out",
-		    strerror(cause));
-}
-
-/*
- * A connection that timed out has long been silent, and such events come in floods. They alone
- * have no time left to tell. Without the filter they would only cost more.
- */
-static void leave_out_timeouts(int fd)
-{
-	struct sock_filter code[] = {
-		BPF_STMT(BPF_LD | BPF_IMM, NLMSG_SPACE(sizeof(struct nfgenmsg))),
-		BPF_STMT(BPF_LDX | BPF_IMM, CTA_TIMEOUT),
-		BPF_STMT(BPF_LD | BPF_B | BPF_ABS, SKF_AD_OFF + SKF_AD_NLATTR),
-		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0, 0, 1),
-		BPF_STMT(BPF_RET | BPF_K, 0),
-		BPF_STMT(BPF_RET | BPF_K, ~0U),
-	};
-	struct sock_fprog program = { ARRAY_SIZE(code), code };
-
-	setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof(program));
-}
-
-int nat_open(struct nat **opened, u64 boot_offset_ns, struct error *error)
-{
-	struct nat *nat = allocate(1, sizeof(*nat));
-	int cause;
-
-	nat->boot_offset_ns = boot_offset_ns;
-	nat->recent = recent_new();
-	nat->queries = channel_open(NETLINK_NETFILTER, 0, QUERY_BUFFER_SIZE);
-	cause = nat->queries ? probe(nat->queries) : errno;
-	if (!cause) {
-		nat->events = channel_open(NETLINK_NETFILTER,
-					   NF_NETLINK_CONNTRACK_NEW | NF_NETLINK_CONNTRACK_DESTROY,
-					   EVENT_BUFFER_SIZE);
-		cause = nat->events ? 0 : errno;
-	}
-	if (cause) {
-		nat_close(nat);
-		return explain(cause, error);
-	}
-	leave_out_timeouts(channel_fd(nat->events));
-	*opened = nat;
-	return 0;
-}
-
-void nat_close(struct nat *nat)
-{
-	if (!nat)
-		return;
-	channel_close(nat->queries);
-	channel_close(nat->events);
-	recent_free(nat->recent);
-	free(nat);
-}
-
-void nat_read_events(struct nat *nat)
-{
-	struct connection connection;
-
-	for (int i = 0; i < MAX_EVENTS; i++) {
-		struct nlmsghdr *event = channel_receive(nat->events);
-
-		if (!event && errno != ENOBUFS)
-			return;
-		if (!event)
-			nat->overruns++;
-		else if (connection_parse(&connection, event))
-			recent_add(nat->recent, &connection,
-				   clock_ns(CLOCK_BOOTTIME) + nat->boot_offset_ns);
-	}
-}
+#define NAT_FLAGS (ANNOTATION_TRANSLATED | ANNOTATION_METERED_AFTER_NAT)
 
 /* Egress is usually after NAT and ingress before it. An IFB device or loopback can differ. */
-static bool is_after_nat(const struct lookup *lookup, bool usual_side)
+static bool is_after_nat(const struct flow_key *key, bool usual_side)
 {
-	return !!(lookup->key.flags & KEY_EGRESS) == usual_side;
+	return !key->drop_reason && !!(key->flags & KEY_EGRESS) == usual_side;
 }
 
-/* The tuple by which conntrack would know the flow. */
-static struct tuple wanted_tuple(const struct lookup *lookup, bool usual_side)
+static bool can_ask(const struct flow_key *key, bool usual_side)
 {
-	struct tuple tuple = tuple_of(&lookup->key);
-
-	return is_after_nat(lookup, usual_side) ? tuple_inverse(&tuple) : tuple;
+	/* Any other drop had no connection, so one that fits it is another's. */
+	if (key->drop_reason && !(usual_side && key->flags & KEY_BEFORE_NAT))
+		return false;
+	/* An ICMP error belongs to the connection of the packet that it quotes, which no key holds. */
+	return !flow_key_is_icmp(key) || icmp_counterpart(key) >= 0;
 }
 
-static void answer_with(struct lookup *lookup, bool usual_side, const struct connection *connection)
+static void prepare(struct inquiry *inquiry, const struct flow *flow, bool usual_side)
 {
-	struct tuple wanted = wanted_tuple(lookup, usual_side);
-	bool after_nat = is_after_nat(lookup, usual_side);
-	bool reply = tuple_equal(&wanted, &connection->directions[0]) == after_nat;
+	inquiry->tuple = tuple_of(&flow->key);
+	if (is_after_nat(&flow->key, usual_side))
+		inquiry->tuple = tuple_inverse(&inquiry->tuple);
+	inquiry->first_ns = flow->counts.first_ns;
+	inquiry->last_ns = flow->counts.last_ns;
+}
+
+static struct annotation answer_of(const struct connection *connection, const struct tuple *wanted,
+				   bool after_nat)
+{
+	bool reply = tuple_equal(wanted, &connection->directions[0]) == after_nat;
 	struct tuple left = tuple_inverse(&connection->directions[!reply]);
 	struct flow_key before = tuple_key(&connection->directions[reply]),
 			after = tuple_key(&left);
 
-	if (!connection_is_translated(connection)) {
-		lookup->nat = LOOKUP_UNTRANSLATED;
-		return;
+	if (!connection_is_translated(connection))
+		return (struct annotation){ .nat_result = LOOKUP_UNTRANSLATED };
+	return (struct annotation){
+		.translation = translation_between(&before, &after),
+		.flags = after_nat ? NAT_FLAGS : ANNOTATION_TRANSLATED,
+		.nat_result = LOOKUP_FOUND,
+	};
+}
+
+static struct annotation no_answer(enum lookup_result result)
+{
+	return (struct annotation){ .nat_result = result };
+}
+
+/* A translation holds if no other can have, and it was there from the first packet to the last. */
+static struct annotation judge(const struct inquiry *inquiry, bool after_nat)
+{
+	struct annotation agreed = no_answer(LOOKUP_UNKNOWN);
+	bool at_first = false, at_last = false;
+
+	if (inquiry->failed || inquiry->too_many)
+		return no_answer(inquiry->failed ? LOOKUP_FAILED : LOOKUP_AMBIGUOUS);
+	for (size_t i = 0; i < inquiry->count; i++) {
+		const struct candidate *candidate = &inquiry->candidates[i];
+		struct annotation answer;
+
+		if (candidate->removed_by_ns < inquiry->first_ns ||
+		    candidate->born_after_ns > inquiry->last_ns + BIRTH_MARGIN_NS)
+			continue;
+		answer = answer_of(&candidate->connection, &inquiry->tuple, after_nat);
+		if (agreed.nat_result != LOOKUP_UNKNOWN && !same_translation(&agreed, &answer))
+			return no_answer(LOOKUP_AMBIGUOUS);
+		agreed = answer;
+		at_first |= candidate->born_after_ns <= inquiry->first_ns + BIRTH_MARGIN_NS;
+		at_last |= candidate->removed_by_ns >=
+			   inquiry->last_ns - MIN(inquiry->last_ns, REMOVAL_MARGIN_NS);
 	}
-	lookup->nat = LOOKUP_FOUND;
-	lookup->answer.translation = translation_between(&before, &after);
-	lookup->answer.flags |=
-		ANNOTATION_TRANSLATED | (after_nat ? ANNOTATION_METERED_AFTER_NAT : 0);
+	if (agreed.nat_result == LOOKUP_FOUND && !(at_first && at_last))
+		return no_answer(LOOKUP_AMBIGUOUS);
+	return agreed;
 }
 
-static void read_answer(void *context, u32 number, struct nlmsghdr *message, int error)
+/* The removal of a connection that is older than the agent has no event, and nor has a timeout. */
+static bool may_have_lived_on(const struct conntrack *conntrack, const struct inquiry *inquiry,
+			      u64 seen_ns)
 {
-	const struct round *round = context;
-	struct connection connection;
+	bool removed;
+	u64 event_ns = conntrack_first_event_ns(conntrack, &inquiry->tuple, seen_ns, &removed);
 
-	if (message && connection_parse(&connection, message))
-		answer_with(&round->lookups[number], round->usual_side, &connection);
-	else if (error != ENOENT)
-		round->lookups[number].nat = LOOKUP_FAILED;
+	if (removed || (event_ns && event_ns < inquiry->first_ns))
+		return false;
+	return inquiry->first_ns <
+	       seen_ns + (event_ns ? SUSPICION_WITH_SUCCESSOR_NS : SUSPICION_NS);
 }
 
-/* An ICMP error belongs to the connection of the packet that it quotes, which no key holds. */
-static bool is_open(const struct lookup *lookup)
+/* Notes the answer, and says whether some of the packets may have had the one before it. */
+static bool follows_unseen_change(const struct conntrack *conntrack, struct sightings *sightings,
+				  const struct flow_key *key, const struct inquiry *inquiry,
+				  const struct annotation *answer)
 {
-	return lookup->nat == LOOKUP_UNKNOWN &&
-	       (!flow_key_is_icmp(&lookup->key) || icmp_counterpart(&lookup->key) >= 0);
+	struct sighting *last = sightings_find(sightings, key);
+	u32 translation = sightings_hash(sightings, &answer->translation);
+
+	if (last->seen_ns && last->translation != translation &&
+	    may_have_lived_on(conntrack, inquiry, last->seen_ns))
+		last->doubted_until_ns = conntrack_now_ns(conntrack);
+	last->translation = translation;
+	last->seen_ns = inquiry->last_ns;
+	return inquiry->first_ns < last->doubted_until_ns;
 }
 
-static bool any_is_open(const struct lookup *lookups, size_t count)
+static void conclude(const struct conntrack *conntrack, struct sightings *sightings,
+		     struct lookup *lookup, const struct inquiry *inquiry, struct annotation answer)
 {
-	while (count && !is_open(&lookups[count - 1]))
-		count--;
-	return count;
+	const struct flow_key *key = &lookup->flow.key;
+	bool doubtful = false;
+
+	/* A dropped packet's connection may never have reached the table, unlike another zone's. */
+	if (key->drop_reason)
+		doubtful = conntrack_has_zones(conntrack);
+	else if (answer.nat_result < LOOKUP_AMBIGUOUS && can_ask(key, true))
+		doubtful = follows_unseen_change(conntrack, sightings, key, inquiry, &answer);
+	if (doubtful && answer.nat_result == LOOKUP_FOUND)
+		answer = no_answer(LOOKUP_AMBIGUOUS);
+	lookup->continues = lookup->continues && same_translation(&lookup->answer, &answer);
+	if (lookup->continues)
+		lookup->answer.nat_result = answer.nat_result;
+	else
+		lookup->answer = answer;
 }
 
-static void ask_conntrack(struct nat *nat, struct lookup *lookups, size_t count, bool usual_side)
+void nat_look_up(struct conntrack *conntrack, struct sightings *sightings, struct lookup *lookups,
+		 size_t count)
 {
-	for (size_t i = 0; i < count; i++) {
-		if (is_open(&lookups[i])) {
-			struct tuple tuple = wanted_tuple(&lookups[i], usual_side);
+	struct inquiry inquiries[LOOKUP_BATCH];
+	struct annotation answers[LOOKUP_BATCH];
 
-			tuple_put(channel_add(nat->queries, GET_CONNECTION, i), &tuple);
-		}
-	}
-	channel_exchange(nat->queries, read_answer, &(struct round){ lookups, usual_side });
-}
-
-static void search_events(struct nat *nat, struct lookup *lookups, size_t count, bool usual_side)
-{
-	if (any_is_open(lookups, count))
-		nat_read_events(nat);
-	for (struct lookup *lookup = lookups; lookup < lookups + count; lookup++) {
-		struct tuple tuple = wanted_tuple(lookup, usual_side);
-		u64 since_ns = lookup->first_ns - MIN(lookup->first_ns, EVENT_LIFETIME_NS);
-		const struct connection *connection =
-			is_open(lookup) ? recent_find(nat->recent, &tuple, since_ns) : NULL;
-
-		if (connection)
-			answer_with(lookup, usual_side, connection);
-	}
-}
-
-static void look_on_side(struct nat *nat, struct lookup *lookups, size_t count, bool usual_side)
-{
-	search_events(nat, lookups, count, usual_side);
-	ask_conntrack(nat, lookups, count, usual_side);
-	search_events(nat, lookups, count, usual_side); /* for those removed in between */
-}
-
-void nat_look_up(struct nat *nat, struct lookup *lookups, size_t count)
-{
 	for (size_t i = 0; i < count; i++)
-		lookups[i].nat = LOOKUP_UNKNOWN;
-	look_on_side(nat, lookups, count, true);
-	look_on_side(nat, lookups, count, false);
-}
-
-int nat_event_fd(const struct nat *nat)
-{
-	return channel_fd(nat->events);
-}
-
-u64 nat_overruns(const struct nat *nat)
-{
-	return nat->overruns;
+		answers[i] = no_answer(LOOKUP_UNKNOWN);
+	for (int usual_side = 1; usual_side >= 0; usual_side--) {
+		for (size_t i = 0; i < count; i++) {
+			inquiries[i].wanted = answers[i].nat_result == LOOKUP_UNKNOWN &&
+					      can_ask(&lookups[i].flow.key, usual_side);
+			if (inquiries[i].wanted)
+				prepare(&inquiries[i], &lookups[i].flow, usual_side);
+		}
+		conntrack_inquire(conntrack, inquiries, count);
+		for (size_t i = 0; i < count; i++)
+			if (inquiries[i].wanted)
+				answers[i] = judge(&inquiries[i],
+						   is_after_nat(&lookups[i].flow.key, usual_side));
+	}
+	for (size_t i = 0; i < count; i++)
+		conclude(conntrack, sightings, &lookups[i], &inquiries[i], answers[i]);
 }

@@ -1,31 +1,84 @@
 /*
- * A query names the packet and the interface that it came in by, so that policy rules and VRFs
- * apply. Where the kernel would not forward that packet, as on a mirror port, the address alone
- * is looked up. The source's route is the one that an answer would take.
+ * No flow tells its firewall mark, or whether its socket was bound to a device. So the destination
+ * is looked up once for each such guess. Of the paths that this gives, those count that can have
+ * led to the flow, and they must agree. The source's route is the one that an answer would take.
+ *
+ * Where rules can see it, a query names the packet and the interface that it came in by. Where the
+ * kernel would not forward that packet, as on a mirror port, the address alone is looked up.
  */
 #include "annotate/route.h"
 
+#include <fcntl.h>
 #include <linux/rtnetlink.h>
+#include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
-#include "source/kernel/interfaces/netlink.h"
+#include "annotate/topology.h"
+#include "util/memory.h"
 
 #define BUFFER_SIZE (1 << 20)
 
-enum goal { GOAL_DESTINATION, GOAL_PATH /* among several */, GOAL_SOURCE, GOAL_NONE };
-
-struct search {
-	struct lookup *lookup;
-	struct flow_key packet; /* as it was routed */
-	u32 in_ifindex, out_ifindex;
-	enum goal goal;
-	bool address_alone;
+struct routes {
+	struct channel *queries;
+	struct topology topology;
+	int hash_policy_fd; /* negative if /proc/sys is hidden */
 };
 
-int route_open(struct channel **opened, struct error *error)
+enum goal {
+	GOAL_ORIGIN, /* whether the source is this host's, as it is after a translation */
+	GOAL_DESTINATION,
+	GOAL_PATH, /* the kernel's choice among several */
+	GOAL_SOURCE,
+	GOAL_NONE,
+};
+
+struct search {
+	const struct routes *routes;
+	const struct rules *rules;
+	struct lookup *lookup;
+	struct flow_key packet; /* as it was routed */
+	u32 in_ifindex; /* zero for the host's own */
+	u32 vrf; /* that it came in by, or was sent in */
+	bool has_left; /* so its interface shows the path */
+	enum goal goal;
+	bool address_alone;
+
+	size_t guess; /* no mark, each of the rules' marks, and last a bound socket */
+	u8 prefix_length; /* of this guess's route */
+	size_t fitting; /* of its paths */
+	struct path path; /* one of those */
+
+	bool contradicted, found, found_unmarked, found_unicast;
+	struct path found_path;
+	u8 found_prefix_length;
+};
+
+int route_open(struct routes **opened, struct error *error)
 {
-	*opened = channel_open(NETLINK_ROUTE, 0, BUFFER_SIZE);
-	return *opened ? 0 : FAIL(error, errno, "fields: route cannot ask the routing table: %m");
+	struct routes *routes = allocate(1, sizeof(*routes));
+
+	routes->hash_policy_fd =
+		open("/proc/sys/net/ipv4/fib_multipath_hash_policy", O_RDONLY | O_CLOEXEC);
+	routes->queries = channel_open(NETLINK_ROUTE, 0, BUFFER_SIZE);
+	if (!routes->queries || !topology_open(&routes->topology)) {
+		int result = FAIL(error, errno, "fields: route cannot ask the routing table: %m");
+
+		route_close(routes);
+		return result;
+	}
+	*opened = routes;
+	return 0;
+}
+
+void route_close(struct routes *routes)
+{
+	if (!routes)
+		return;
+	channel_close(routes->queries);
+	topology_close(&routes->topology);
+	close_fd(&routes->hash_policy_fd);
+	free(routes);
 }
 
 static size_t address_size(const struct flow_key *key)
@@ -41,24 +94,78 @@ static bool is_to_many(const struct flow_key *key)
 }
 
 /* Routing comes after the destination is translated, and before the source is. */
-static struct search search_for(struct lookup *lookup)
+static struct flow_key as_routed(const struct lookup *lookup)
 {
-	const struct flow_key *key = &lookup->key;
-	struct search search = { lookup, *key };
-	struct flow_key other = *key;
+	struct flow_key packet = lookup->flow.key, other = packet;
 
 	key_translate(&other, &lookup->answer.translation);
 	if (lookup->answer.flags & ANNOTATION_METERED_AFTER_NAT) {
-		memcpy(search.packet.source, other.source, sizeof(other.source));
-		search.packet.source_port = other.source_port;
+		memcpy(packet.source, other.source, sizeof(other.source));
+		packet.source_port = other.source_port;
 	} else {
-		memcpy(search.packet.destination, other.destination, sizeof(other.destination));
-		search.packet.destination_port = other.destination_port;
+		memcpy(packet.destination, other.destination, sizeof(other.destination));
+		packet.destination_port = other.destination_port;
 	}
-	search.in_ifindex = key->flags & KEY_EGRESS ? key->ingress_ifindex : key->ifindex;
-	search.goal = is_to_many(&search.packet) ? GOAL_NONE : GOAL_DESTINATION;
-	lookup->route = LOOKUP_UNKNOWN;
-	return search;
+	return packet;
+}
+
+static void finish(struct search *search, enum lookup_result result)
+{
+	struct annotation *answer = &search->lookup->answer;
+
+	search->goal = GOAL_NONE;
+	answer->route_result = result;
+	if (result != LOOKUP_FOUND)
+		return;
+	memcpy(answer->next_hop, search->found_path.gateway, sizeof(answer->next_hop));
+	answer->destination_prefix_length = search->found_prefix_length;
+	answer->flags |= ANNOTATION_ROUTED;
+	if (search->packet.flags & KEY_IPV6 || search->found_path.gateway_size == 16)
+		answer->flags |= ANNOTATION_IPV6_NEXT_HOP;
+}
+
+static bool guesses_bound_socket(const struct search *search)
+{
+	return search->guess > search->rules->mark_count;
+}
+
+/* IPv4 checks the source of a named packet, and may log it as a martian. IPv6 routes can see it. */
+static void aim(struct search *search, enum goal goal)
+{
+	search->goal = goal;
+	search->address_alone = !search->rules->see_packet && !(search->packet.flags & KEY_IPV6);
+}
+
+static void begin(struct search *search, const struct routes *routes, struct lookup *lookup)
+{
+	const struct topology *topology = &routes->topology;
+	const struct devices *devices = &topology->devices;
+	const struct flow_key *key = &lookup->flow.key;
+	bool egress = key->flags & KEY_EGRESS;
+	u8 nat_result = lookup->answer.nat_result;
+
+	*search = (struct search){
+		.routes = routes,
+		.rules = key->flags & KEY_IPV6 ? &topology->ipv6_rules : &topology->ipv4_rules,
+		.lookup = lookup,
+		.packet = as_routed(lookup),
+		.in_ifindex = egress ? key->ingress_ifindex : devices_top(devices, &lookup->flow),
+		.has_left = egress && strcmp(devices_kind(devices, key->ifindex), "ifb") != 0,
+	};
+	search->vrf =
+		devices_vrf(devices, search->in_ifindex ?: devices_top(devices, &lookup->flow));
+	aim(search, GOAL_DESTINATION);
+	if (is_to_many(&search->packet) || (!egress && !search->in_ifindex) ||
+	    devices_is_bridge_port(devices, search->in_ifindex)) {
+		finish(search, LOOKUP_UNKNOWN);
+	} else if (search->rules->too_many_marks ||
+		   (!search->has_left && nat_result >= LOOKUP_AMBIGUOUS)) {
+		finish(search, LOOKUP_AMBIGUOUS);
+	} else if (search->has_left && search->in_ifindex && search->rules->see_packet &&
+		   !(lookup->answer.flags & ANNOTATION_TRANSLATED)) {
+		search->goal = GOAL_ORIGIN;
+		search->address_alone = true;
+	}
 }
 
 static void put_packet(struct nlmsghdr *query, const struct search *search)
@@ -66,13 +173,14 @@ static void put_packet(struct nlmsghdr *query, const struct search *search)
 	struct rtmsg *header = mnl_nlmsg_get_payload(query);
 	const struct flow_key *key = &search->packet;
 	bool back = search->goal == GOAL_SOURCE;
-	u32 ifindex = back ? search->out_ifindex : search->in_ifindex;
+	u32 ifindex = back ? search->found_path.ifindex : search->in_ifindex;
 
 	header->rtm_src_len = header->rtm_dst_len;
-	header->rtm_tos = key->dscp << ECN_BITS;
 	mnl_attr_put(query, RTA_SRC, address_size(key), back ? key->destination : key->source);
 	if (ifindex)
 		mnl_attr_put_u32(query, RTA_IIF, ifindex);
+	else if (search->vrf && !guesses_bound_socket(search))
+		mnl_attr_put_u32(query, RTA_OIF, search->vrf);
 	/* The kernel takes no other protocol, and assumes UDP. */
 	if (key->protocol == PROTOCOL_TCP || key->protocol == PROTOCOL_UDP) {
 		mnl_attr_put_u8(query, RTA_IP_PROTO, key->protocol);
@@ -83,94 +191,129 @@ static void put_packet(struct nlmsghdr *query, const struct search *search)
 	}
 }
 
+static void put_guess(struct nlmsghdr *query, const struct search *search)
+{
+	const struct devices *devices = &search->routes->topology.devices;
+
+	if (guesses_bound_socket(search))
+		mnl_attr_put_u32(query, RTA_OIF, devices_top(devices, &search->lookup->flow));
+	else if (search->guess)
+		mnl_attr_put_u32(query, RTA_MARK, search->rules->marks[search->guess - 1]);
+}
+
 static void put_query(struct nlmsghdr *query, const struct search *search)
 {
 	struct rtmsg *header = mnl_nlmsg_put_extra_header(query, sizeof(*header));
 	const struct flow_key *key = &search->packet;
+	bool back = search->goal == GOAL_ORIGIN || search->goal == GOAL_SOURCE;
 
 	header->rtm_family = key->flags & KEY_IPV6 ? AF_INET6 : AF_INET;
 	header->rtm_dst_len = 8 * address_size(key);
+	header->rtm_tos = key->dscp << ECN_BITS;
 	header->rtm_flags = search->goal == GOAL_PATH ? 0 : RTM_F_FIB_MATCH;
-	mnl_attr_put(query, RTA_DST, address_size(key),
-		     search->goal == GOAL_SOURCE ? key->source : key->destination);
+	mnl_attr_put(query, RTA_DST, address_size(key), back ? key->source : key->destination);
+	if (!back)
+		put_guess(query, search);
 	if (!search->address_alone)
 		put_packet(query, search);
+	else if (search->vrf && (back || !guesses_bound_socket(search)))
+		mnl_attr_put_u32(query, RTA_OIF, search->vrf);
 }
 
-static void set_next_hop(struct annotation *answer, const void *address, size_t size)
+static void end_guessing(struct search *search)
 {
-	if (size != 4 && size != 16)
+	if (!search->found) {
+		finish(search, search->contradicted ? LOOKUP_AMBIGUOUS : LOOKUP_UNKNOWN);
 		return;
-	memcpy(answer->next_hop, address, size);
-	answer->flags |= size == 16 ? ANNOTATION_IPV6_NEXT_HOP : 0;
+	}
+	aim(search, GOAL_SOURCE);
+	/* The host's own packets have no interface to come back by, and answers may lack the mark. */
+	search->address_alone |=
+		!search->found_unicast || !search->in_ifindex || !search->found_unmarked;
 }
 
-/* Reads the attributes of a route, or of one of its paths. */
-static void read_path(struct search *search, const void *attributes, size_t attributes_size)
+static void guess_again(struct search *search)
 {
-	const struct nlattr *attr; /* the macro's name for it */
+	bool may_be_bound = search->has_left && !search->in_ifindex && !search->found_unmarked;
 
-	mnl_attr_for_each_payload(attributes, attributes_size)
-	{
-		const u8 *value = mnl_attr_get_payload(attr);
-		size_t size = mnl_attr_get_payload_len(attr);
-
-		if (mnl_attr_get_type(attr) == RTA_GATEWAY)
-			set_next_hop(&search->lookup->answer, value, size);
-		else if (mnl_attr_get_type(attr) == RTA_VIA)
-			set_next_hop(&search->lookup->answer, value + sizeof(struct rtvia),
-				     size - sizeof(struct rtvia));
-		else if (mnl_attr_get_type(attr) == RTA_OIF)
-			search->out_ifindex = mnl_attr_get_u32(attr);
+	if (search->guess >= search->rules->mark_count + may_be_bound) {
+		end_guessing(search);
+		return;
 	}
+	search->guess++;
+	aim(search, GOAL_DESTINATION);
+	/* With a source, IPv6 takes the device for a hint. */
+	search->address_alone |= guesses_bound_socket(search) && search->packet.flags & KEY_IPV6;
 }
 
-/* The kernel's choice can rest on what no key holds. An egress flow shows which it was. */
-static void read_path_taken(struct search *search, const struct nlattr *paths)
+static void note_path(void *context, const struct path *path)
 {
-	const struct rtnexthop *path = mnl_attr_get_payload(paths), *taken = NULL;
-	int left = mnl_attr_get_payload_len(paths), matches = 0;
+	struct search *search = context;
+	const struct devices *devices = &search->routes->topology.devices;
 
-	for (; left >= (int)sizeof(*path) && RTNH_OK(path, left);
-	     left -= RTNH_ALIGN(path->rtnh_len), path = RTNH_NEXT(path)) {
-		if ((u32)path->rtnh_ifindex == search->packet.ifindex) {
-			taken = path;
-			matches++;
-		}
-	}
-	if (matches == 1) {
-		search->out_ifindex = taken->rtnh_ifindex;
-		read_path(search, RTNH_DATA(taken), taken->rtnh_len - sizeof(*taken));
-	}
+	if (search->has_left && !devices_lead_to(devices, path->ifindex, &search->lookup->flow))
+		return;
+	search->fitting += !search->fitting || memcmp(path, &search->path, sizeof(*path)) != 0;
+	search->path = *path;
+}
+
+/* Any other hash takes in what no key holds: the flow label, or the card's or the socket's hash. */
+static bool can_repeat_choice(const struct search *search)
+{
+	const struct flow_key *key = &search->packet;
+	char policy;
+
+	if (key->flags & KEY_IPV6 || !search->in_ifindex ||
+	    (flow_key_is_icmp(key) && icmp_counterpart(key) < 0))
+		return false;
+	return pread(search->routes->hash_policy_fd, &policy, 1, 0) == 1 && policy == '0';
+}
+
+/* False if an earlier guess has found another. */
+static bool take_path(struct search *search, bool unicast)
+{
+	if (search->found)
+		return search->prefix_length == search->found_prefix_length &&
+		       memcmp(&search->path, &search->found_path, sizeof(search->path)) == 0;
+	search->found = true;
+	search->found_unmarked = !search->guess;
+	search->found_unicast = unicast;
+	search->found_path = search->path;
+	search->found_prefix_length = search->prefix_length;
+	return true;
+}
+
+static bool is_own(const struct rtmsg *route)
+{
+	return route->rtm_type == RTN_LOCAL || route->rtm_type == RTN_ANYCAST;
 }
 
 static void read_destination(struct search *search, const struct nlmsghdr *message)
 {
+	const struct topology *topology = &search->routes->topology;
 	const struct rtmsg *route = mnl_nlmsg_get_payload(message);
-	const struct nlattr *paths = netlink_attribute(message, sizeof(*route), RTA_MULTIPATH);
 
 	if (search->goal == GOAL_DESTINATION)
-		search->lookup->answer.destination_prefix_length = route->rtm_dst_len;
-	read_path(search, RTM_RTA(route), RTM_PAYLOAD(message));
-	if (paths && search->packet.flags & KEY_EGRESS)
-		read_path_taken(search, paths);
-	if (!search->out_ifindex && search->goal == GOAL_DESTINATION) {
-		search->goal = GOAL_PATH;
+		search->prefix_length = route->rtm_dst_len;
+	search->fitting = 0;
+	if (is_own(route)) {
+		const char *kind = devices_kind(&topology->devices, search->packet.ifindex);
+
+		search->path = (struct path){ 0 };
+		search->fitting = !search->has_left || strcmp(kind, "loopback") == 0;
+	} else if (!paths_visit(message, &topology->nexthops, note_path, search)) {
+		finish(search, LOOKUP_FAILED);
 		return;
 	}
-	search->goal = GOAL_SOURCE;
-	/* The host's own packets have no interface to come back by. */
-	search->address_alone |= route->rtm_type != RTN_UNICAST || !search->in_ifindex;
-}
-
-static void finish(struct search *search, enum lookup_result result)
-{
-	search->goal = GOAL_NONE;
-	search->lookup->route = result;
-	if (result == LOOKUP_FOUND) {
-		search->lookup->answer.flags |= ANNOTATION_ROUTED;
-		if (search->packet.flags & KEY_IPV6)
-			search->lookup->answer.flags |= ANNOTATION_IPV6_NEXT_HOP;
+	search->contradicted |= !search->fitting;
+	if (search->fitting > 1 && search->goal == GOAL_DESTINATION && can_repeat_choice(search)) {
+		search->goal = GOAL_PATH;
+		search->address_alone = false;
+	} else if (search->fitting > 1 ||
+		   (search->fitting && !take_path(search, route->rtm_type == RTN_UNICAST))) {
+		finish(search, LOOKUP_AMBIGUOUS);
+	} else {
+		guess_again(search);
 	}
 }
 
@@ -184,13 +327,20 @@ static bool rejects(const struct rtmsg *route)
 static void read_refusal(struct search *search, int error)
 {
 	bool found_no_route = search->in_ifindex && (error == ENETUNREACH || error == EACCES);
+	/* A packet that was forwarded went by the rules, which its address alone would evade. */
+	bool was_forwarded = search->has_left && search->in_ifindex;
 
-	if (error == ENOBUFS || error == ENOMEM || error == EMSGSIZE)
-		finish(search, LOOKUP_FAILED);
-	else if (!search->address_alone && !found_no_route)
+	if (search->goal == GOAL_PATH)
+		finish(search, LOOKUP_AMBIGUOUS);
+	else if (!search->address_alone && !found_no_route &&
+		 (search->goal == GOAL_SOURCE || !was_forwarded))
 		search->address_alone = true;
-	else /* a source without a route has the length zero */
-		finish(search, search->goal == GOAL_SOURCE ? LOOKUP_FOUND : LOOKUP_UNKNOWN);
+	else if (search->goal == GOAL_SOURCE) /* a source without a route has the length zero */
+		finish(search, LOOKUP_FOUND);
+	else if (!search->guess && !search->has_left)
+		finish(search, LOOKUP_UNKNOWN);
+	else
+		guess_again(search);
 }
 
 static void read_answer(void *searches, u32 number, struct nlmsghdr *message, int error)
@@ -198,7 +348,14 @@ static void read_answer(void *searches, u32 number, struct nlmsghdr *message, in
 	struct search *search = (struct search *)searches + number;
 	const struct rtmsg *route = message ? mnl_nlmsg_get_payload(message) : NULL;
 
-	if (!route || rejects(route)) {
+	if (error == ENOBUFS || error == ENOMEM || error == EMSGSIZE) {
+		finish(search, LOOKUP_FAILED);
+	} else if (search->goal == GOAL_ORIGIN) {
+		if (route && is_own(route)) /* the rules saw another source, which is not known */
+			finish(search, LOOKUP_AMBIGUOUS);
+		else
+			aim(search, GOAL_DESTINATION);
+	} else if (!route || rejects(route)) {
 		read_refusal(search, route ? ENETUNREACH : error);
 	} else if (search->goal == GOAL_SOURCE) {
 		search->lookup->answer.source_prefix_length = route->rtm_dst_len;
@@ -208,22 +365,28 @@ static void read_answer(void *searches, u32 number, struct nlmsghdr *message, in
 	}
 }
 
-/* Each answer moves a search to a later goal, or once to the address alone: four rounds at most. */
-void route_look_up(struct channel *channel, struct lookup *lookups, size_t count)
+/* Each answer moves a search to a later goal or guess, or once in each to the address alone. */
+void route_look_up(struct routes *routes, struct lookup *lookups, size_t count)
 {
+	bool current = topology_update(&routes->topology, routes->queries), asked;
 	struct search searches[LOOKUP_BATCH];
-	bool asked;
+	size_t open = 0;
 
-	for (size_t i = 0; i < count; i++)
-		searches[i] = search_for(&lookups[i]);
+	for (size_t i = 0; i < count; i++) {
+		if (!lookups[i].continues && current)
+			begin(&searches[open++], routes, &lookups[i]);
+		else if (!lookups[i].continues)
+			lookups[i].answer.route_result = LOOKUP_FAILED;
+	}
 	do {
 		asked = false;
-		for (size_t i = 0; i < count; i++) {
+		for (size_t i = 0; i < open; i++) {
 			if (searches[i].goal != GOAL_NONE) {
-				put_query(channel_add(channel, RTM_GETROUTE, i), &searches[i]);
+				put_query(channel_add(routes->queries, RTM_GETROUTE, i),
+					  &searches[i]);
 				asked = true;
 			}
 		}
-		channel_exchange(channel, read_answer, searches);
+		channel_exchange(routes->queries, read_answer, searches);
 	} while (asked);
 }

@@ -1,10 +1,13 @@
-/* Asks the kernel for each flow's routes. Nothing is kept, so no change can be missed. */
+/* Asks the kernel for each flow's routes. None is kept, so no change can be missed. */
 #pragma once
 
-#include "annotate/channel.h"
+#include "annotate/lookup.h"
 #include "util/error.h"
 
-int route_open(struct channel **opened, struct error *error);
+struct routes;
+
+int route_open(struct routes **opened, struct error *error);
+void route_close(struct routes *routes);
 
 /* Takes up to LOOKUP_BATCH, with their translations if they have any. */
-void route_look_up(struct channel *channel, struct lookup *lookups, size_t count);
+void route_look_up(struct routes *routes, struct lookup *lookups, size_t count);

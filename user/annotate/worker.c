@@ -14,8 +14,9 @@
 #define EVENT_PAUSE_MS 5 /* lets events gather, so that not each one wakes the thread */
 
 struct worker {
-	struct nat *nat; /* either may be NULL */
-	struct channel *routes;
+	struct conntrack *conntrack; /* these two are NULL without `nat` */
+	struct sightings *sightings;
+	struct routes *routes; /* NULL without `route` */
 	int wake_fd;
 	pthread_t thread;
 	pthread_mutex_t lock;
@@ -38,8 +39,8 @@ static struct job *take_job(struct worker *worker)
 
 static void do_job(struct worker *worker, struct job *job)
 {
-	if (worker->nat && !job->abandoned)
-		nat_look_up(worker->nat, job->lookups, job->count);
+	if (worker->conntrack && !job->abandoned)
+		nat_look_up(worker->conntrack, worker->sightings, job->lookups, job->count);
 	if (worker->routes && !job->abandoned)
 		route_look_up(worker->routes, job->lookups, job->count);
 	pthread_mutex_lock(&worker->lock);
@@ -50,14 +51,15 @@ static void do_job(struct worker *worker, struct job *job)
 
 static void wait_for_work(struct worker *worker)
 {
+	struct conntrack *conntrack = worker->conntrack;
 	struct pollfd sources[] = { { worker->wake_fd, POLLIN },
-				    { worker->nat ? nat_event_fd(worker->nat) : -1, POLLIN } };
+				    { conntrack ? conntrack_event_fd(conntrack) : -1, POLLIN } };
 
-	poll(sources, ARRAY_SIZE(sources), -1);
-	if (worker->nat && sources[1].revents) {
-		nat_read_events(worker->nat);
+	poll(sources, ARRAY_SIZE(sources), conntrack ? CONNTRACK_FOLLOW_MS : -1);
+	if (conntrack)
+		conntrack_follow(conntrack);
+	if (sources[1].revents)
 		poll(sources, 1, EVENT_PAUSE_MS);
-	}
 	if (sources[0].revents)
 		eventfd_read(worker->wake_fd, &(eventfd_t){ 0 });
 }
@@ -79,8 +81,9 @@ static void *work(void *context)
 
 static void worker_free(struct worker *worker)
 {
-	nat_close(worker->nat);
-	channel_close(worker->routes);
+	conntrack_close(worker->conntrack);
+	sightings_free(worker->sightings);
+	route_close(worker->routes);
 	close_fd(&worker->wake_fd);
 	free(worker);
 }
@@ -97,8 +100,10 @@ int worker_start(struct worker **started, u32 groups, u64 boot_offset_ns, struct
 	};
 	if (worker->wake_fd < 0)
 		result = FAIL(error, errno, "fields: cannot start the lookups: %m");
-	if (!result && groups & FIELD_NAT)
-		result = nat_open(&worker->nat, boot_offset_ns, error);
+	if (!result && groups & FIELD_NAT) {
+		worker->sightings = sightings_new();
+		result = conntrack_open(&worker->conntrack, boot_offset_ns, error);
+	}
 	if (!result && groups & FIELD_ROUTE)
 		result = route_open(&worker->routes, error);
 	if (result) {
@@ -141,5 +146,5 @@ void worker_wait(struct worker *worker, const struct job *job, u64 deadline_ns)
 
 u64 worker_overruns(const struct worker *worker)
 {
-	return worker->nat ? nat_overruns(worker->nat) : 0;
+	return worker->conntrack ? conntrack_overruns(worker->conntrack) : 0;
 }

@@ -20,6 +20,7 @@ static const struct report reports[] = {
 		  [LOOKUP_FOUND] = { "translated", "translated" },
 		  [LOOKUP_UNTRANSLATED] = { "untranslated", "not translated" },
 		  [LOOKUP_UNKNOWN] = { "unknown", "of no known connection" },
+		  [LOOKUP_AMBIGUOUS] = { "ambiguous", "with no one translation" },
 		  [LOOKUP_FAILED] = { "failed", "failed" },
 		  [LOOKUP_LATE] = { "late", "too late" },
 	  } },
@@ -31,6 +32,7 @@ static const struct report reports[] = {
 	  {
 		  [LOOKUP_FOUND] = { "routed", "with a route" },
 		  [LOOKUP_UNKNOWN] = { "unknown", "with no unicast route" },
+		  [LOOKUP_AMBIGUOUS] = { "ambiguous", "with no one route that fits" },
 		  [LOOKUP_FAILED] = { "failed", "failed" },
 		  [LOOKUP_LATE] = { "late", "too late" },
 	  } },

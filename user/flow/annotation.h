@@ -1,6 +1,8 @@
 /* What conntrack and the routing table have said of a flow. */
 #pragma once
 
+#include <string.h>
+
 #include "flow.h"
 
 struct endpoints {
@@ -9,23 +11,27 @@ struct endpoints {
 };
 
 enum annotation_flag {
-	ANNOTATION_AWAITED = 0x01,
-	ANNOTATION_TRANSLATED = 0x02,
-	ANNOTATION_METERED_AFTER_NAT = 0x04,
-	ANNOTATION_ROUTED = 0x08,
-	ANNOTATION_IPV6_NEXT_HOP = 0x10, /* an IPv4 route may have one too */
+	ANNOTATION_TRANSLATED = 0x01,
+	ANNOTATION_METERED_AFTER_NAT = 0x02,
+	ANNOTATION_ROUTED = 0x04,
+	ANNOTATION_IPV6_NEXT_HOP = 0x08, /* an IPv4 route may have one too */
 };
 
 struct annotation {
-	union {
-		struct awaited *awaited; /* the annotator's */
-		u8 next_hop[16];
-	};
+	u8 next_hop[16];
 	struct endpoints
 		translation; /* those before NAT, XOR those after: either gives the other */
 	u8 source_prefix_length, destination_prefix_length;
 	u8 flags;
+	u8 nat_result, route_result; /* enum lookup_result, if it was looked up here */
 };
+
+INLINE bool same_translation(const struct annotation *one, const struct annotation *other)
+{
+	return !((one->flags ^ other->flags) &
+		 (ANNOTATION_TRANSLATED | ANNOTATION_METERED_AFTER_NAT)) &&
+	       memcmp(&one->translation, &other->translation, sizeof(one->translation)) == 0;
+}
 
 /* Takes a key from one side of a translation to the other. */
 INLINE void key_translate(struct flow_key *key, const struct endpoints *translation)

@@ -23,6 +23,7 @@ struct cached_flow {
 	struct flow_details *details;
 	u32 previous, next; /* in a bucket of the wheel; `next` also links free entries */
 	u32 hash;
+	bool expects_part;
 };
 
 struct flow_cache {
@@ -125,6 +126,11 @@ static enum end_reason due_reason(const struct flow_cache *cache, const struct f
 		return END_DETECTED;
 	return due_ns(cache, counts) == counts->last_ns + cache->timeouts.idle_ns ? END_IDLE :
 										    END_ACTIVE;
+}
+
+static enum end_reason forced_reason(const struct flow_counts *counts)
+{
+	return is_closed(counts) ? END_DETECTED : END_FORCED;
 }
 
 /* A flow that is due outside the wheel's span waits at the nearer end of it. */
@@ -272,11 +278,10 @@ static struct cached_flow *start_flow(struct flow_cache *cache, const struct flo
 	flow_index_add(&cache->index, hash, number);
 	cache->entries[number].details = NULL;
 	cache->entries[number].hash = hash;
+	cache->entries[number].expects_part = false;
 	cache->entries[number].flow = *part;
 	cache->statistics.flows++;
 	wheel_insert(cache, number);
-	if (UNLIKELY(cache->started))
-		cache->started(cache->context, part, &cache->entries[number].details);
 	return &cache->entries[number];
 }
 
@@ -303,7 +308,7 @@ static enum end_reason reason_to_split(const struct flow_cache *cache,
 	if (part->first_ns >= flow->last_ns + silence_ns(cache, flow) || reopens(cache, flow, part))
 		return due_reason(cache, flow);
 	if (flow->first_ns >= part->last_ns + cache->timeouts.idle_ns)
-		return is_closed(flow) ? END_DETECTED : END_FORCED;
+		return forced_reason(flow);
 	if (last - first >= cache->timeouts.active_ns)
 		return is_closed(flow) ? END_DETECTED : END_ACTIVE;
 	return 0;
@@ -355,16 +360,54 @@ struct cached_flow *flow_cache_add(struct flow_cache *cache, const struct flow *
 	due_sooner =
 		is_closed(&part->counts) || part->counts.first_ns < entry->flow.counts.first_ns;
 	merge(&entry->flow.counts, &part->counts);
+	entry->expects_part = false;
 	if (due_sooner)
 		wheel_move(cache, number);
 	return entry;
 }
 
-bool flow_cache_has_closed(struct flow_cache *cache, const struct flow_key *key, u32 hash)
+static const struct annotation *annotation_of(const struct cached_flow *entry)
+{
+	return entry->details ? entry->details->annotation : NULL;
+}
+
+struct cached_flow *flow_cache_add_annotated(struct flow_cache *cache, const struct flow *part,
+					     u32 hash, const struct annotation *annotation)
+{
+	u32 number = find_flow(cache, &part->key, hash);
+	struct cached_flow *entry = &cache->entries[number];
+
+	if (number && annotation_of(entry) && !same_translation(annotation_of(entry), annotation))
+		end_flow(cache, number,
+			 reason_to_split(cache, &entry->flow.counts, &part->counts) ?:
+				 forced_reason(&entry->flow.counts));
+	entry = flow_cache_add(cache, part, hash);
+	if (!annotation_of(entry)) {
+		*flow_details_annotation(&entry->details) = *annotation;
+		cache->started(cache->context, annotation);
+	}
+	return entry;
+}
+
+const struct annotation *flow_cache_expect(struct flow_cache *cache, const struct flow *part)
+{
+	u32 number = find_flow(cache, &part->key, flow_cache_hash(cache, &part->key));
+	struct cached_flow *entry = &cache->entries[number];
+
+	if (!number || reason_to_split(cache, &entry->flow.counts, &part->counts))
+		return NULL;
+	entry->expects_part = true;
+	return annotation_of(entry);
+}
+
+bool flow_cache_expect_if_closed(struct flow_cache *cache, const struct flow_key *key, u32 hash)
 {
 	u32 number = find_flow(cache, key, hash);
 
-	return number && is_closed(&cache->entries[number].flow.counts);
+	if (!number || !is_closed(&cache->entries[number].flow.counts))
+		return false;
+	cache->entries[number].expects_part = true;
+	return true;
 }
 
 void flow_cache_add_chain(struct flow_cache *cache, struct cached_flow *flow,
@@ -417,7 +460,7 @@ static void expire_bucket(struct flow_cache *cache, u32 bucket)
 
 		number = cache->entries[bucket].next;
 		entry = &cache->entries[number];
-		if (due_ns(cache, &entry->flow.counts) <= cache->now_ns)
+		if (due_ns(cache, &entry->flow.counts) <= cache->now_ns && !entry->expects_part)
 			end_in_turn(cache, number, due_reason(cache, &entry->flow.counts));
 		else
 			wheel_move(cache, number);
@@ -440,7 +483,7 @@ void flow_cache_flush(struct flow_cache *cache)
 		const struct flow_counts *counts = &cache->entries[number].flow.counts;
 
 		if (counts->packets)
-			release(cache, number, is_closed(counts) ? END_DETECTED : END_FORCED);
+			release(cache, number, forced_reason(counts));
 	}
 	flow_index_clear(&cache->index);
 }

@@ -6,7 +6,7 @@
 
 /* Takes over the record's details. Its times are on the clock that the cache was fed with. */
 typedef void flow_handler(void *context, struct flow_record *record);
-typedef void flow_starter(void *context, const struct flow *flow, struct flow_details **details);
+typedef void flow_starter(void *context, const struct annotation *annotation);
 typedef void flow_visitor(void *context, const struct flow_record *record);
 
 struct flow_cache_statistics {
@@ -30,7 +30,7 @@ void flow_cache_free(struct flow_cache *cache);
 /* Call this before the first flow is added. */
 void flow_cache_set_timeouts(struct flow_cache *cache, struct flow_timeouts timeouts);
 
-/* `started` is told of each new flow, and may give it details. NULL is for none. */
+/* `started` is told of each flow that starts with an annotation. */
 void flow_cache_set_starter(struct flow_cache *cache, flow_starter *started);
 
 /* Ends every flow, and makes room for another number of them. */
@@ -44,8 +44,17 @@ u32 flow_cache_hash(const struct flow_cache *cache, const struct flow_key *key);
 void flow_cache_prefetch(const struct flow_cache *cache, u32 hash);
 struct cached_flow *flow_cache_add(struct flow_cache *cache, const struct flow *part, u32 hash);
 
-/* Whether it holds a flow with this key that has had a FIN or a RST. */
-bool flow_cache_has_closed(struct flow_cache *cache, const struct flow_key *key, u32 hash);
+/* A flow keeps its first part's annotation. A part with another translation starts a new one. */
+struct cached_flow *flow_cache_add_annotated(struct flow_cache *cache, const struct flow *part,
+					     u32 hash, const struct annotation *annotation);
+
+/*
+ * These two are for a part that will be added later. The flow that they find does not expire until
+ * then. One finds the flow that the part would join, and gives its annotation, or NULL. The other
+ * finds a flow that has had a FIN or a RST.
+ */
+const struct annotation *flow_cache_expect(struct flow_cache *cache, const struct flow *part);
+bool flow_cache_expect_if_closed(struct flow_cache *cache, const struct flow_key *key, u32 hash);
 
 void flow_cache_add_chain(struct flow_cache *cache, struct cached_flow *flow,
 			  const struct chain *chain);

@@ -9,6 +9,8 @@
 
 struct postponed_part {
 	struct drained_flow part;
+	struct annotation annotation;
+	bool annotated;
 };
 
 /* The pieces come in order. If one found no room in the kernel, that is counted already. */
@@ -70,9 +72,13 @@ void part_free(struct drained_flow *part)
 	free((void *)part->details);
 }
 
-INLINE void add_part(struct flow_cache *cache, const struct drained_flow *part, u32 hash)
+/* `annotation` may be NULL. */
+INLINE void add_part(struct flow_cache *cache, const struct drained_flow *part, u32 hash,
+		     const struct annotation *annotation)
 {
-	struct cached_flow *flow = flow_cache_add(cache, &part->flow, hash);
+	struct cached_flow *flow =
+		annotation ? flow_cache_add_annotated(cache, &part->flow, hash, annotation) :
+			     flow_cache_add(cache, &part->flow, hash);
 
 	if (part->detail_count)
 		add_details(cache, flow, part);
@@ -97,16 +103,19 @@ void poll_intake_settle(struct poll_intake *intake)
 		return;
 	qsort(intake->postponed, intake->count, sizeof(*intake->postponed), by_turn);
 	for (size_t i = 0; i < intake->count; i++) {
-		struct drained_flow *part = &intake->postponed[i].part;
+		struct postponed_part *postponed = &intake->postponed[i];
+		struct drained_flow *part = &postponed->part;
 
-		add_part(intake->cache, part, flow_cache_hash(intake->cache, &part->flow.key));
+		add_part(intake->cache, part, flow_cache_hash(intake->cache, &part->flow.key),
+			 postponed->annotated ? &postponed->annotation : NULL);
 		part_free(part);
 	}
 	free(intake->postponed);
 	*intake = (struct poll_intake){ intake->cache };
 }
 
-static void postpone(struct poll_intake *intake, const struct drained_flow *part)
+static void postpone(struct poll_intake *intake, const struct drained_flow *part,
+		     const struct annotation *annotation)
 {
 	struct postponed_part *postponed;
 
@@ -114,7 +123,9 @@ static void postpone(struct poll_intake *intake, const struct drained_flow *part
 		intake->postponed =
 			reallocate(intake->postponed, 2 * intake->count ?: 1, sizeof(*postponed));
 	postponed = &intake->postponed[intake->count++];
-	*postponed = (struct postponed_part){ *part };
+	*postponed = (struct postponed_part){ *part, .annotated = annotation };
+	if (annotation)
+		postponed->annotation = *annotation;
 	part_keep(&postponed->part);
 	intake->weight += 1 + part->detail_count;
 	if (intake->weight >= MAX_POSTPONED)
@@ -124,7 +135,18 @@ static void postpone(struct poll_intake *intake, const struct drained_flow *part
 INLINE bool must_wait(const struct poll_intake *intake, const struct drained_flow *part, u32 hash)
 {
 	return part->flow.key.protocol == PROTOCOL_TCP &&
-	       flow_cache_has_closed(intake->cache, &part->flow.key, hash);
+	       flow_cache_expect_if_closed(intake->cache, &part->flow.key, hash);
+}
+
+void poll_intake_add_annotated(struct poll_intake *intake, const struct drained_flow *part,
+			       const struct annotation *annotation)
+{
+	u32 hash = flow_cache_hash(intake->cache, &part->flow.key);
+
+	if (must_wait(intake, part, hash))
+		postpone(intake, part, annotation);
+	else
+		add_part(intake->cache, part, hash, annotation);
 }
 
 /*
@@ -150,9 +172,9 @@ INLINE void take_step(struct flow_cache *cache, struct poll_intake *poll,
 		u32 hash = hashes[to_add % INTAKE_DEPTH];
 
 		if (poll && must_wait(poll, part, hash))
-			postpone(poll, part);
+			postpone(poll, part, NULL);
 		else
-			add_part(cache, part, hash);
+			add_part(cache, part, hash, NULL);
 	}
 }
 

@@ -19,6 +19,8 @@ struct poll_intake {
 };
 
 void poll_intake_add(struct poll_intake *intake, const struct drained_flow *parts, size_t count);
+void poll_intake_add_annotated(struct poll_intake *intake, const struct drained_flow *part,
+			       const struct annotation *annotation);
 
 /* Call this when all parts of a poll are there, and before the cache is flushed or freed. */
 void poll_intake_settle(struct poll_intake *intake);

@@ -77,7 +77,7 @@ INLINE const struct annotation *record_annotation(const struct flow_record *reco
 
 /*
  * Turns the key that was metered into the one that is shown: with the addresses and ports from
- * before NAT, and without the ICMP identifier, which only conntrack needs. Call it once.
+ * before NAT, and without what only the lookup in conntrack needs. Call it once.
  */
 INLINE void record_key_as_entered(struct flow_record *record)
 {
@@ -85,6 +85,7 @@ INLINE void record_key_as_entered(struct flow_record *record)
 		key_translate(&record->flow.key, &record->details->annotation->translation);
 	if (flow_key_is_icmp(&record->flow.key))
 		record->flow.key.source_port = 0;
+	record->flow.key.flags &= ~KEY_BEFORE_NAT;
 }
 
 /* The key with the addresses and ports from after NAT. The same, if the flow was not translated. */

@@ -27,8 +27,26 @@ static void take_drained(void *context, struct drained_flow *flows, size_t count
 	struct agent *agent = context;
 
 	survey_add_drained(&agent->survey, flows, count);
-	if (agent->cache && count)
+	if (!agent->cache || !count)
+		return;
+	if (!agent->annotator)
 		poll_intake_add(intake_for(agent, flows), flows, count);
+	for (size_t i = 0; agent->annotator && i < count; i++)
+		annotator_ask(agent->annotator, &flows[i],
+			      flow_cache_expect(intake_for(agent, flows)->cache, &flows[i].flow));
+}
+
+static void take_annotated(void *agent, const struct drained_flow *part,
+			   const struct annotation *annotation)
+{
+	poll_intake_add_annotated(intake_for(agent, part), part, annotation);
+}
+
+/* Brings every part into its cache, with or without its answer. */
+static void finish_intake(struct agent *agent, u64 patience_ns)
+{
+	annotator_finish(agent->annotator, patience_ns);
+	settle_intakes(agent);
 }
 
 /* Both times move by one offset, so no step of the wall clock can put the end before the start. */
@@ -36,10 +54,6 @@ static void export_flow(void *context, struct flow_record *record)
 {
 	struct agent *agent = context;
 
-	if (UNLIKELY(record_annotation(record, ANNOTATION_AWAITED))) {
-		annotator_hold(record);
-		return;
-	}
 	record_key_as_entered(record);
 	survey_add_ended(&agent->survey, record);
 	record->flow.counts.first_ns += agent->wall_offset_ns;
@@ -47,11 +61,11 @@ static void export_flow(void *context, struct flow_record *record)
 	exporter_add(agent->exporter, record);
 }
 
-static void look_up_flow(void *context, const struct flow *flow, struct flow_details **details)
+static void count_lookups(void *context, const struct annotation *annotation)
 {
 	const struct agent *agent = context;
 
-	annotator_ask(agent->annotator, flow, details);
+	annotator_count(agent->annotator, annotation);
 }
 
 static u32 looked_up_fields(const struct settings *settings)
@@ -62,16 +76,10 @@ static u32 looked_up_fields(const struct settings *settings)
 static int open_annotator(struct agent *agent, const struct settings *settings,
 			  struct annotator **opened, struct error *error)
 {
-	struct annotator_owner owner = { export_flow, agent, &agent->lookups,
+	struct annotator_owner owner = { take_annotated, agent, &agent->lookups,
 					 agent->boot_offset_ns };
 
 	return annotator_open(opened, looked_up_fields(settings), &owner, error);
-}
-
-static void connect_annotator(struct agent *agent)
-{
-	flow_cache_set_starter(agent->cache, agent->annotator ? look_up_flow : NULL);
-	flow_cache_set_starter(agent->drop_cache, agent->annotator ? look_up_flow : NULL);
 }
 
 static u64 kernel_now_ns(const struct agent *agent)
@@ -140,10 +148,9 @@ static void expire_flows(struct agent *agent, u64 now_ns)
 
 static void flush_flows(struct agent *agent)
 {
-	settle_intakes(agent);
+	finish_intake(agent, MAX_LOOKUP_WAIT_NS);
 	flow_cache_flush(agent->cache);
 	flow_cache_flush(agent->drop_cache);
-	annotator_finish(agent->annotator);
 }
 
 int agent_open(struct agent *agent, struct settings *settings, struct error *error)
@@ -169,7 +176,8 @@ static void start_export(struct agent *agent)
 	agent->intake.cache = agent->cache;
 	agent->drop_intake.cache = agent->drop_cache;
 	set_timeouts(agent, settings);
-	connect_annotator(agent);
+	flow_cache_set_starter(agent->cache, count_lookups);
+	flow_cache_set_starter(agent->drop_cache, count_lookups);
 	survey_start(&agent->survey,
 		     (struct survey_scope){ settings, &agent->interfaces, agent->cache,
 					    agent->drop_cache },
@@ -197,10 +205,15 @@ int agent_poll(struct agent *agent, struct error *error)
 	/* Every packet up to this time is in the drain, so no flow is ended too soon. */
 	u64 now_ns = read_clocks(agent);
 	bool ignored_before = agent->tally.counters[COUNTER_IGNORED];
-	int result = kernel_meter_poll(&agent->kernel, error);
+	int result;
 
-	settle_intakes(agent);
+	/* With lookups, it is the last poll's parts that are complete by now. */
 	annotator_collect(agent->annotator, 0);
+	settle_intakes(agent);
+	result = kernel_meter_poll(&agent->kernel, error);
+	annotator_collect(agent->annotator, 0);
+	if (!agent->annotator)
+		settle_intakes(agent);
 	survey_expire(&agent->survey, now_ns);
 	expire_flows(agent, now_ns);
 	publish_ignored(agent);
@@ -229,7 +242,6 @@ static void replace_annotator(struct agent *agent, struct annotator *annotator)
 	flush_flows(agent);
 	annotator_close(agent->annotator);
 	agent->annotator = annotator;
-	connect_annotator(agent);
 }
 
 static void adopt_settings(struct agent *agent, struct settings *settings)
@@ -278,6 +290,7 @@ int agent_reconfigure(struct agent *agent, struct settings *settings, struct err
 struct survey *agent_survey(struct agent *agent)
 {
 	annotator_collect(agent->annotator, CENSUS_PATIENCE_NS);
+	settle_intakes(agent);
 	return &agent->survey;
 }
 

@@ -1,0 +1,21 @@
+/* What a route's answer is read with: devices, rules and nexthop objects, but no route. */
+#pragma once
+
+#include "annotate/devices.h"
+#include "annotate/paths.h"
+#include "annotate/rules.h"
+
+struct topology {
+	struct channel *events;
+	bool current;
+	struct devices devices;
+	struct rules ipv4_rules, ipv6_rules;
+	struct nexthops nexthops;
+};
+
+/* False with errno set. Close it after a failure too. */
+bool topology_open(struct topology *topology);
+void topology_close(struct topology *topology);
+
+/* Reads it again if the kernel has told of a change. False if that failed. */
+bool topology_update(struct topology *topology, struct channel *queries);
