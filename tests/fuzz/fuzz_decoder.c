@@ -55,7 +55,7 @@ static void assert_spool_keeps(struct batch *batch)
 	AUTO_TEXT(before);
 	AUTO_TEXT(after);
 
-	block_encode(&block, &(struct batch_slice){ batch, 0, 1 }, &no_names);
+	block_encode(&block, &(struct batch_slice){ batch, 0, 1 });
 	again = block_decode(reader, block.message, 1);
 	assert(again);
 	add_every_line(&before, batch->records);
@@ -86,7 +86,7 @@ static void take_record(void *context, struct flow_record *record)
 	record_view_init(&view, record, EH_VIEW_OWN, PROFILE_FULL);
 	format_row(&row, &view, &(struct row_source){ "", &no_names }, 1);
 	assert_is_text(&row);
-	batch_add(&batch, record);
+	batch_add(&batch, record, &no_names);
 	assert_spool_keeps(batch);
 	batch_release(batch);
 }

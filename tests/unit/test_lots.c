@@ -13,7 +13,6 @@
 
 struct line {
 	char folder[32];
-	struct bulletin bulletin;
 	struct spool *spool;
 	struct backlog *backlog;
 	u64 made;
@@ -21,7 +20,7 @@ struct line {
 
 static void start_backlog(struct line *line)
 {
-	line->backlog = backlog_new("test", TRACK_TRAFFIC, &line->bulletin);
+	line->backlog = backlog_new("test", TRACK_TRAFFIC);
 	backlog_set_spool(line->backlog, line->spool, "test");
 	assert_true(backlog_open(line->backlog));
 }
@@ -89,7 +88,7 @@ static u64 take_all(struct line *line, size_t *largest)
 
 TEST(positions_hold_across_the_queue_the_spool_and_damage)
 {
-	struct line line = { "/tmp/ipfixmeter-XXXXXX", { .lock = PTHREAD_MUTEX_INITIALIZER } };
+	struct line line = { "/tmp/ipfixmeter-XXXXXX" };
 	size_t largest = 0;
 
 	MUST(spool_open, &line.spool, mkdtemp(line.folder));

@@ -17,7 +17,7 @@ static void append_records(struct journal *journal, u64 *maker, size_t count)
 	while (slice.batch->count < count)
 		slice.batch->records[slice.batch->count++] = random_record(maker);
 	for (; slice.start < slice.end; slice.start += block.records) {
-		block_encode(&block, &slice, &(struct interface_names){ 0 });
+		block_encode(&block, &slice);
 		assert_true(block.records);
 		MUST(journal_append, journal, &block, SEGMENT_SIZE);
 	}

@@ -477,6 +477,18 @@ void flow_cache_expire(struct flow_cache *cache, u64 now_ns)
 	cache->first_busy_tick = last;
 }
 
+void flow_cache_end_on(struct flow_cache *cache, const struct interface_names *interfaces)
+{
+	for (u32 number = WHEEL_SIZE; number < cache->entries_touched; number++) {
+		const struct flow *flow = &cache->entries[number].flow;
+
+		if (flow->counts.packets &&
+		    (interface_names_find(interfaces, flow->key.ifindex) ||
+		     interface_names_find(interfaces, flow->key.ingress_ifindex)))
+			end_flow(cache, number, forced_reason(&flow->counts));
+	}
+}
+
 void flow_cache_flush(struct flow_cache *cache)
 {
 	for (u32 number = WHEEL_SIZE; number < cache->entries_touched; number++) {

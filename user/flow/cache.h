@@ -2,6 +2,7 @@
 #pragma once
 
 #include "counters.h"
+#include "flow/interface_names.h"
 #include "flow/record.h"
 
 /* Takes over the record's details. Its times are on the clock that the cache was fed with. */
@@ -65,6 +66,9 @@ void flow_cache_add_kinds(struct cached_flow *flow, unsigned int word, u64 kinds
 
 /* Ends the flows that are due. `now_ns` must not decrease from call to call. */
 void flow_cache_expire(struct flow_cache *cache, u64 now_ns);
+
+/* Ends the flows that have any of these as one of their two interfaces. */
+void flow_cache_end_on(struct flow_cache *cache, const struct interface_names *interfaces);
 
 /* Ends every flow. */
 void flow_cache_flush(struct flow_cache *cache);

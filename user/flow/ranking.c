@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "util/memory.h"
+
 /* With no seed, so that the same input gives the same page. */
 static u32 hash_of(const struct flow_key *key, u16 exporter)
 {
@@ -25,6 +27,7 @@ static void start_flow(struct ranked_flow *flow, const struct flow_record *recor
 	flow->packets = flow->octets = 0;
 	flow->exporter = exporter;
 	flow->received = record_origin(record);
+	flow->renamed = false;
 	flow->interface[0] = '\0';
 }
 
@@ -39,7 +42,7 @@ void ranking_add(struct ranking *ranking, const struct flow_record *record, u16 
 	size_t way, smallest = 0;
 
 	for (way = 0; way < RANKING_WAYS && hashes[way]; way++) {
-		if (hashes[way] == hash && flows[way].exporter == exporter &&
+		if (hashes[way] == hash && flows[way].exporter == exporter && !flows[way].renamed &&
 		    flow_key_equal(&flows[way].key, &record->flow.key))
 			break;
 		smallest = octets[way] < least ? way : smallest;
@@ -55,6 +58,21 @@ void ranking_add(struct ranking *ranking, const struct flow_record *record, u16 
 	octets[way] = flows[way].octets += record->flow.counts.octets;
 	if (origin && origin->interface[0])
 		memcpy(flows[way].interface, origin->interface, sizeof(origin->interface));
+}
+
+void ranking_keep_names(struct ranking *ranking, const struct interface_names *names)
+{
+	for (size_t set = 0; set < RANKING_SETS; set++) {
+		for (size_t way = 0; way < RANKING_WAYS && ranking->sets[set].hashes[way]; way++) {
+			struct ranked_flow *flow = &ranking->flows[set][way];
+			const char *name = interface_names_find(names, flow->key.ifindex);
+
+			if (name && !flow->renamed) {
+				copy_string(flow->interface, sizeof(flow->interface), name);
+				flow->renamed = true;
+			}
+		}
+	}
 }
 
 static int most_octets_first(const void *first, const void *second)

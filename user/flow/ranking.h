@@ -15,6 +15,7 @@ struct ranked_flow {
 	u64 packets, octets;
 	u16 exporter; /* its trait, or zero */
 	bool received; /* then `interface` is what its exporter calls it, or empty */
+	bool renamed; /* then `interface` is the name that it had, and no record adds to it */
 	char interface[INTERFACE_NAME_SIZE];
 };
 
@@ -28,6 +29,9 @@ struct ranking {
 };
 
 void ranking_add(struct ranking *ranking, const struct flow_record *record, u16 exporter);
+
+/* Lets the flows on these interfaces keep these names, before they get others. */
+void ranking_keep_names(struct ranking *ranking, const struct interface_names *names);
 
 /* Most octets first. Returns how many. */
 size_t ranking_list(const struct ranking *ranking, const struct ranked_flow *flows[RANKING_SIZE]);

@@ -138,7 +138,7 @@ u64 whole_packets(double packets)
 void add_ranked_interface(struct text *out, const struct ranked_flow *flow,
 			  const struct interface_names *interfaces)
 {
-	if (flow->received)
+	if (flow->received || flow->renamed)
 		add_named_interface(out, flow->interface[0] ? flow->interface : NULL,
 				    flow->key.ifindex);
 	else

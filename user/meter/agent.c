@@ -10,6 +10,7 @@
 #include "util/log.h"
 
 #define CENSUS_PATIENCE_NS (20 * NS_PER_MS) /* for the lookups of the flows that have just come */
+#define RENAME_PATIENCE_NS (100 * NS_PER_MS) /* the same, before an interface's flows end */
 
 static struct poll_intake *intake_for(struct agent *agent, const struct drained_flow *part)
 {
@@ -97,20 +98,67 @@ static u64 read_clocks(struct agent *agent)
 	return now_ns;
 }
 
-/* A name is kept for as long as a cached flow can refer to it. */
-static void note_interface_names(struct agent *agent)
+/* All that was counted under a name goes out with it, before its index takes another. */
+static void end_flows_of_renamed(struct agent *agent, const struct link_list *links)
 {
-	const struct link_list *links = &agent->kernel.interfaces.links;
+	CLEANUP(interface_names_free) struct interface_names former = { 0 };
+	struct error error;
+
+	for (size_t i = 0; i < links->count; i++) {
+		const struct link *link = &links->links[i];
+		const char *name = interface_names_find(&agent->interfaces, link->ifindex);
+
+		if (name && strcmp(name, link->name) != 0)
+			interface_names_set(&former, link->ifindex, name, 0);
+	}
+	if (!former.count)
+		return;
+	if (kernel_meter_drain_retired(&agent->kernel, &error) ||
+	    kernel_meter_poll(&agent->kernel, &error))
+		log_warning("%s", error.text);
+	finish_intake(agent, RENAME_PATIENCE_NS);
+	flow_cache_end_on(agent->cache, &former);
+	flow_cache_end_on(agent->drop_cache, &former);
+	survey_keep_names(&agent->survey, &former);
+	exporter_flush(agent->exporter);
+}
+
+/* `links` must be the latest list. A name is kept for as long as a cached flow can refer to it. */
+static void take_names(struct agent *agent, const struct link_list *links)
+{
 	const struct settings *settings = agent->settings;
 	u64 lifetime_ns =
 		settings->active_timeout_ns + settings->idle_timeout_ns + settings->poll_ns;
 	u64 now_ns = kernel_now_ns(agent);
 
+	end_flows_of_renamed(agent, links);
 	for (size_t i = 0; i < links->count; i++)
 		interface_names_set(&agent->interfaces, links->links[i].ifindex,
 				    links->links[i].name, now_ns);
 	interface_names_forget_before(&agent->interfaces, now_ns - MIN(lifetime_ns, now_ns));
 	exporter_set_interfaces(agent->exporter, &agent->interfaces);
+}
+
+/*
+ * Call this before the links are listed and attached to. Those that are about to be found gone were
+ * there until now, and one that reuses an index must not be metered under the name before it.
+ */
+static void prepare_for_links(struct agent *agent)
+{
+	const struct interface_set *set = &agent->kernel.interfaces;
+	CLEANUP(link_list_free) struct link_list links = { 0 };
+	u64 now_ns = kernel_now_ns(agent);
+
+	for (size_t i = 0; i < set->links.count; i++) {
+		u32 ifindex = set->links.links[i].ifindex;
+		const char *name = interface_names_find(&agent->interfaces, ifindex);
+
+		if (name)
+			interface_names_set(&agent->interfaces, ifindex, name, now_ns);
+	}
+	if (kernel_meter_read_events(&agent->kernel) && !interface_set_in_pass(set) &&
+	    !link_list_read(&links, &(struct error){ 0 }))
+		take_names(agent, &links);
 }
 
 static void publish_ignored(struct agent *agent)
@@ -183,7 +231,7 @@ static void start_export(struct agent *agent)
 					    agent->drop_cache },
 		     kernel_now_ns(agent));
 	expire_flows(agent, read_clocks(agent));
-	note_interface_names(agent);
+	take_names(agent, &agent->kernel.interfaces.links);
 }
 
 int agent_start(struct agent *agent, struct error *error)
@@ -229,10 +277,9 @@ bool agent_follow_links(struct agent *agent)
 {
 	bool more;
 
-	/* Those that are about to be found gone were there until now. */
-	note_interface_names(agent);
+	prepare_for_links(agent);
 	more = kernel_meter_follow_links(&agent->kernel);
-	note_interface_names(agent);
+	take_names(agent, &agent->kernel.interfaces.links);
 	return more;
 }
 
@@ -272,9 +319,10 @@ int agent_reconfigure(struct agent *agent, struct settings *settings, struct err
 		result = open_annotator(agent, settings, &annotator, error);
 	if (result)
 		return result;
-	note_interface_names(agent);
+	prepare_for_links(agent);
 	result = kernel_meter_configure(&agent->kernel, settings, error);
-	note_interface_names(agent);
+	if (!result)
+		take_names(agent, &agent->kernel.interfaces.links);
 	if (kernel_meter_drain_retired(&agent->kernel, &later))
 		log_warning("%s", later.text);
 	if (result) {

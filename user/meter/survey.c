@@ -194,6 +194,18 @@ void survey_add_ended(struct survey *survey, const struct flow_record *record)
 	add_to_watches(survey, record);
 }
 
+void survey_keep_names(struct survey *survey, const struct interface_names *names)
+{
+	for (size_t i = 0; i < survey->watch_count; i++) {
+		for (size_t period = 0; period < RECENT_CENSUSES; period++) {
+			struct census *census = survey->watches[i].recent[period];
+
+			ranking_keep_names(&census->largest, names);
+			ranking_keep_names(&census->most_dropped, names);
+		}
+	}
+}
+
 static void keep(struct survey *survey, const struct flow_record *record)
 {
 	struct kept_record *kept;

@@ -63,6 +63,9 @@ void survey_add_received(struct survey *survey, const struct flow_record *record
 /* In place of that, for one that `top` is to do without. */
 void survey_add_to_totals(struct survey *survey, const struct flow_record *record);
 
+/* The flows that have ended on these interfaces keep these names. */
+void survey_keep_names(struct survey *survey, const struct interface_names *names);
+
 /* Call it now and then, and before survey_census(). */
 void survey_expire(struct survey *survey, u64 now_ns);
 

@@ -15,7 +15,6 @@
 struct backlog {
 	char *name;
 	enum track track;
-	struct bulletin *bulletin;
 
 	/* The metering thread's own. */
 	const struct spool *spool;
@@ -26,7 +25,6 @@ struct backlog {
 	pthread_mutex_t moving;
 	struct spool_slot *slot; /* NULL if it has no spool, or is closed */
 	struct journal *journal; /* NULL unless open */
-	struct interface_names interfaces;
 	size_t peeked; /* the oldest records, which the target is sending */
 
 	pthread_mutex_t lock; /* guards the rest */
@@ -137,8 +135,7 @@ static bool spool_a_block(struct backlog *backlog)
 		set_spool_problem(backlog, NULL);
 		return false;
 	}
-	bulletin_copy_interfaces(backlog->bulletin, &backlog->interfaces);
-	block_encode(&block, &slice, &backlog->interfaces);
+	block_encode(&block, &slice);
 	if (spool_append(backlog->slot, &block, &error)) {
 		set_spool_problem(backlog, &error);
 		return false;
@@ -218,7 +215,7 @@ static void *run_spooler(void *argument)
 	return NULL;
 }
 
-struct backlog *backlog_new(const char *name, enum track track, struct bulletin *bulletin)
+struct backlog *backlog_new(const char *name, enum track track)
 {
 	struct backlog *backlog = allocate(1, sizeof(*backlog));
 
@@ -226,7 +223,6 @@ struct backlog *backlog_new(const char *name, enum track track, struct bulletin 
 		.name = duplicate(name),
 		.track = track,
 		.position = track * POSITIONS_PER_TRACK,
-		.bulletin = bulletin,
 		.moving = PTHREAD_MUTEX_INITIALIZER,
 		.lock = PTHREAD_MUTEX_INITIALIZER,
 		.changed = PTHREAD_COND_INITIALIZER,
@@ -255,7 +251,6 @@ void backlog_free(struct backlog *backlog)
 	backlog_close(backlog);
 	if (backlog->has_spooler)
 		pthread_join(backlog->spooler, NULL);
-	interface_names_free(&backlog->interfaces);
 	free(backlog->name);
 	free(backlog);
 }

@@ -5,7 +5,6 @@
  */
 #pragma once
 
-#include "sink/bulletin.h"
 #include "sink/queue.h"
 #include "sink/spool/spool.h"
 
@@ -22,7 +21,7 @@ struct backlog_status {
 
 struct backlog;
 
-struct backlog *backlog_new(const char *name, enum track track, struct bulletin *bulletin);
+struct backlog *backlog_new(const char *name, enum track track);
 void backlog_free(struct backlog *backlog);
 
 /* Takes effect at the next backlog_open(). An earlier spool keeps its records. NULL: none. */

@@ -18,31 +18,34 @@ struct batch *batch_new(void)
 	return batch;
 }
 
-static bool take_name(struct batch *batch, u32 ifindex, const char *name)
+static bool take_name(struct batch *batch, const struct flow_record *record,
+		      const struct interface_names *ours, u32 ifindex)
 {
-	const char *known = interface_names_find(&batch->interfaces, ifindex);
+	const char *name = record_interface_name(record, ours, ifindex);
+	const char *known = name ? interface_names_find(&batch->interfaces, ifindex) : NULL;
 
-	if (*name && !known)
+	if (name && !known)
 		interface_names_set(&batch->interfaces, ifindex, name, 0);
-	return !*name || !known || strcmp(known, name) == 0;
+	return !known || strcmp(known, name) == 0;
 }
 
-static bool take_names(struct batch *batch, const struct flow_record *record)
+static bool take_names(struct batch *batch, const struct flow_record *record,
+		       const struct interface_names *ours)
 {
-	const struct origin *origin = record_origin(record);
 	const struct flow_key *key = &record->flow.key;
 
 	/* A record that names its exporter holds the name itself. */
-	return !origin || record_exporter(record) ||
-	       (take_name(batch, key->ifindex, origin->interface) &&
-		take_name(batch, key->ingress_ifindex, origin->other_interface));
+	return record_exporter(record) || (take_name(batch, record, ours, key->ifindex) &&
+					   take_name(batch, record, ours, key->ingress_ifindex));
 }
 
-bool batch_add(struct batch **batch, const struct flow_record *record)
+bool batch_add(struct batch **batch, const struct flow_record *record,
+	       const struct interface_names *ours)
 {
 	if (!*batch)
 		*batch = batch_new();
-	if ((*batch)->count == BATCH_RECORDS || (!take_names(*batch, record) && (*batch)->count))
+	if ((*batch)->count == BATCH_RECORDS ||
+	    (!take_names(*batch, record, ours) && (*batch)->count))
 		return false;
 	(*batch)->records[(*batch)->count++] = *record;
 	return true;

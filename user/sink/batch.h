@@ -25,7 +25,7 @@ struct batch {
 	atomic_uint references;
 	u32 sample; /* the rate that the records were metered at */
 	u64 time_ns; /* the export time in `read` */
-	struct interface_names interfaces; /* as they were named, if it comes from IPFIX */
+	struct interface_names interfaces; /* of its records, as they were named then */
 	size_t count;
 	struct flow_record records[];
 };
@@ -39,10 +39,11 @@ struct batch_slice {
 struct batch *batch_new(void);
 
 /*
- * Takes over the record's details, notes the names that it brings, and makes `*batch` if it is NULL.
- * False if the batch is full, or has other names for those interfaces.
+ * Takes over the record's details, notes the names of its interfaces, and makes `*batch` if it is
+ * NULL. False if the batch is full, or has other names for those interfaces.
  */
-bool batch_add(struct batch **batch, const struct flow_record *record);
+bool batch_add(struct batch **batch, const struct flow_record *record,
+	       const struct interface_names *ours);
 
 /* Gives back the room that a batch did not need. */
 struct batch *batch_trim(struct batch *batch);

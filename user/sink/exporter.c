@@ -132,7 +132,6 @@ void exporter_reconfigure(struct exporter *exporter, const struct settings *sett
 	exporter->current = wanted;
 }
 
-/* This thread alone writes the bulletin's names, so it reads them without the lock. */
 static void submit(struct exporter *exporter, enum track track)
 {
 	struct batch *batch = batch_trim(exporter->batches[track]);
@@ -142,8 +141,8 @@ static void submit(struct exporter *exporter, enum track track)
 	batch->sample = atomic_load(&exporter->bulletin.sample);
 	batch->time_ns = atomic_load(&exporter->bulletin.time_ns);
 	for (size_t i = 0; i < exporter->current.count; i++)
-		any_alive |= outlet_offer(&exporter->current.outlets[i], batch,
-					  &exporter->bulletin.interfaces, exporter->when_full);
+		any_alive |=
+			outlet_offer(&exporter->current.outlets[i], batch, exporter->when_full);
 	exporter->gave_up = !any_alive;
 	batch_release(batch);
 }
@@ -167,6 +166,7 @@ static void leave_out(struct loss *filtered, const struct flow_record *record)
 	flow_details_free(record->details);
 }
 
+/* This thread alone writes the bulletin's names, so it reads them without the lock. */
 void exporter_add(struct exporter *exporter, const struct flow_record *record)
 {
 	enum track track = track_of(record);
@@ -176,7 +176,7 @@ void exporter_add(struct exporter *exporter, const struct flow_record *record)
 		leave_out(&exporter->filtered, record);
 		return;
 	}
-	while (!batch_add(&exporter->batches[track], record))
+	while (!batch_add(&exporter->batches[track], record, &exporter->bulletin.interfaces))
 		submit(exporter, track);
 }
 

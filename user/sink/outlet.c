@@ -27,21 +27,21 @@ static void gather(struct outlet *outlet, const struct batch *from, struct flow_
 	enum track track = track_of(&record);
 
 	record.details = flow_details_share(record.details);
-	while (!batch_add(&outlet->gathered[track], &record))
+	while (!batch_add(&outlet->gathered[track], &record, &from->interfaces))
 		submit_gathered(outlet, track, when_full);
 	outlet->gathered[track]->sample = from->sample;
 	outlet->gathered[track]->time_ns = from->time_ns;
 }
 
-bool outlet_offer(struct outlet *outlet, struct batch *batch,
-		  const struct interface_names *interfaces, enum when_full when_full)
+bool outlet_offer(struct outlet *outlet, struct batch *batch, enum when_full when_full)
 {
 	bool wanted = outlet->takes_drops || track_of(batch->records) != TRACK_DROPS;
 
 	if (wanted && !outlet->filter)
 		return target_submit(outlet->target, batch, when_full);
 	for (size_t i = 0; i < batch->count; i++) {
-		if (wanted && filter_matches(outlet->filter, &batch->records[i], interfaces))
+		if (wanted &&
+		    filter_matches(outlet->filter, &batch->records[i], &batch->interfaces))
 			gather(outlet, batch, batch->records[i], when_full);
 		else
 			outlet->records_filtered++;

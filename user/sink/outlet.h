@@ -17,8 +17,7 @@ void outlet_configure(struct outlet *outlet, const struct export_settings *setti
 		      const char *global_filter);
 
 /* Takes a batch whose records are all of one track. Returns false if the target has ended. */
-bool outlet_offer(struct outlet *outlet, struct batch *batch,
-		  const struct interface_names *interfaces, enum when_full when_full);
+bool outlet_offer(struct outlet *outlet, struct batch *batch, enum when_full when_full);
 
 /* Submits what is gathered. */
 void outlet_flush(struct outlet *outlet, enum when_full when_full);

@@ -25,8 +25,7 @@ struct sink_operations {
 	int (*check)(struct sink *sink, struct error *error);
 	int (*write)(struct sink *sink, const void *octets, size_t size, struct error *error);
 	/* A database has this instead of `write`. Returns how many records it took, or -errno. */
-	int (*insert)(struct sink *sink, struct lot *lot, const struct interface_names *interfaces,
-		      struct error *error);
+	int (*insert)(struct sink *sink, struct lot *lot, struct error *error);
 	void (*close)(struct sink *sink);
 	void (*free)(struct sink *sink); /* what it keeps while closed. May be NULL */
 };

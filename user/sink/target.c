@@ -31,7 +31,7 @@ struct target *target_start(const struct target_spec *spec, struct bulletin *bul
 
 	writer_init(&target->writer, spec, bulletin, live);
 	for (enum track track = 0; track < TRACKS; track++) {
-		target->backlogs[track] = backlog_new(spec->label, track, bulletin);
+		target->backlogs[track] = backlog_new(spec->label, track);
 		backlog_set_spool(target->backlogs[track], spool, spec->key);
 	}
 	target->name = duplicate(spec->label);

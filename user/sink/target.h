@@ -6,6 +6,7 @@
 
 #include "ipfix/session.h"
 #include "sink/backlog.h"
+#include "sink/bulletin.h"
 
 enum target_state { TARGET_STARTING, TARGET_UP, TARGET_DOWN };
 

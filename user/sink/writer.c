@@ -106,23 +106,25 @@ static void take_names(struct writer *writer, const struct interface_names *name
 
 void writer_prepare(struct writer *writer, const struct batch *batch)
 {
-	bool spooled_names = batch && batch->interfaces.count;
-
 	writer->sample = batch ? batch->sample : atomic_load(&writer->bulletin->sample);
 	if (writer->sink.live)
 		writer->sink.time_ns = clock_ns(CLOCK_REALTIME);
 	else if (batch)
 		writer->sink.time_ns = batch->time_ns;
 	if (bulletin_copy_interfaces(writer->bulletin, &writer->current_interfaces) ||
-	    (writer->has_spooled_names && !spooled_names)) {
+	    (writer->has_former_names && !batch)) {
 		u64 now_ns = monotonic_ns();
 
 		take_names(writer, &writer->current_interfaces, now_ns);
 		interface_names_forget_before(&writer->interfaces, now_ns);
+		writer->has_former_names = false;
 	}
-	if (spooled_names)
+	if (batch) {
+		u64 version = writer->interfaces.version;
+
 		take_names(writer, &batch->interfaces, 0);
-	writer->has_spooled_names = spooled_names;
+		writer->has_former_names |= writer->interfaces.version != version;
+	}
 }
 
 /* Acts on what a sink answered. Returns 0 or -errno, with the writer closed unless it is -EAGAIN. */
@@ -237,7 +239,7 @@ static int send_lines(struct writer *writer, const struct flow_record *records, 
 static int send_rows(struct writer *writer, struct lot *lot, struct error *error)
 {
 	struct sink *sink = &writer->sink;
-	int result = sink->operations->insert(sink, lot, &writer->current_interfaces, error);
+	int result = sink->operations->insert(sink, lot, error);
 
 	if (result < 0)
 		return heed(writer, result, error);

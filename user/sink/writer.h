@@ -24,7 +24,7 @@ struct writer {
 	u32 sample;
 	struct interface_names interfaces;
 	struct interface_names current_interfaces; /* a copy from the bulletin */
-	bool has_spooled_names;
+	bool has_former_names; /* a batch has put them in the place of the current ones */
 
 	/* What the collector has been told. */
 	u32 announced_sample, repeated_sample;

@@ -210,14 +210,13 @@ static enum verdict insert_some(struct clickhouse *server, struct rows *rows, st
 	}
 }
 
-static int clickhouse_insert(struct sink *sink, struct lot *lot,
-			     const struct interface_names *interfaces, struct error *error)
+static int clickhouse_insert(struct sink *sink, struct lot *lot, struct error *error)
 {
 	struct clickhouse *server = sink->clickhouse;
 	struct rows rows = {
 		.lot = lot,
 		.settings = &sink->settings,
-		.source = { server->host_name, interfaces, sink->settings.observation_domain },
+		.source = { server->host_name, .domain = sink->settings.observation_domain },
 		.first_id = server->first_row_id + lot->position,
 	};
 	enum verdict verdict = insert_some(server, &rows, error);

@@ -89,8 +89,7 @@ void rows_spell(void *context, struct text *part)
 		if (is_stored(rows, rows->done))
 			continue;
 		source.sample = batch->sample;
-		if (batch->interfaces.count)
-			source.interfaces = &batch->interfaces;
+		source.interfaces = &batch->interfaces;
 		record_view_for_target(&view, record, rows->settings);
 		format_row(part, &view, &source, rows->first_id + rows->done);
 	}

@@ -30,12 +30,11 @@ static bool add_flow(struct encoder *encoder, const struct flow_record *record)
 	       ipfix_add_flow(encoder->session, record);
 }
 
-void block_encode(struct block *block, const struct batch_slice *slice,
-		  const struct interface_names *interfaces)
+void block_encode(struct block *block, const struct batch_slice *slice)
 {
 	static const struct export_settings stored = { .profile = PROFILE_STORED };
 	CLEANUP(ipfix_numbering_clear) struct ipfix_numbering numbering = { 0 };
-	struct encoder encoder = { ipfix_session_new(), interfaces };
+	struct encoder encoder = { ipfix_session_new(), &slice->batch->interfaces };
 	struct options_record sampling;
 	size_t end = slice->start;
 	const u8 *message;

@@ -16,8 +16,7 @@ struct block {
 };
 
 /* Takes as many of the slice's records as fit, which is at least one. */
-void block_encode(struct block *block, const struct batch_slice *slice,
-		  const struct interface_names *interfaces);
+void block_encode(struct block *block, const struct batch_slice *slice);
 
 /* NULL unless the message holds that many records. */
 struct batch *block_decode(struct ipfix_reader *reader, const u8 *message, u32 records);
