@@ -40,18 +40,18 @@ struct search {
 	struct flow_key packet; /* as it was routed */
 	u32 in_ifindex; /* zero for the host's own */
 	u32 vrf; /* that it came in by, or was sent in */
-	bool has_left; /* so its interface shows the path */
 	enum goal goal;
+	bool has_left; /* so its interface shows the path */
 	bool address_alone;
 
 	size_t guess; /* no mark, each of the rules' marks, and last a bound socket */
-	u8 prefix_length; /* of this guess's route */
-	size_t fitting; /* of its paths */
+	size_t fitting; /* paths of this guess's route */
 	struct path path; /* one of those */
+	u8 prefix_length;
 
 	bool contradicted, found, found_unmarked, found_unicast;
-	struct path found_path;
 	u8 found_prefix_length;
+	struct path found_path;
 };
 
 int route_open(struct routes **opened, struct error *error)
