@@ -40,7 +40,7 @@ def test_one_bad_interface_stops_no_other(lab, names, hook):
         reload(agent, config, *lines, "max-eh = 7")
     assert {name: bool(entry["problem"]) for name, entry in agent.interfaces().items()} == {
         "e0": False, "e1": True, "e2": False}
-    assert agent.log.count("warning") == 1
+    assert agent.log.count("warning") - agent.log.count("VLAN tag") == 1
     assert "# e2: ingress on" in right.run(PROGRAM, "check", "-c", config).stdout
     records = agent.stop()
     for name, (direction, rounds) in itertools.product(["e0", "e2"], enumerate([inward, outward])):

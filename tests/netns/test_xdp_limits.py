@@ -31,7 +31,7 @@ def test_check_warns_as_the_agent_would(lab):
     host.ip("link add v0 type veth peer name v1")
     result = host.run(PROGRAM, "check", "-i", "tap0", "-i", "v0", "--hook", "xdp")
     assert "warning: tap0: XDP counts a GSO packet" in result.stderr
-    assert "v0: XDP does not see a VLAN tag" in result.stderr
+    assert "warning: v0: XDP does not see a VLAN tag" in result.stderr
     assert "turns off its peer's segmentation offload" in result.stdout
 
 
@@ -51,7 +51,7 @@ def test_a_vlan_tag_beside_the_frame(lab, hook, peer_offload, seen, protocol):
     source.send("out0", MACS + struct.pack("!HHH", protocol, 5, 0x0800) + ipv4(udp()).octets)
     wait_for(lambda: agent.status()["packets_seen"])
     assert [record.get("vlanId") for record in agent.stop()] == [5 if seen else None]
-    assert ("right0: XDP does not see a VLAN tag" in agent.log) == (hook == "xdp")
+    assert ("warning: right0: XDP does not see a VLAN tag" in agent.log) == (hook == "xdp")
 
 
 def test_a_veths_peer_segments_for_xdp_and_gets_its_offloads_back(lab):

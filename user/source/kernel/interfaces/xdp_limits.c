@@ -50,12 +50,9 @@ void xdp_log_flaws(const struct link *link, u32 flaws)
 	for (enum xdp_flaw flaw = 0; flaw < XDP_FLAWS; flaw++) {
 		const char *cure = flaw_texts[flaw].cure;
 
-		if (!(flaws >> flaw & 1))
-			continue;
-		/* The peer's offloads are out of sight, so its cure would not end a warning. */
-		log_line(flaw == XDP_MISSES_PEERS_TAGS ? "" : "warning: ",
-			 "%s: XDP %s; use --hook tc%s%s", link->name, flaw_texts[flaw].effect,
-			 cure ? ", or " : "", cure ?: "");
+		if (flaws >> flaw & 1)
+			log_warning("%s: XDP %s; use --hook tc%s%s", link->name,
+				    flaw_texts[flaw].effect, cure ? ", or " : "", cure ?: "");
 	}
 }
 
