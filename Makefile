@@ -12,7 +12,7 @@ CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2 -fstack-protector-strong
 WARNINGS := -Wall -Wextra -Wshadow -Wno-missing-field-initializers $(if $(WERROR),-Werror)
 USER_FLAGS := -std=gnu11 -pthread -D_GNU_SOURCE -DVERSION='"$(VERSION)"' \
 	-DBPF_OBJECTS='"$(BUILD)/bpf"' -Iinclude -Iuser
-BPF_FLAGS := -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Iinclude -fdebug-prefix-map=$(CURDIR)=. \
+BPF_FLAGS := -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Iinclude -Ibpf -fdebug-prefix-map=$(CURDIR)=. \
 	-idirafter $(shell $(CC) -print-sysroot 2>/dev/null)/usr/include/$(shell $(CC) -print-multiarch 2>/dev/null)
 LDLIBS = -pthread -lbz2 $(shell pkg-config --libs $(LIBRARIES))
 

@@ -4,7 +4,10 @@
 #include "account.h"
 #include "parser/tunnel.h"
 
-/* Each program defines this. It parses the outermost packet, and returns its fate. */
+/*
+ * Each program defines this. It parses the outermost packet, and returns its fate, which is
+ * COUNTER_NONE if it is not to be counted at all.
+ */
 INLINE enum counter parse_frame(frame_t *frame, struct parser *parser);
 
 INLINE u32 frame_packets(frame_t *frame)
@@ -28,7 +31,9 @@ STAGE u32 meter_datagram(frame_t *frame, u32 lane_number, u32 sampled, u32 datag
 	parser = &meter.lane->parser;
 	fate = parse_frame(frame, parser);
 	if (UNLIKELY(fate != COUNTER_METERED)) {
-		meter_pass_over(&meter, sampled ? fate : COUNTER_UNSAMPLED, frame_packets(frame));
+		if (fate != COUNTER_NONE)
+			meter_pass_over(&meter, sampled ? fate : COUNTER_UNSAMPLED,
+					frame_packets(frame));
 		return 0;
 	}
 	parse_tunnels(frame, parser, datagram);

@@ -73,7 +73,7 @@ struct flow_key {
 	u8 source[16]; /* IPv4: the first four octets, then zeros */
 	u8 destination[16];
 	u32 ifindex;
-	__be16 source_port; /* ICMP, with PARSE_ICMP_ID: the identifier of a query or its answer */
+	__be16 source_port; /* ICMP, with PARSE_FOR_NAT: the identifier of a query or its answer */
 	__be16 destination_port; /* ICMP: type and code */
 	u16 vlan[KEY_VLANS]; /* outermost first */
 	u8 protocol;
@@ -232,6 +232,13 @@ INLINE bool flow_key_equal(const struct flow_key *a, const struct flow_key *b)
 INLINE bool flow_key_is_icmp(const struct flow_key *key)
 {
 	return key->protocol == (key->flags & KEY_IPV6 ? PROTOCOL_ICMPV6 : PROTOCOL_ICMP);
+}
+
+INLINE bool flow_key_is_to_many(const struct flow_key *key)
+{
+	if (key->flags & KEY_IPV6)
+		return key->destination[0] == 0xff;
+	return key->destination[0] >> 4 == 0xe || load32(key->destination) == ~0U;
 }
 
 /* The type that answers an ICMP flow's, or that it answers. Negative if it is no query or answer. */

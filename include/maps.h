@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "drops.h"
 #include "observation.h"
 #include "slot.h"
 
@@ -84,14 +85,6 @@ struct fill {
 
 /* The entry after this many wakes the daemon. */
 #define WAKEUP_LEVEL(capacity) ((capacity) / 4)
-
-struct drop_settings {
-	u32 namespace_inode;
-	u32 bad_header_reason; /* what the kernel also gives for a hop limit that has run out */
-	u32 has_socket_argument; /* the tracepoint does from Linux 6.11 on */
-};
-
-#define MAX_DROP_INTERFACES 65536
 
 /* Read-only data, set before a program is loaded, so that the verifier prunes what is off. */
 #define SETTINGS_SECTION ".rodata.settings"

@@ -33,7 +33,7 @@ struct tunnel_settings {
 };
 
 /* The further fields that the parser provides. */
-enum parsed_field { PARSE_TTL = 0x1, PARSE_MPLS = 0x2, PARSE_SRV6 = 0x4, PARSE_ICMP_ID = 0x8 };
+enum parsed_field { PARSE_TTL = 0x1, PARSE_MPLS = 0x2, PARSE_SRV6 = 0x4, PARSE_FOR_NAT = 0x8 };
 #define FIELDS_OF_THE_LONG_WAY PARSE_TTL /* the parser's short cut does not provide these */
 
 struct parser_settings {

@@ -73,7 +73,7 @@ $(BIN)/%.bpf.o:
 	install -Dm644 $^ $@
 
 # The programs as each compiler builds them, for tests/kernel/test_compilers.c.
-$(BIN)/clang-%/built: $(wildcard bpf/* include/*.h include/*/*.h)
+$(BIN)/clang-%/built: $(wildcard bpf/*.[ch] bpf/*/*.h include/*.h include/*/*.h)
 	$(MAKE) CLANG=clang-$* BUILD=$(BUILD)/clang-$* $(BPF_OBJECTS:$(BUILD)/%=$(BUILD)/clang-$*/%)
 	install -Dm644 -t $(@D) $(BUILD)/clang-$*/bpf/*.linked.o
 	touch $@

@@ -39,7 +39,7 @@ INLINE void parse_ports(frame_t *frame, struct parser *parser)
 		header = packet_at(frame, parser, parser->at, 2);
 		if (header)
 			key->destination_port = load16(header);
-		if (LIKELY(!(frame_settings(frame)->fields & PARSE_ICMP_ID)) ||
+		if (LIKELY(!(frame_settings(frame)->fields & PARSE_FOR_NAT)) ||
 		    icmp_counterpart(key) < 0)
 			return;
 		header = packet_at(frame, parser, parser->at, 6);

@@ -197,7 +197,7 @@ INLINE void leave_outer_packet(struct parser *parser)
 	__builtin_memset(key, 0, offsetof(struct flow_key, ifindex));
 	__builtin_memset(seen->kinds, 0, sizeof(seen->kinds));
 	key->source_port = key->destination_port = 0;
-	key->flags &= ~KEY_IPV6;
+	key->flags &= ~(KEY_IPV6 | KEY_BEFORE_NAT);
 	seen->marks &= MARK_ETHERNET | MARK_SRH;
 	seen->exid_count[0] = seen->exid_count[1] = seen->exids_dropped = 0;
 	seen->remark = COUNTER_NONE;

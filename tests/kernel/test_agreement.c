@@ -33,7 +33,7 @@ TEST(at_the_highest_limit)
 TEST(in_tunnels)
 {
 	struct rig_options options = { .max_flows = 512,
-				       .fields = PARSE_TTL | PARSE_MPLS | PARSE_ICMP_ID };
+				       .fields = PARSE_TTL | PARSE_MPLS | PARSE_FOR_NAT };
 
 	FOR_ALL_PATHS(path)
 		rig_check_random_packets(path, (struct generator){ SEED, 32, .tunnels = true },

@@ -46,5 +46,5 @@ u32 parsed_fields(const struct string_list *names, bool live)
 {
 	u32 bits = field_groups_named(names);
 
-	return (bits & PARSED_FIELDS) | (live && bits & FIELD_NAT ? PARSE_ICMP_ID : 0);
+	return (bits & PARSED_FIELDS) | (live && bits & FIELD_NAT ? PARSE_FOR_NAT : 0);
 }

@@ -7,7 +7,10 @@
 
 struct drop_interfaces {
 	int fd; /* -1 until a program needs it */
-	u32 *ifindexes; /* those in the map, in order */
+	struct mapped_interface {
+		u32 ifindex;
+		struct drop_interface value;
+	} * mapped; /* what the map holds, by ifindex */
 	size_t count;
 };
 
@@ -15,6 +18,6 @@ struct drop_interfaces {
 int drop_program_load(struct programs *programs, struct tracepoint *tracepoint,
 		      struct drop_interfaces *interfaces, struct error *error);
 
-/* Makes the set that of the selected links. */
+/* Drops count on the selected links, and on those that are stacked on them. */
 void drop_interfaces_follow(struct drop_interfaces *interfaces, const struct link_list *links);
 void drop_interfaces_close(struct drop_interfaces *interfaces);

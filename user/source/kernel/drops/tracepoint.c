@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "drops.h"
 #include "flow/drop_reasons.h"
 #include "util/text.h"
 
@@ -43,6 +44,36 @@ static void read_reasons(struct tracepoint *tracepoint, const struct btf *btf,
 	      by_value);
 }
 
+/* Returns the struct's size, and sets the member's offset. Zero if the kernel lacks either. */
+static u32 find_member(const struct btf *btf, const char *type_name, const char *name, u32 *offset)
+{
+	int id = btf__find_by_name_kind(btf, type_name, BTF_KIND_STRUCT);
+	const struct btf_type *type = id < 0 ? NULL : btf__type_by_id(btf, id);
+
+	for (u32 i = 0; type && i < btf_vlen(type); i++) {
+		if (strcmp(btf__name_by_offset(btf, btf_members(type)[i].name_off), name) == 0) {
+			*offset = btf_member_bit_offset(type, i) / 8;
+			return type->size;
+		}
+	}
+	return 0;
+}
+
+/* Not left to libbpf: for a type that the kernel lacks, it needs CAP_SYS_ADMIN to search modules. */
+static void find_tuples(struct tracepoint *tracepoint, const struct btf *btf)
+{
+	u32 hashes = 0, tuple = 0, destination = 0;
+	u32 hash_size = find_member(btf, "nf_conntrack_tuple_hash", "tuple", &tuple);
+
+	if (!hash_size || !find_member(btf, "nf_conn", "tuplehash", &hashes) ||
+	    find_member(btf, "nf_conntrack_tuple", "dst", &destination) !=
+		    sizeof(struct conntrack_tuple) ||
+	    destination != offsetof(struct conntrack_tuple, destination))
+		return;
+	tracepoint->tuple_offsets[0] = hashes + tuple;
+	tracepoint->tuple_offsets[1] = hashes + hash_size + tuple;
+}
+
 static int no_btf(struct error *error)
 {
 	return FAIL(error, errno,
@@ -74,6 +105,7 @@ int tracepoint_read(struct tracepoint *tracepoint, struct error *error)
 	tracepoint->has_socket_argument =
 		btf_vlen(btf__type_by_id(btf, pointer->type)) >= PARAMETERS_WITH_SOCKET;
 	read_reasons(tracepoint, btf, btf__type_by_id(btf, reasons));
+	find_tuples(tracepoint, btf);
 	return 0;
 }
 
@@ -85,23 +117,31 @@ void tracepoint_free(struct tracepoint *tracepoint)
 	*tracepoint = (struct tracepoint){ 0 };
 }
 
-u32 tracepoint_reason_value(const struct tracepoint *tracepoint, const char *name)
+/* Some callers free with zero, which stands for no drop. */
+static struct kernel_reason *find_reason(const struct tracepoint *tracepoint, u32 value)
 {
-	for (size_t i = 0; i < tracepoint->reason_count; i++)
-		if (strcmp(tracepoint->reasons[i].name, name) == 0)
-			return tracepoint->reasons[i].value;
-	return 0;
+	for (size_t i = 0; !value && i < tracepoint->reason_count; i++)
+		if (strcmp(tracepoint->reasons[i].name, "NOT_SPECIFIED") == 0)
+			return &tracepoint->reasons[i];
+	if (!tracepoint->reason_count)
+		return NULL;
+	return bsearch(&(struct kernel_reason){ value }, tracepoint->reasons,
+		       tracepoint->reason_count, sizeof(struct kernel_reason), by_value);
+}
+
+const char *tracepoint_reason_name(const struct tracepoint *tracepoint, u32 value)
+{
+	const struct kernel_reason *reason = find_reason(tracepoint, value);
+
+	return reason ? reason->name : "";
 }
 
 /* A module such as Open vSwitch has reasons of its own, which are not in the kernel's BTF. */
 u32 tracepoint_reason_number(struct tracepoint *tracepoint, u32 value)
 {
-	struct kernel_reason wanted = { value }, *reason = NULL;
+	struct kernel_reason *reason = find_reason(tracepoint, value);
 	AUTO_TEXT(name);
 
-	if (tracepoint->reason_count)
-		reason = bsearch(&wanted, tracepoint->reasons, tracepoint->reason_count,
-				 sizeof(wanted), by_value);
 	if (reason)
 		return reason->number = reason->number ?: drop_reason_number(reason->name);
 	text_printf(&name, "SUBSYSTEM_%u_REASON_%u", value >> SUBSYSTEM_SHIFT, (u16)value);

@@ -7,6 +7,7 @@
 struct tracepoint {
 	u32 btf_id; /* zero until it is read */
 	bool has_socket_argument;
+	u32 tuple_offsets[2]; /* as in struct drop_settings */
 	size_t reason_count;
 	struct kernel_reason {
 		u32 value;
@@ -19,8 +20,8 @@ struct tracepoint {
 int tracepoint_read(struct tracepoint *tracepoint, struct error *error);
 void tracepoint_free(struct tracepoint *tracepoint);
 
-/* The kernel's value for a name, or zero. */
-u32 tracepoint_reason_value(const struct tracepoint *tracepoint, const char *name);
+/* Empty for a value that the kernel's BTF does not name. */
+const char *tracepoint_reason_name(const struct tracepoint *tracepoint, u32 value);
 
 /* The number of the name for a value of the kernel's. */
 u32 tracepoint_reason_number(struct tracepoint *tracepoint, u32 value);

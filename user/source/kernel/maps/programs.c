@@ -145,8 +145,8 @@ static int prepare(struct bpf_object *object, const struct programs *programs,
 		result = bpf_map__reuse_fd(bpf_object__find_map_by_name(object, map_names[index]),
 					   programs->tables->fds[index]);
 	if (!result && kind == PROGRAM_DROPS)
-		result = bpf_map__reuse_fd(bpf_object__find_map_by_name(object, "metered"),
-					   programs->metered_fd);
+		result = bpf_map__reuse_fd(bpf_object__find_map_by_name(object, "interfaces"),
+					   programs->interfaces_fd);
 	return result;
 }
 

@@ -26,7 +26,7 @@ struct programs {
 	const struct tables *tables;
 	struct program_objects objects;
 	struct program_settings settings;
-	int metered_fd; /* the set of interfaces whose drops count; not owned */
+	int interfaces_fd; /* the drops program's map of them; not owned */
 	struct program loaded[PROGRAM_KINDS];
 };
 

@@ -20,11 +20,13 @@ typedef struct {
 struct net_device {
 	int ifindex;
 	unsigned short type;
+	unsigned int flags;
 	possible_net_t nd_net;
 };
 
 struct sock_common {
 	unsigned short skc_family;
+	u16 skc_num;
 	possible_net_t skc_net;
 };
 
@@ -43,7 +45,7 @@ struct skb_shared_info {
 struct sk_buff {
 	struct net_device *dev;
 	struct sock *sk;
-	unsigned long _skb_refdst;
+	unsigned long _skb_refdst, _nfct;
 	unsigned int len, data_len;
 	int skb_iif;
 	u8 pkt_type : 3;
@@ -51,9 +53,44 @@ struct sk_buff {
 	__be16 vlan_proto;
 	u16 vlan_tci;
 	__be16 protocol;
-	u16 network_header, mac_header;
+	u16 transport_header, network_header, mac_header;
 	unsigned int tail, end;
 	unsigned char *head, *data;
+};
+
+struct file {
+	void *private_data;
+};
+
+struct socket {
+	struct file *file;
+	struct sock *sk;
+};
+
+struct fdtable {
+	unsigned int max_fds;
+	struct file **fd;
+};
+
+struct files_struct {
+	struct fdtable *fdt;
+};
+
+struct nsproxy {
+	struct net *net_ns;
+};
+
+struct task_struct {
+	struct files_struct *files;
+	struct nsproxy *nsproxy;
+};
+
+struct pt_regs___x86 {
+	unsigned long di;
+};
+
+struct pt_regs___arm64 {
+	u64 orig_x0;
 };
 
 #pragma clang attribute pop

@@ -1,0 +1,52 @@
+/* The packets that the kernel frees as drops although nothing was lost. docs/drops.md lists them. */
+#pragma once
+
+#include "freed_packet.h"
+#include "parser/parser.h"
+
+#define PROTOCOL_IGMP 2
+
+INLINE bool is_to_many(const frame_t *frame, const struct flow_key *key)
+{
+	return frame->to_many || flow_key_is_to_many(key);
+}
+
+/* A host hears every broadcast and many a multicast, and wants few. */
+INLINE bool found_no_taker(const frame_t *frame, const struct flow_key *key)
+{
+	return frame->traits & (REASON_NO_TAKER | (frame->floods ? REASON_SPARE_COPY : 0)) &&
+	       frame->pulled >= 0 && is_to_many(frame, key);
+}
+
+INLINE bool reached_transport(const frame_t *frame, const struct parser *parser)
+{
+	return frame->whereabouts != WAS_OUTBOUND && !parser->seen.fragment &&
+	       !parser->transport_hidden &&
+	       frame->pulled >= (int)(parser->transport_start - parser->ip_start);
+}
+
+/* TCP frees so what closes a connection, what it has had before, and a reset for none. */
+INLINE bool tcp_has_handled(const frame_t *frame, const struct parser *parser)
+{
+	u32 flags = parser->seen.marks;
+
+	return frame->traits & REASON_TCP_HANDLED ||
+	       (frame->traits & REASON_TCP_PROBE && parser->at >= parser->end &&
+		!(flags & TCP_SYN)) ||
+	       (frame->traits & REASON_NO_SOCKET && flags & TCP_RST);
+}
+
+INLINE bool was_harmless(const frame_t *frame, const struct parser *parser)
+{
+	const struct flow_key *key = &parser->seen.key;
+
+	if ((frame->whereabouts == WAS_QUEUED && frame->traits & REASON_SOCKET_CLOSING) ||
+	    (frame->promiscuous && frame->traits & REASON_OTHER_HOST) || found_no_taker(frame, key))
+		return true;
+	if (!reached_transport(frame, parser))
+		return false;
+	if (key->protocol == PROTOCOL_TCP)
+		return tcp_has_handled(frame, parser);
+	return frame->traits & REASON_ICMP_HANDLED &&
+	       (flow_key_is_icmp(key) || key->protocol == PROTOCOL_IGMP);
+}

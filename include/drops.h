@@ -1,0 +1,48 @@
+/* What the daemon tells the drops program about this kernel and these interfaces. */
+#pragma once
+
+#include "base.h"
+
+/* What a reason says about a freed packet. The numbers of reasons differ between kernels. */
+enum reason_trait {
+	REASON_ARRIVING = 0x001, /* given only before the stack receives a packet */
+	REASON_LEAVING = 0x002, /* given only on the way out */
+	REASON_BAD_HEADER = 0x004, /* also given for a hop limit that has run out */
+	REASON_NO_SOCKET = 0x008,
+	REASON_OTHER_HOST = 0x010,
+	/* With each of these, the packets named were not lost. */
+	REASON_SOCKET_CLOSING = 0x020, /* those that a socket has queued */
+	REASON_NO_TAKER = 0x040, /* broadcasts and multicasts */
+	REASON_SPARE_COPY = 0x080, /* the same, on a bridge or a port */
+	REASON_ICMP_HANDLED = 0x100, /* ICMP and IGMP, once they have reached those */
+	REASON_TCP_HANDLED = 0x200, /* segments that have reached TCP */
+	REASON_TCP_PROBE = 0x400, /* the same, if they have no data and no SYN */
+};
+
+#define REASON_ROOM 256 /* reasons beyond this have no traits */
+
+struct drop_settings {
+	u32 namespace_inode;
+	u32 has_socket_argument; /* the tracepoint does from Linux 6.11 on */
+	u32 tuple_offsets[2]; /* in a conntrack entry, for each direction. Zero without conntrack */
+	u16 reason_traits[REASON_ROOM];
+};
+
+/* A value of the `interfaces` map. An interface with all zeros has none. */
+struct drop_interface {
+	u32 master;
+	u16 counts; /* it is metered, or stacked on one that is */
+	u16 is_bridge;
+};
+
+#define MAX_DROP_INTERFACES 65536
+
+/* The kernel's struct nf_conntrack_tuple. */
+struct conntrack_tuple {
+	u8 source[16];
+	__be16 source_port;
+	u16 family;
+	u8 destination[16];
+	__be16 destination_port;
+	u8 protocol, direction;
+};

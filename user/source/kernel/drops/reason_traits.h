@@ -1,0 +1,7 @@
+/* What the names of the kernel's drop reasons tell the drops program. */
+#pragma once
+
+#include "drops.h"
+
+/* Bits of enum reason_trait, for a name without its prefix. */
+u16 reason_traits(const char *name);
