@@ -43,7 +43,7 @@ INLINE READ_ONLY struct parser_settings *frame_settings(frame_t *frame UNUSED)
 	return &settings.parser;
 }
 
-/* NULL never happens: the map has a value for every possible CPU. */
+/* NULL never happens: the map has a value for every number that a CPU can have. */
 INLINE struct lane *first_lane(void)
 {
 	u32 cpu = bpf_get_smp_processor_id();

@@ -86,8 +86,7 @@ static void attach(struct programs *programs)
 
 	settings_init(&settings);
 	parser = settings_for_parser(&settings);
-	if (tables_create(&tables,
-			  table_sizes_for_drops(settings.max_flows, libbpf_num_possible_cpus()),
+	if (tables_create(&tables, table_sizes_for_drops(settings.max_flows, cpu_number_limit()),
 			  NULL, &error))
 		errx(1, "%s", error.text);
 	programs_init(programs, tables, 1, &parser);

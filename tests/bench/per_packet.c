@@ -202,8 +202,8 @@ static int load_meter(struct programs *programs, struct tables **tables, bool xd
 		parser.max_eh = EH_MAX_HEADERS;
 		parser.fields = ~0U;
 	}
-	if (tables_create(tables, table_sizes_for(settings.max_flows, libbpf_num_possible_cpus()),
-			  NULL, &error))
+	if (tables_create(tables, table_sizes_for(settings.max_flows, cpu_number_limit()), NULL,
+			  &error))
 		errx(1, "%s", error.text);
 	programs_init(programs, *tables, settings.sample, &parser);
 	if (programs_get(programs, xdp ? PROGRAM_XDP : PROGRAM_TC_INGRESS, &program, &error))

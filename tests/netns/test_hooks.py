@@ -8,7 +8,7 @@ from harness import ipfixdump
 from harness.hooks import HAS_TCX, TC_APIS, attached, start_bystander
 from harness.packets import (PORT, SMALL_FRAME, SMALL_OCTETS, ethernet, every_element, ipv4, ipv6,
                              udp)
-from harness.programs import PROGRAM, run, select, totals, wait_for
+from harness.programs import PROGRAM, RELEASE, run, select, totals, wait_for
 
 HOOKS = [("xdp", "ingress")] + [(api, side) for api in TC_APIS for side in ("ingress", "egress")]
 
@@ -164,3 +164,14 @@ def test_each_refusal_is_one_line_with_a_cure(lab):
     assert "sudo" in refusal(right, "-i", "right0", wrapper=["setpriv", "--bounding-set=-all"])
     old_kernel = ["setarch", run("uname", "-m").stdout.strip(), "--uname-2.6"]
     assert "boot 6.1 or later" in refusal(right, "-i", "right0", wrapper=old_kernel)
+
+
+def test_a_cpu_counts_whose_number_lies_behind_a_gap(lab):
+    left, right = lab.pair()
+    cpu, mask = max(os.sched_getaffinity(0)), lab.folder / "possible"
+    mask.write_text(f"{cpu}\n")
+    pretend = f"mount --bind {mask} /sys/devices/system/cpu/possible && exec $0 $@"
+    agent = right.agent("-i", "right0", program=RELEASE,
+                        wrapper=["unshare", "--mount", "sh", "-c", pretend])
+    left.blast("left0", 5, cpu=cpu)
+    assert totals(agent.stop())[0] == 5

@@ -1,7 +1,6 @@
 #include "support/rig.h"
 
 #include <bpf/bpf.h>
-#include <bpf/libbpf.h>
 #include <linux/pkt_cls.h>
 #include <sched.h>
 
@@ -42,7 +41,7 @@ static void take_drained(void *cache, struct drained_flow *flows, size_t count)
 static void open_tables(struct rig *rig, struct rig_options options)
 {
 	struct table_sizes sizes =
-		table_sizes_for(options.max_flows ?: CACHE_FLOWS, libbpf_num_possible_cpus());
+		table_sizes_for(options.max_flows ?: CACHE_FLOWS, cpu_number_limit());
 
 	if (options.programs_running)
 		sizes.spare_lanes = SPARE_LANES;

@@ -1,5 +1,4 @@
 /* Prints the settings as a config file, and what the kernel would do with them as comments. */
-#include <bpf/libbpf.h>
 #include <sys/utsname.h>
 
 #include "annotate/annotator.h"
@@ -115,7 +114,7 @@ static int probe_kernel(const struct settings *settings, struct text *out, struc
 
 	if (result)
 		return result;
-	sizes = table_sizes_for(settings->max_flows, libbpf_num_possible_cpus());
+	sizes = table_sizes_for(settings->max_flows, cpu_number_limit());
 	result = tables_create(&tables, sizes, NULL, error);
 	if (result)
 		return result;

@@ -1,6 +1,5 @@
 #include "source/kernel/kernel.h"
 
-#include <bpf/libbpf.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/epoll.h>
@@ -120,7 +119,7 @@ static int prepare(struct kernel_meter *meter, const struct settings *settings,
 {
 	const struct tables *previous =
 		meter->retired_count ? meter->retired[0] : meter->traffic.tables;
-	u32 cpus = libbpf_num_possible_cpus();
+	u32 cpus = cpu_number_limit();
 	struct counting_plan plan = { table_sizes_for(settings->max_flows, cpus), settings->sample,
 				      settings_for_parser(settings) };
 	int result = 0;

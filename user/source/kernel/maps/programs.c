@@ -86,10 +86,10 @@ int programs_check_kernel(struct error *error)
 			    "Linux %s is too old for the BPF programs; boot " OLDEST_KERNEL
 			    " or later",
 			    system.release);
-	if (libbpf_num_possible_cpus() <= 0)
+	if (!cpu_number_limit())
 		return FAIL(error, ENOENT,
-			    "cannot count the CPUs; mount sysfs, so that "
-			    "/sys/devices/system/cpu/possible can be read");
+			    "cannot count the CPUs; mount sysfs, so that " POSSIBLE_CPUS_PATH
+			    " can be read");
 	return 0;
 }
 

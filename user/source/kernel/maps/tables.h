@@ -1,6 +1,7 @@
 /* One set of the BPF maps that maps.h lays out. */
 #pragma once
 
+#include "source/kernel/maps/cpus.h"
 #include "source/kernel/maps/layout.h"
 #include "util/error.h"
 
