@@ -36,8 +36,10 @@ static void succeed(struct kernel_meter *meter, struct counting *counting, struc
 }
 
 /* The last agent may have counted drops although this one does not. */
-static void take_drops(struct kernel_meter *meter, struct drained_flow *flows, size_t count)
+static void take_drops(void *context, struct drained_flow *flows, size_t count)
 {
+	struct kernel_meter *meter = context;
+
 	tracepoint_read(&meter->tracepoint, &(struct error){ 0 });
 	for (size_t i = 0; i < count; i++) {
 		u32 *reason = &flows[i].flow.key.drop_reason;
@@ -48,8 +50,9 @@ static void take_drops(struct kernel_meter *meter, struct drained_flow *flows, s
 }
 
 /* Hands on all but the flows that came back from an IFB device. */
-static void take_traffic(struct kernel_meter *meter, struct drained_flow *flows, size_t count)
+static void take_traffic(void *context, struct drained_flow *flows, size_t count)
 {
+	struct kernel_meter *meter = context;
 	const struct drain_receiver *receiver = &meter->receiver;
 	size_t start = 0;
 
@@ -67,16 +70,11 @@ static void take_traffic(struct kernel_meter *meter, struct drained_flow *flows,
 	receiver->take(receiver->context, flows + start, count - start);
 }
 
-static void take_drained(void *meter, struct drained_flow *flows, size_t count)
-{
-	if (count)
-		(flows->flow.key.drop_reason ? take_drops : take_traffic)(meter, flows, count);
-}
-
 int kernel_meter_open(struct kernel_meter *meter, const struct drain_receiver *receiver,
 		      struct error *error)
 {
-	struct drain_receiver own = { take_drained, meter, receiver->tally, receiver->drop_tally };
+	struct drain_receiver own = { take_traffic, meter, receiver->tally, receiver->drop_tally,
+				      take_drops };
 	struct inheritance inheritance;
 	int result;
 

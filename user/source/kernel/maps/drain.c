@@ -14,6 +14,7 @@ struct drainer {
 	int barrier_map, barrier_value;
 	const struct layout *layout; /* of the tables being drained */
 	struct tally *tally; /* for them */
+	drained_handler *take;
 	struct drained_detail *details; /* of one generation, sorted by flow */
 	size_t detail_count;
 	struct drained_flow flows[FLOWS_AT_ONCE];
@@ -84,7 +85,8 @@ static void find_details(const struct drainer *drainer, struct drained_flow *par
 
 static void hand_on_flows(struct drainer *drainer)
 {
-	drainer->receiver.take(drainer->receiver.context, drainer->flows, drainer->flow_count);
+	if (drainer->flow_count)
+		drainer->take(drainer->receiver.context, drainer->flows, drainer->flow_count);
 	drainer->flow_count = 0;
 }
 
@@ -178,6 +180,8 @@ static int drain_generation(struct drainer *drainer, struct tables *tables, u32 
 	drainer->layout = tables->layout;
 	drainer->tally =
 		tables->sizes.of_drops ? drainer->receiver.drop_tally : drainer->receiver.tally;
+	drainer->take =
+		tables->sizes.of_drops ? drainer->receiver.take_drops : drainer->receiver.take;
 	result = drain_map(drainer, tables->fds[MAP_DETAILS0 + generation], &fill->details,
 			   take_details, error);
 	if (drainer->detail_count)

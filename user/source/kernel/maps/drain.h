@@ -7,11 +7,14 @@
 #include "source/drained.h"
 #include "source/kernel/maps/tables.h"
 
+/* The flows are all of traffic, or all of drops. */
+typedef void drained_handler(void *context, struct drained_flow *flows, size_t count);
+
 struct drain_receiver {
-	/* The flows are all of traffic, or all of drops. */
-	void (*take)(void *context, struct drained_flow *flows, size_t count);
+	drained_handler *take;
 	void *context;
 	struct tally *tally, *drop_tally; /* the kernel's counters are added to them */
+	drained_handler *take_drops; /* in place of `take`, for what tables of drops hold */
 };
 
 struct drainer;
