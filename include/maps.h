@@ -2,6 +2,10 @@
  * The layout of the BPF maps. A restarted daemon drains the maps of the one before it, so a
  * change here, in slot.h, flow.h, counters.h or fragment.h needs a new MAPS_LAYOUT_VERSION and
  * code that still drains the old one.
+ *
+ * Layout 3 grows only into what layout 2 left zero: flags, padding, further types of detail, and
+ * the key's variant, which stands for whatever else sets a flow's packets apart. So one reader
+ * serves both. Its maps have the version in their names, so that no older release takes them.
  */
 #pragma once
 
@@ -9,7 +13,7 @@
 #include "observation.h"
 #include "slot.h"
 
-#define MAPS_LAYOUT_VERSION 2
+#define MAPS_LAYOUT_VERSION 3
 #define FRAGMENTS_LAYOUT_VERSION 1 /* that map passes from daemon to daemon as it is */
 
 /* The programs read the clock once in a kernel tick, and a slot rounds that down. */

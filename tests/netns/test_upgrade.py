@@ -1,4 +1,4 @@
-"""Restarts under real systemd, from the first release's program and unit to today's.
+"""Restarts under real systemd, from each release's program and unit to today's.
 
 source (left0, v0, v1…) ---- (right0, v0, v1…) the container's network
 """
@@ -10,7 +10,7 @@ from harness.background import Rounds, frame_sender, steady
 from harness.container import Container
 from harness.hooks import TC_APIS, attached
 from harness.packets import DST, HOP, SMALL_FRAME, chain, ethernet, fragments, ipv4, ipv6, tcp, udp
-from harness.programs import FIRST_RELEASE, RELEASE, ROOT, select, totals, wait_for
+from harness.programs import FIRST_RELEASE, LAST_RELEASE, RELEASE, ROOT, select, totals, wait_for
 
 UNIT = "packaging/ipfixmeter.service.in"
 TODAY = RELEASE, (ROOT / UNIT).read_text()
@@ -18,8 +18,8 @@ MOST_STORED = 10  # eight maps, the claim on clsact filters, and the socket with
 FRAGMENT_DELAY = 100  # rounds between a first fragment and the others
 
 
-def first_release():
-    return FIRST_RELEASE, (FIRST_RELEASE.parent / "source" / UNIT).read_text()
+def released(program):
+    return program, (program.parent / "source" / UNIT).read_text()
 
 
 def stored(container):
@@ -53,10 +53,11 @@ def by_port(records, **wanted):
 
 
 @pytest.mark.parametrize("hook", ["xdp", *TC_APIS])
-def test_an_upgrade_under_traffic_loses_and_doubles_nothing(lab, hook):
+@pytest.mark.parametrize("release", [FIRST_RELEASE, LAST_RELEASE], ids=["first", "last"])
+def test_an_upgrade_under_traffic_loses_and_doubles_nothing(lab, release, hook):
     source, host = lab.pair()
     container = Container(host)
-    container.install(*first_release())
+    container.install(*released(release))
     container.configure("interface = right0", "ipv6-eh = chains",
                         "hook = xdp" if hook == "xdp" else f"tc-api = {hook}")
     container.systemctl("start")
@@ -87,12 +88,13 @@ def test_an_upgrade_under_traffic_loses_and_doubles_nothing(lab, hook):
     assert totals(records)[0] == 4 * rounds.count + 2 * whole
 
 
-def test_restarts_lose_and_double_no_drop(lab):
+def test_an_upgrade_and_restarts_lose_and_double_no_drop(lab):
     source, host = lab.pair()
     container = Container(host)
-    container.install(*TODAY)
+    container.install(*released(LAST_RELEASE))
     container.configure("interface = right0", "drops = yes")
     container.systemctl("start")
+    container.install(*TODAY)
     send = frame_sender(source)
     with Rounds(lambda number: send("left0", ethernet(ipv4(udp(number)))), pause=0.002) as rounds:
         for _ in range(2):
@@ -155,7 +157,7 @@ def test_3000_interfaces_upgrade_start_and_restart(lab):
                           for direction, rounds in enumerate((inward, outward))}
         (container.root / container.RECORDS).unlink()
 
-    program, unit = first_release()
+    program, unit = released(FIRST_RELEASE)
     container.install(program, unit + "[Service]\nTimeoutStartSec=10min\nWatchdogSec=0\n")
     restart_and_stop_under_traffic()
     restart_and_stop_under_traffic()

@@ -7,9 +7,9 @@
 
 #define AT(type, member, offset) assert_int_equal(offsetof(struct type, member), offset)
 
-TEST(flows_in_maps_of_layout_2)
+TEST(flows_in_maps_of_layouts_2_and_3)
 {
-	assert_int_equal(MAPS_LAYOUT_VERSION, 2);
+	assert_int_equal(MAPS_LAYOUT_VERSION, 3);
 	AT(flow_key, destination, 16);
 	AT(flow_key, ifindex, 32);
 	AT(flow_key, source_port, 36);
@@ -39,7 +39,7 @@ TEST(flows_in_maps_of_layout_2)
 	assert_int_equal(COUNTER_KINDS_DROPPED, 24);
 }
 
-TEST(details_of_layout_2)
+TEST(details_of_layouts_2_and_3)
 {
 	AT(detail, index, 4);
 	AT(detail, chain, 8);
@@ -51,7 +51,7 @@ TEST(details_of_layout_2)
 	assert_int_equal(sizeof(union detail_value), 288);
 }
 
-TEST(lanes_of_layout_2)
+TEST(lanes_of_layouts_2_and_3)
 {
 	AT(lane, number, 4);
 	AT(lane, counts_drops, 6);
@@ -65,7 +65,7 @@ TEST(lanes_of_layout_2)
 }
 
 /* As a little-endian machine stores it. */
-TEST(a_slot_of_layout_2)
+TEST(a_slot_of_layouts_2_and_3)
 {
 	static const u64 words[16] = {
 		0x0f0e0d0c0b0a0908,
@@ -122,7 +122,7 @@ TEST(a_slot_of_layout_2)
 			    sizeof(flow.counts));
 }
 
-TEST(what_layouts_1_and_2_share)
+TEST(what_all_layouts_share)
 {
 	AT(chain, bits, 4);
 	AT(chain, runs, 8);
@@ -134,5 +134,31 @@ TEST(what_layouts_1_and_2_share)
 	assert_int_equal(MAP_WAKEUPS, 7);
 }
 
-TEST_MAIN(CASE(flows_in_maps_of_layout_2), CASE(details_of_layout_2), CASE(lanes_of_layout_2),
-	  CASE(a_slot_of_layout_2), CASE(what_layouts_1_and_2_share))
+TEST(a_map_of_flows_tells_its_layout)
+{
+	assert_int_equal(layout_of_flows("", 48, 64)->version, 1);
+	assert_int_equal(layout_of_flows("", 64, 80)->version, 2);
+	assert_int_equal(layout_of_flows(".3", 64, 80)->version, 3);
+	assert_null(layout_of_flows(".4", 64, 80));
+}
+
+/* The table of first fragments passes from release to release as it is. */
+TEST(a_plain_fragments_key_is_that_of_the_first_release)
+{
+	struct flow_key flow = { .ifindex = 7, .protocol = PROTOCOL_UDP };
+	struct fragment_sighting sighting;
+
+	fragment_sighting_fill(&sighting, &flow, 9);
+	assert_memory_equal(&sighting.key.id, ((u8[]){ 9, 0, 0, 0, PROTOCOL_UDP, 0, 0, 0 }), 8);
+	flow.flags = KEY_IPV6;
+	fragment_sighting_fill(&sighting, &flow, 9);
+	assert_memory_equal(&sighting.key.id, ((u8[]){ 9, 0, 0, 0, 0, 1, 0, 0 }), 8);
+	AT(first_fragment, ports, 8);
+	AT(first_fragment, protocol, 12);
+}
+
+TEST_MAIN(CASE(a_map_of_flows_tells_its_layout),
+	  CASE(a_plain_fragments_key_is_that_of_the_first_release),
+	  CASE(flows_in_maps_of_layouts_2_and_3), CASE(details_of_layouts_2_and_3),
+	  CASE(lanes_of_layouts_2_and_3), CASE(a_slot_of_layouts_2_and_3),
+	  CASE(what_all_layouts_share))

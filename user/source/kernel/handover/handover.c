@@ -66,25 +66,24 @@ static bool take_socket(int fd, int family, int *place)
 	return true;
 }
 
+static const char *suffix_of(const struct stored_map *map)
+{
+	return strchrnul(map->info.name, '.');
+}
+
 static struct stored_map *find_map(struct stored_map *from, const struct stored_map *to, int index)
 {
 	for (struct stored_map *map = from; map < to; map++)
-		if (strcmp(map->info.name, map_names[index]) == 0)
+		if (strncmp(map->info.name, map_names[index], strlen(map_names[index])) == 0)
 			return map;
 	return NULL;
 }
 
-/* No two layouts have the same sizes of key and counts. */
 static const struct layout *layout_of(const struct stored_map *flows)
 {
-	for (u32 version = 1; flows && version <= MAPS_LAYOUT_VERSION; version++) {
-		const struct layout *layout = layout_of_version(version);
-
-		if (layout->key_size == flows->info.key_size &&
-		    layout->counts_size == flows->info.value_size)
-			return layout;
-	}
-	return NULL;
+	if (!flows)
+		return NULL;
+	return layout_of_flows(suffix_of(flows), flows->info.key_size, flows->info.value_size);
 }
 
 static void take_tables(struct stored_map *from, const struct stored_map *to, int fragments,

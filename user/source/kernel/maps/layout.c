@@ -55,21 +55,26 @@ static void drain_cpu(u8 *value, const struct table_sizes *sizes, u32 generation
 	drain_front(front, sizes->front_lines, receiver);
 }
 
-const struct layout current_layout = {
-	.version = MAPS_LAYOUT_VERSION,
-	.key_size = sizeof(struct flow_key),
-	.counts_size = sizeof(struct flow_counts),
-	.detail_key_size = sizeof(struct detail_key),
-	.detail_value_size = sizeof(union detail_value),
-	.cpu_value_size = cpu_value_size,
-	.read_flow = read_flow,
-	.read_detail = read_detail,
-	.drain_cpu = drain_cpu,
-};
+#define LAYOUT(number, name_suffix)                                                                \
+	{                                                                                          \
+		.version = (number), .suffix = (name_suffix), .key_size = sizeof(struct flow_key), \
+		.counts_size = sizeof(struct flow_counts),                                         \
+		.detail_key_size = sizeof(struct detail_key),                                      \
+		.detail_value_size = sizeof(union detail_value), .cpu_value_size = cpu_value_size, \
+		.read_flow = read_flow, .read_detail = read_detail, .drain_cpu = drain_cpu,        \
+	}
 
-const struct layout *layout_of_version(u32 version)
+static const struct layout layout_2 = LAYOUT(2, "");
+const struct layout current_layout = LAYOUT(MAPS_LAYOUT_VERSION, ".3");
+
+/* The first two have the same names, and differ in the sizes. */
+const struct layout *layout_of_flows(const char *suffix, size_t key_size, size_t counts_size)
 {
-	if (version == layout_1.version)
-		return &layout_1;
-	return version == current_layout.version ? &current_layout : NULL;
+	static const struct layout *const layouts[] = { &layout_1, &layout_2, &current_layout };
+
+	for (size_t i = 0; i < ARRAY_SIZE(layouts); i++)
+		if (strcmp(layouts[i]->suffix, suffix) == 0 && layouts[i]->key_size == key_size &&
+		    layouts[i]->counts_size == counts_size)
+			return layouts[i];
+	return NULL;
 }

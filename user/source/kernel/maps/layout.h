@@ -21,6 +21,7 @@ struct front_receiver {
 /* All layouts have the same maps. */
 struct layout {
 	u32 version;
+	const char *suffix; /* of the maps' names, but for the fragments' */
 	size_t key_size, counts_size, detail_key_size, detail_value_size;
 	bool narrow_detail_keys; /* they lack the DSCP and the incoming interface */
 	size_t (*cpu_value_size)(const struct table_sizes *sizes);
@@ -33,8 +34,8 @@ struct layout {
 
 extern const struct layout layout_1, current_layout;
 
-/* NULL for a version that only a later release knows. */
-const struct layout *layout_of_version(u32 version);
+/* By its map of flows. NULL for one that only a later release knows. */
+const struct layout *layout_of_flows(const char *suffix, size_t key_size, size_t counts_size);
 
 /* In the current layout. */
 INLINE struct lane *lane_of_cpu(u8 *value, const struct table_sizes *sizes, u32 number)

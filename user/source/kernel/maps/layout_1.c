@@ -149,6 +149,7 @@ static void drain_cpu(u8 *value, const struct table_sizes *sizes, u32 generation
 
 const struct layout layout_1 = {
 	.version = 1,
+	.suffix = "",
 	.key_size = sizeof(struct key_1),
 	.counts_size = sizeof(struct counts_1),
 	.detail_key_size = sizeof(struct detail_key_1),

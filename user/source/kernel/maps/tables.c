@@ -2,6 +2,7 @@
 
 #include <bpf/bpf.h>
 #include <fcntl.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -94,8 +95,10 @@ static int create_map(enum map_index index, const struct table_sizes *sizes)
 	/* Under PREEMPT_RT a thread allocates the entries, and a busy sender can keep it waiting. */
 	LIBBPF_OPTS(bpf_map_create_opts, growing,
 		    .map_flags = programs_can_be_preempted() ? 0 : BPF_F_NO_PREALLOC);
-	const char *name = map_names[index];
+	char name[BPF_OBJ_NAME_LEN];
 
+	snprintf(name, sizeof(name), "%s%s", map_names[index],
+		 index == MAP_FRAGMENTS ? "" : current_layout.suffix);
 	switch (index) {
 	case MAP_CPUS:
 		return bpf_map_create(BPF_MAP_TYPE_ARRAY, name, sizeof(u32),
