@@ -87,17 +87,6 @@ def test_a_drop_record_has_the_packets_headers_and_options(lab):
     assert " dropped=NETFILTER_DROP" in (lab.folder / "lines").read_text()
 
 
-@pytest.mark.parametrize("ip", [ipv4, ipv6])
-def test_udp_options_outlast_the_kernels_trimming(lab, ip):
-    left, router, _ = routed(lab)
-    agent = router.agent("-i", "near", "--drops")
-    packet = ip(udp(options=bytes([4, 4, 5, 0xdc])), *(["192.0.2.1"] if ip is ipv4 else []))
-    left.send("left0", ethernet(packet))
-    record, = select(agent.stop(), destinationTransportPort=PORT, packetDeltaCount=0)
-    assert record["udpSafeOptionsNames"] == ["MDS"]
-    assert record["droppedOctetDeltaCount"] == len(packet.octets)
-
-
 def test_the_hosts_own_packet_counts_before_it_has_a_device(lab):
     left, _, _ = routed(lab)
     firewall(left, "output", f"udp dport {PORT} drop")

@@ -289,7 +289,7 @@ def test_the_service_may_look_up(lab):
     assert "warning" not in container.log
 
 
-def test_a_drop_behind_nat_names_the_host_or_the_router(lab):
+def test_a_drop_behind_nat_names_the_host(lab):
     left, router, right = masquerading(lab)
     agent = router.agent(*BOTH, "--fields", "nat", "--drops")
     right.socket(socket.AF_INET, socket.SOCK_DGRAM).bind((RIGHT[4], PORT))
@@ -299,8 +299,8 @@ def test_a_drop_behind_nat_names_the_host_or_the_router(lab):
     for payload in (b"opens", b"x", b"x"):
         sender.sendto(payload, (RIGHT[4], PORT))
     records = agent.stop()
-    assert (drops(records, sourceIPv4Address=LEFT[4], postNATSourceIPv4Address=FAR[4]) or
-            drops(records, sourceIPv4Address=FAR[4])) == {"NETFILTER_DROP": 2}
+    assert drops(records, sourceIPv4Address=LEFT[4],
+                 postNATSourceIPv4Address=FAR[4]) == {"NETFILTER_DROP": 2}
 
 
 def test_read_says_that_a_capture_lacks_them(tmp_path):

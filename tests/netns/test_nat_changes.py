@@ -197,13 +197,12 @@ def test_tenants_with_one_address_never_get_each_others(lab, network, zones, old
     assert sources(records, flowDirection=1) == {(LEFT[4], OLD): 1, (LEFT[4], NEW): 2}
 
 
-def test_a_drop_for_want_of_ports_never_names_the_host_that_has_them(network):
+def test_a_drop_for_want_of_ports_names_its_sender(network):
     left, router, _ = network
     translate(router, after_routing=f"meta l4proto udp snat ip to {FAR[4]}:2000")
     agent = start(router, "-i", "near", "-i", "far", "--drops")
     left.send("left0", DATAGRAM, *3 * [ethernet(ipv4(udp(), NEIGHBOUR, RIGHT[4]))])
-    assert sources(agent.stop(), packetDeltaCount=0) in ({(NEIGHBOUR, None): 3},
-                                                         {(FAR[4], None): 3})
+    assert sources(agent.stop(), packetDeltaCount=0) == {(NEIGHBOUR, None): 3}
 
 
 def test_a_drop_before_conntrack_has_no_translation(network):
