@@ -30,8 +30,8 @@ STAGE int judge_drop(frame_t *frame, struct parser *parser)
 	if (!frame || !parser || was_harmless(frame, parser))
 		return COUNTER_NONE;
 	parser->seen.key.drop_reason = frame->reason;
-	if (frame->may_be_last_hop && has_no_hop_left(frame, parser))
-		parser->seen.key.flags |= KEY_LAST_HOP;
+	if (frame->cause != KEY_LAST_HOP || has_no_hop_left(frame, parser))
+		parser->seen.key.flags |= frame->cause;
 	if (settings.parser.fields & PARSE_FOR_NAT)
 		restore_key_before_nat(&parser->seen.key, frame->conntrack);
 	return COUNTER_METERED;

@@ -5,18 +5,19 @@
 
 /* What a reason says about a freed packet. The numbers of reasons differ between kernels. */
 enum reason_trait {
-	REASON_ARRIVING = 0x001, /* given only before the stack receives a packet */
-	REASON_LEAVING = 0x002, /* given only on the way out */
-	REASON_BAD_HEADER = 0x004, /* also given for a hop limit that has run out */
-	REASON_NO_SOCKET = 0x008,
-	REASON_OTHER_HOST = 0x010,
+	REASON_ARRIVING = BIT(0), /* given only before the stack receives a packet */
+	REASON_LEAVING = BIT(1), /* given only on the way out */
+	REASON_BAD_HEADER = BIT(2), /* also given for a hop limit that has run out */
+	REASON_NO_SOCKET = BIT(3),
+	REASON_OTHER_HOST = BIT(4),
+	REASON_UNSPECIFIED = BIT(5),
 	/* With each of these, the packets named were not lost. */
-	REASON_SOCKET_CLOSING = 0x020, /* those that a socket has queued */
-	REASON_NO_TAKER = 0x040, /* broadcasts and multicasts */
-	REASON_SPARE_COPY = 0x080, /* the same, on a bridge or a port */
-	REASON_ICMP_HANDLED = 0x100, /* ICMP and IGMP, once they have reached those */
-	REASON_TCP_HANDLED = 0x200, /* segments that have reached TCP */
-	REASON_TCP_PROBE = 0x400, /* the same, if they have no data and no SYN */
+	REASON_SOCKET_CLOSING = BIT(6), /* those that a socket has queued */
+	REASON_NO_TAKER = BIT(7), /* broadcasts and multicasts */
+	REASON_SPARE_COPY = BIT(8), /* the same, on a bridge or a port */
+	REASON_ICMP_HANDLED = BIT(9), /* ICMP and IGMP, once they have reached those */
+	REASON_TCP_HANDLED = BIT(10), /* segments that have reached TCP */
+	REASON_TCP_PROBE = BIT(11), /* the same, if they have no data and no SYN */
 };
 
 #define REASON_ROOM 256 /* reasons beyond this have no traits */

@@ -59,8 +59,12 @@ enum { UDP_KIND_EXP = 127, UDP_KIND_FIRST_UNSAFE = 192, UDP_KIND_UEXP = 254 };
 enum key_flag {
 	KEY_IPV6 = 0x01,
 	KEY_EGRESS = 0x02,
-	KEY_LAST_HOP = 0x04, /* dropped because its hop limit or TTL ran out */
 	KEY_BEFORE_NAT = 0x08, /* a drop, with the addresses that its conntrack entry came with */
+	/* Why it was dropped, where the kernel's reason does not say: one of these values, or none. */
+	KEY_LAST_HOP = 0x04,
+	KEY_NO_ROUTE = 0x80,
+	KEY_NO_NEIGHBOUR = 0x84,
+	KEY_DROP_CAUSE = 0x84,
 	/* What `tunnel_id` is: one of these values, or none. */
 	KEY_VNI = 0x10,
 	KEY_NVGRE_VSID = 0x20,

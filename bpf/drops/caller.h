@@ -9,6 +9,7 @@ enum caller {
 	CALLER_OTHER,
 	CALLER_OF_COPY, /* what it frees has gone on as another buffer */
 	CALLER_READING_UDP,
+	CALLER_WITHOUT_NEIGHBOUR,
 };
 
 /* Looking a name up takes microseconds. A caller that shares its place with another pays again. */
@@ -44,6 +45,9 @@ static const struct {
 	{ "udpv6_recvmsg", CALLER_READING_UDP },
 	{ "first_packet_l", CALLER_READING_UDP },
 	{ "__first_packet", CALLER_READING_UDP },
+	/* IPv6 gives no reason for a neighbour that does not answer. */
+	{ "ndisc_error_re", CALLER_WITHOUT_NEIGHBOUR },
+	{ "neigh_invalida", CALLER_WITHOUT_NEIGHBOUR },
 };
 
 static const char symbol_format[] SEC(".rodata") = "%ps";

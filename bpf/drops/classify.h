@@ -103,11 +103,12 @@ INLINE struct drop_interface interface_at(u32 ifindex)
 }
 
 /* A sniffer's copy, or an error's, is marked outgoing. The sender's own of a multicast is looped. */
-INLINE bool is_no_packet(const struct freeing *freeing, const struct buffer_state *state, u32 type)
+INLINE bool is_no_packet(const struct freeing *freeing, const struct buffer_state *state, u32 type,
+			 enum caller caller)
 {
 	return type == PACKET_OUTGOING || type == PACKET_LOOPBACK ||
 	       (!freeing->skb->skb_iif && (!state->data || state->data > state->network)) ||
-	       caller_at(freeing->caller) == CALLER_OF_COPY;
+	       caller == CALLER_OF_COPY;
 }
 
 /* `changed_device` is for a packet whose device is not the one that it came in by, nor its master. */
@@ -120,7 +121,7 @@ INLINE enum whereabouts whereabouts_of(const frame_t *frame, const struct sk_buf
 		return WAS_OUTBOUND;
 	if (!state->device)
 		return skb->sk ? WAS_QUEUED : WAS_INBOUND;
-	if (frame->pulled < 0 || frame->traits & REASON_LEAVING)
+	if (frame->pulled < 0 || frame->traits & REASON_LEAVING || frame->cause == KEY_NO_NEIGHBOUR)
 		return WAS_OUTBOUND;
 	if (skb->skb_iif)
 		return changed_device ? WAS_OUTBOUND : WAS_INBOUND;
@@ -203,12 +204,25 @@ INLINE void read_offloads(frame_t *frame, const struct sk_buff *skb)
  * A hop limit is checked once a route leads away from the host. Other faults of a header are found
  * before there is a route, or behind a local one.
  */
-INLINE bool is_being_forwarded(const frame_t *frame, const struct sk_buff *skb)
+INLINE bool is_being_forwarded(const frame_t *frame, const struct dst_entry *route)
 {
-	const struct dst_entry *route = route_of(skb);
 	const struct net_device *onward = route ? BPF_CORE_READ(route, dev) : NULL;
 
 	return !frame->pulled && onward && BPF_CORE_READ(onward, type) != DEVICE_LOOPBACK;
+}
+
+/* A route that rejects, such as a blackhole, holds the error that it stands for. */
+INLINE u8 cause_of(const frame_t *frame, const struct sk_buff *skb, enum caller caller)
+{
+	const struct dst_entry *route = route_of(skb);
+
+	if (frame->traits & REASON_BAD_HEADER)
+		return is_being_forwarded(frame, route) ? KEY_LAST_HOP : 0;
+	if (!(frame->traits & REASON_UNSPECIFIED))
+		return 0;
+	if (caller == CALLER_WITHOUT_NEIGHBOUR)
+		return KEY_NO_NEIGHBOUR;
+	return route && BPF_CORE_READ(route, error) ? KEY_NO_ROUTE : 0;
 }
 
 /* Fills the frame. Returns false for what is no packet, or not at an interface that is metered. */
@@ -217,8 +231,9 @@ INLINE bool classify(frame_t *frame, const struct freeing *freeing,
 {
 	const struct sk_buff *skb = freeing->skb;
 	u32 type = BPF_CORE_READ_BITFIELD(skb, pkt_type), reason = freeing->reason;
+	enum caller caller = caller_at(freeing->caller);
 
-	if (is_no_packet(freeing, state, type))
+	if (is_no_packet(freeing, state, type, caller))
 		return false;
 	frame->reason = reason;
 	frame->traits = reason < REASON_ROOM ?
@@ -226,11 +241,10 @@ INLINE bool classify(frame_t *frame, const struct freeing *freeing,
 				0;
 	frame->pulled = state->data - state->network;
 	frame->ethertype = BE16(skb->protocol);
+	frame->cause = cause_of(frame, skb, caller);
 	if (!locate(frame, skb, state))
 		return false;
 	frame->to_many = type == PACKET_BROADCAST || type == PACKET_MULTICAST;
-	frame->may_be_last_hop =
-		frame->traits & REASON_BAD_HEADER && is_being_forwarded(frame, skb);
 	frame->conntrack = bpf_core_field_exists(skb->_nfct) ? skb->_nfct : 0;
 	read_offloads(frame, skb);
 	capture(frame, skb, find_start(frame, skb, state));

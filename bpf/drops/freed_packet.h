@@ -17,7 +17,7 @@ struct freed_packet {
 	u32 whereabouts;
 	int pulled; /* how far the kernel had got past the network header; negative before it */
 	u32 ifindex, came_by;
-	bool may_be_last_hop;
+	u8 cause; /* of KEY_DROP_CAUSE. KEY_LAST_HOP is only a suspicion, until the header is read */
 	bool to_many; /* its link header says so */
 	bool promiscuous, floods; /* its device is so; its device is a bridge or a port */
 	u8 link_size; /* an Ethernet header before the network header, or nothing */

@@ -35,6 +35,7 @@ struct sock {
 };
 
 struct dst_entry {
+	short error;
 	struct net_device *dev;
 };
 

@@ -10,9 +10,9 @@ from typing import Callable, NamedTuple
 import pytest
 
 from harness.packets import (DST, HOP, PORT, RH, SKIPPED_OPTION, Layer, address, chain, checksum,
-                             ethernet, fragments, ipv6, udp, with_options)
-from harness.programs import KERNEL, ROOT, select, wait_for
-from harness.router import NOWHERE, RIGHT, firewall, routed
+                             ethernet, fragments, ipv4, ipv6, udp, with_options)
+from harness.programs import KERNEL, PROGRAM, ROOT, run, select, wait_for
+from harness.router import LEFT, NOWHERE, RIGHT, drops, firewall, routed
 from harness.traffic import tcp_transfer
 
 ROUTER, SENDER = "2001:db8::2", "2001:db8::1"
@@ -49,6 +49,12 @@ def command(*words):
     return lambda router: router.run(*words)
 
 
+def route_by_silent_neighbour(router):
+    router.sysctl("ipv6/neigh/far/retrans_time_ms", 50)
+    router.sysctl("ipv4/neigh/far/retrans_time_ms", 50)
+    router.ip("route add default via 2001:db8:1::9", "route add default via 198.51.100.9")
+
+
 class Cause(NamedTuple):
     packets: list
     setup: Callable = None
@@ -58,6 +64,7 @@ class Cause(NamedTuple):
 
 
 IN_PIECES = list(fragments(6, datagram(ROUTER, bytes(2000)), 1280))
+REJECTING = "blackhole", "unreachable", "prohibit"
 SHAPER = "tc qdisc replace dev far root tbf rate 1mbit burst 2000 limit".split()
 
 # By the words with which the row's cause starts.
@@ -90,6 +97,12 @@ CAUSES = {
                                  cured_packets=IN_PIECES),
     "No route": Cause(onward(destination=NOWHERE[6]), status=131,
                       cure=command("ip", "route", "add", "default", "via", RIGHT[6])),
+    **{f"A route of the type `{kind}`": Cause(
+        onward(), command("ip", "route", "add", kind, RIGHT[6]),
+        command("ip", "route", "delete", kind, RIGHT[6]), status=131) for kind in REJECTING},
+    "The next hop does not answer": Cause(
+        onward(destination=NOWHERE[6]), route_by_silent_neighbour, status=132,
+        cure=command("ip", "route", "replace", "default", "via", RIGHT[6])),
     "A firewall rule": Cause(onward(), lambda router: firewall(router, "forward", "drop"),
                              command("nft", "flush", "ruleset"), status=130),
     "The next link's MTU": Cause(onward(payload=bytes(1400)),
@@ -114,6 +127,26 @@ def test_every_row_has_a_test():
     assert sorted(name for cause, _ in rows() for name in CAUSES
                   if cause.startswith(name)) == sorted(CAUSES)
     assert len(list(rows())) == len(CAUSES)
+
+
+@pytest.mark.parametrize("kind", REJECTING)
+def test_a_rejecting_route_for_ipv4(lab, kind):
+    left, router, _ = routed(lab)
+    router.ip(f"route add {kind} {RIGHT[4]}")
+    path = lab.folder / "flows.ipfix"
+    agent = router.agent("-i", "near", "--drops", "-e", f"file:{path}")
+    left.send("left0", ethernet(ipv4(udp(), LEFT[4], RIGHT[4])))
+    assert drops(agent.stop(), forwardingStatus=131) == {"NOT_SPECIFIED": 1}
+    assert " dropped=NOT_SPECIFIED no-route " in run(PROGRAM, "read", path).stdout
+
+
+def test_a_silent_neighbour_for_ipv4(lab):
+    left, router, _ = routed(lab)
+    route_by_silent_neighbour(router)
+    agent = router.agent("-i", "near", "--drops")
+    left.send("left0", ethernet(ipv4(udp(), LEFT[4], NOWHERE[4])))
+    wait_for(lambda: agent.status()["drops"]["metered"])
+    assert drops(agent.stop(), forwardingStatus=132, interfaceName="far") == {"NEIGH_FAILED": 1}
 
 
 def kernel_knows(reason):

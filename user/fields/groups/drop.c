@@ -15,6 +15,24 @@ enum {
 	DROPPED_REVERSE_PATH = 140,
 };
 
+static const struct cause {
+	u8 flags, status;
+	const char *word;
+} causes[] = {
+	{ KEY_LAST_HOP, DROPPED_LAST_HOP, " last-hop" },
+	{ KEY_NO_ROUTE, DROPPED_UNROUTABLE, " no-route" },
+	{ KEY_NO_NEIGHBOUR, DROPPED_NO_NEIGHBOUR, " no-neighbour" },
+};
+
+/* NULL if the reason says all that is known. */
+static const struct cause *cause_of(const struct flow_key *key)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(causes); i++)
+		if ((key->flags & KEY_DROP_CAUSE) == causes[i].flags)
+			return &causes[i];
+	return NULL;
+}
+
 static u8 forwarding_status(const struct flow_key *key)
 {
 	static const struct {
@@ -37,8 +55,8 @@ static u8 forwarding_status(const struct flow_key *key)
 	};
 	const char *name = drop_reason_name(key->drop_reason);
 
-	if (key->flags & KEY_LAST_HOP)
-		return DROPPED_LAST_HOP;
+	if (cause_of(key))
+		return cause_of(key)->status;
 	for (size_t i = 0; i < ARRAY_SIZE(nearest); i++)
 		if (strncmp(name, nearest[i].start, strlen(nearest[i].start)) == 0)
 			return nearest[i].status;
@@ -65,6 +83,7 @@ static void encode(struct encoded_record *out, const struct record_view *view)
 static void decode(struct flow_record *record, const struct values *values)
 {
 	struct flow *flow = &record->flow;
+	u64 status = get_unsigned(values, IE_FORWARDING_STATUS);
 	char name[DROP_REASON_NAME_SIZE];
 
 	if (!value_of(values, IE_DROPPED_PACKETS) ||
@@ -73,8 +92,9 @@ static void decode(struct flow_record *record, const struct values *values)
 	flow->key.drop_reason = drop_reason_number(name);
 	flow->counts.packets = get_unsigned(values, IE_DROPPED_PACKETS);
 	flow->counts.octets = get_unsigned(values, IE_DROPPED_OCTETS);
-	if (get_unsigned(values, IE_FORWARDING_STATUS) == DROPPED_LAST_HOP)
-		flow->key.flags |= KEY_LAST_HOP;
+	for (size_t i = 0; i < ARRAY_SIZE(causes); i++)
+		if (status == causes[i].status && status != forwarding_status(&flow->key))
+			flow->key.flags |= causes[i].flags;
 }
 
 static void show(struct text *out, const struct record_view *view,
@@ -84,8 +104,8 @@ static void show(struct text *out, const struct record_view *view,
 
 	text_add(out, " dropped=");
 	text_add_printable(out, drop_reason_name(key->drop_reason));
-	if (key->flags & KEY_LAST_HOP)
-		text_add(out, " last-hop");
+	if (cause_of(key))
+		text_add(out, cause_of(key)->word);
 }
 
 const struct field_group drop_group = { applies, encode, decode, show, .plain_shapes = 2 };

@@ -7,8 +7,8 @@ static const struct {
 	const char *pattern;
 	u16 traits;
 } reasons[] = {
-	{ "NOT_SPECIFIED",
-	  REASON_SOCKET_CLOSING | REASON_NO_TAKER | REASON_ICMP_HANDLED | REASON_TCP_HANDLED },
+	{ "NOT_SPECIFIED", REASON_UNSPECIFIED | REASON_SOCKET_CLOSING | REASON_NO_TAKER |
+				   REASON_ICMP_HANDLED | REASON_TCP_HANDLED },
 	/* An echo reply has no socket although a raw one has taken it. */
 	{ "NO_SOCKET", REASON_NO_SOCKET | REASON_NO_TAKER | REASON_ICMP_HANDLED },
 	{ "IPV6_NDISC_NS_OTHERHOST", REASON_ICMP_HANDLED },
