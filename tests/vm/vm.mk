@@ -10,7 +10,9 @@ VM_TESTS_newest := tests/kernel
 VM_TESTS_6.18-rt := tests/kernel,tests/netns/test_preemption.py
 VM_TESTS_6.12 := tests/kernel/test_compilers.c
 
-DROPS := tests/netns/test_drops.py,tests/netns/test_drop_causes.py
+STANDING := tests/netns/test_healthy_traffic.py,tests/netns/test_conservation.py
+DROPS := tests/netns/test_drops.py,tests/netns/test_drop_causes.py,tests/netns/test_drop_sites.py
+DROPS := $(DROPS),tests/netns/test_frames.py,$(STANDING)
 # The guests have no collectors.
 LOOKUPS := tests/netns/test_nat.py,tests/netns/test_routes.py,--deselect=netns/test_nat.py::test_nfdump
 VM_LIVE_TESTS_6.1 := tests/vm,tests/netns/test_offloads.py,$(DROPS),$(LOOKUPS)
