@@ -204,9 +204,9 @@ INLINE void read_offloads(frame_t *frame, const struct sk_buff *skb)
  * A hop limit is checked once a route leads away from the host. Other faults of a header are found
  * before there is a route, or behind a local one.
  */
-INLINE bool is_being_forwarded(const frame_t *frame, const struct dst_entry *route)
+INLINE bool is_being_forwarded(const frame_t *frame, struct dst_entry *route)
 {
-	const struct net_device *onward = route ? BPF_CORE_READ(route, dev) : NULL;
+	struct net_device *onward = route ? BPF_CORE_READ(route, dev) : NULL;
 
 	return !frame->pulled && onward && BPF_CORE_READ(onward, type) != DEVICE_LOOPBACK;
 }
@@ -214,7 +214,7 @@ INLINE bool is_being_forwarded(const frame_t *frame, const struct dst_entry *rou
 /* A route that rejects, such as a blackhole, holds the error that it stands for. */
 INLINE u8 cause_of(const frame_t *frame, const struct sk_buff *skb, enum caller caller)
 {
-	const struct dst_entry *route = route_of(skb);
+	struct dst_entry *route = route_of(skb);
 
 	if (frame->traits & REASON_BAD_HEADER)
 		return is_being_forwarded(frame, route) ? KEY_LAST_HOP : 0;

@@ -33,20 +33,20 @@ INLINE bool socket_is_ours(const struct sock *socket)
 	       is_our_inode(socket->__sk_common.skc_net.net->ns.inum);
 }
 
-INLINE const struct dst_entry *route_of(const struct sk_buff *skb)
+INLINE struct dst_entry *route_of(const struct sk_buff *skb)
 {
 	return (struct dst_entry *)(skb->_skb_refdst & ~NOT_COUNTED_FLAG);
 }
 
-INLINE bool route_is_ours(const struct dst_entry *route)
+INLINE bool route_is_ours(struct dst_entry *route)
 {
 	return route && is_our_inode(BPF_CORE_READ(route, dev, nd_net.net, ns.inum));
 }
 
 INLINE u32 first_argument_of_call(struct task_struct *task)
 {
-	const struct pt_regs___x86 *x86 = (void *)bpf_task_pt_regs(task);
-	const struct pt_regs___arm64 *arm64 = (const void *)x86;
+	struct pt_regs___x86 *x86 = (void *)bpf_task_pt_regs(task);
+	struct pt_regs___arm64 *arm64 = (void *)x86;
 
 	if (bpf_core_field_exists(x86->di))
 		return BPF_CORE_READ(x86, di);
@@ -54,12 +54,12 @@ INLINE u32 first_argument_of_call(struct task_struct *task)
 }
 
 /* The socket that the task's system call is about, or NULL. */
-INLINE const struct sock *socket_of_call(struct task_struct *task)
+INLINE struct sock *socket_of_call(struct task_struct *task)
 {
-	const struct fdtable *table = BPF_CORE_READ(task, files, fdt);
+	struct fdtable *table = BPF_CORE_READ(task, files, fdt);
 	u32 fd = first_argument_of_call(task);
-	const struct file *file = NULL;
-	const struct socket *socket;
+	struct file *file = NULL;
+	struct socket *socket;
 
 	if (fd >= BPF_CORE_READ(table, max_fds))
 		return NULL;
@@ -75,7 +75,7 @@ INLINE const struct sock *socket_of_call(struct task_struct *task)
 STAGE int reader_is_ours(u32 port)
 {
 	struct task_struct *task = bpf_get_current_task_btf();
-	const struct sock *socket = socket_of_call(task);
+	struct sock *socket = socket_of_call(task);
 
 	if (socket && is_ip_family(BPF_CORE_READ(socket, __sk_common.skc_family)) &&
 	    BPF_CORE_READ(socket, __sk_common.skc_num) == port)
