@@ -12,7 +12,6 @@
 #define FRAGMENT_LIFETIME_NS (60 * NS_PER_SECOND)
 #define OVERTAKING_LIFETIME_NS NS_PER_SECOND
 #define TUNNEL_MAX_TRAILER 64 /* padding and checksums behind the inner packet */
-#define FRAGMENT_UNIT 8
 
 /* Whoever includes this defines these two. The first returns NULL if there is no entry. */
 INLINE struct first_fragment *fragments_find(void *table, const struct fragment_key *key);
@@ -98,16 +97,22 @@ INLINE u32 note_overtakers(const struct fragment_tracking *tracking,
 	return before;
 }
 
-/* A tunnel's later fragments stay out of the records only for the octets that the first claimed. */
+/*
+ * A tunnel's later fragments stay out of the records only for the octets that the first claimed.
+ * One that is mostly headers is charged for those. A drop is covered only by a drop.
+ */
 INLINE bool tunnel_covers(const struct fragment_tracking *tracking, struct first_fragment *first,
-			  u16 place, u32 payload)
+			  const struct parser *parser)
 {
-	payload = MAX(payload, FRAGMENT_UNIT);
-	if (payload > first->octets)
+	u32 payload = parser->end - parser->transport_start;
+	u32 charge = MAX(payload, parser->transport_start - parser->ip_start);
+
+	if (!first->octets || payload > first->octets)
 		return false;
-	first->octets -= payload;
-	if (first->place == place)
-		remember(tracking, first);
+	if (first->place != parser->seen.sighting.place)
+		return !parser->seen.key.drop_reason;
+	first->octets -= MIN(charge, first->octets);
+	remember(tracking, first);
 	return true;
 }
 
@@ -126,8 +131,7 @@ INLINE enum counter join_first(struct fragment_tracking *tracking, struct parser
 		known |= recall(tracking, FRAGMENT_LIFETIME_NS, &first);
 	}
 	if (known && first.flags & FIRST_OF_TUNNEL)
-		known = tunnel_covers(tracking, &first, sighting->place,
-				      parser->end - parser->transport_start);
+		known = tunnel_covers(tracking, &first, parser);
 	if (!known) {
 		seen->remark = COUNTER_FRAGMENT_UNMATCHED;
 		if (tracking->tunnels && seen->key.protocol != PROTOCOL_TCP)

@@ -132,6 +132,32 @@ TEST(later_fragments_hide_no_more_than_the_first_one_claimed)
 	}
 }
 
+TEST(nor_do_their_headers)
+{
+	FOR_ALL_PATHS(path) {
+		rig_open(&rig, path, (struct rig_options){ .decap = "all" });
+		packet_ethernet(&packet);
+		packet_ipv6(&packet, 2);
+		packet_fragment(&packet, 9, 0, true);
+		packet_next_header(&packet, PROTOCOL_IPV4);
+		packet_add(&packet, OCTETS(0x45, 0, 3000 / 256, 3000 % 256, 0, 0, 0, 0, 64, 1));
+		packet_add(&packet, NULL, 22);
+		packet_end(&packet);
+		rig_send(&rig, &packet, 1);
+		packet_ethernet(&packet);
+		packet_ipv6(&packet, 2);
+		packet_extension_header(&packet, PROTOCOL_DESTINATION, 1024);
+		packet_fragment(&packet, 9, 32, true);
+		packet_next_header(&packet, PROTOCOL_IPV4);
+		packet_add(&packet, NULL, 8);
+		packet_end(&packet);
+		rig_send(&rig, &packet, 50);
+		assert_int_equal(collect_total().packets, 1 + 47);
+		assert_int_equal(rig.tally.counters[COUNTER_TUNNEL_FRAGMENT], 3);
+		rig_close(&rig);
+	}
+}
+
 /* Seven standard deviations. */
 static void assert_a_share_was_sampled(u64 datagrams)
 {
@@ -184,5 +210,5 @@ TEST(so_is_a_tunnels_packet)
 TEST_MAIN(CASE(tenants_with_the_same_addresses_keep_their_ports),
 	  CASE(a_later_fragment_may_take_another_link),
 	  CASE(a_tunnels_octets_count_once_in_any_order),
-	  CASE(later_fragments_hide_no_more_than_the_first_one_claimed),
+	  CASE(later_fragments_hide_no_more_than_the_first_one_claimed), CASE(nor_do_their_headers),
 	  CASE(a_datagram_is_sampled_whole_or_not_at_all), CASE(so_is_a_tunnels_packet))
