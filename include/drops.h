@@ -11,13 +11,14 @@ enum reason_trait {
 	REASON_NO_SOCKET = BIT(3),
 	REASON_OTHER_HOST = BIT(4),
 	REASON_UNSPECIFIED = BIT(5),
+	REASON_SOCKET_FULL = BIT(6),
 	/* With each of these, the packets named were not lost. */
-	REASON_SOCKET_CLOSING = BIT(6), /* those that a socket has queued */
-	REASON_NO_TAKER = BIT(7), /* broadcasts and multicasts */
-	REASON_SPARE_COPY = BIT(8), /* the same, on a bridge or a port */
-	REASON_ICMP_HANDLED = BIT(9), /* ICMP and IGMP, once they have reached those */
-	REASON_TCP_HANDLED = BIT(10), /* segments that have reached TCP */
-	REASON_TCP_PROBE = BIT(11), /* the same, if they have no data and no SYN */
+	REASON_SOCKET_CLOSING = BIT(7), /* those that a socket has queued */
+	REASON_NO_TAKER = BIT(8), /* broadcasts and multicasts */
+	REASON_SPARE_COPY = BIT(9), /* the same, on a bridge or a port */
+	REASON_ICMP_HANDLED = BIT(10), /* ICMP and IGMP, once they have reached those */
+	REASON_TCP_HANDLED = BIT(11), /* segments that have reached TCP */
+	REASON_TCP_PROBE = BIT(12), /* the same, if they have no data and no SYN */
 };
 
 #define REASON_ROOM 256 /* reasons beyond this have no traits */

@@ -10,6 +10,7 @@ enum caller {
 	CALLER_OF_COPY, /* what it frees has gone on as another buffer */
 	CALLER_READING_UDP,
 	CALLER_WITHOUT_NEIGHBOUR,
+	CALLER_FRAGMENTING,
 };
 
 /* Looking a name up takes microseconds. A caller that shares its place with another pays again. */
@@ -48,6 +49,8 @@ static const struct {
 	/* IPv6 gives no reason for a neighbour that does not answer. */
 	{ "ndisc_error_re", CALLER_WITHOUT_NEIGHBOUR },
 	{ "neigh_invalida", CALLER_WITHOUT_NEIGHBOUR },
+	{ "ip_do_fragment", CALLER_FRAGMENTING },
+	{ "ip6_fragment", CALLER_FRAGMENTING },
 };
 
 static const char symbol_format[] SEC(".rodata") = "%ps";
@@ -83,7 +86,7 @@ STAGE int caller_at(u64 address)
 			 sizeof(address)) < 0)
 		return CALLER_OTHER;
 	*known = (struct known_caller){ address, CALLER_OTHER };
-#pragma GCC unroll 16
+#pragma GCC unroll 32
 	for (u32 i = 0; i < ARRAY_SIZE(named_callers); i++)
 		if (is_named_caller(&symbol, i))
 			known->kind = named_callers[i].kind;

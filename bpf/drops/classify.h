@@ -9,6 +9,7 @@
  *	from UDP's queue		past IP		a number	NULL	incoming
  *	from another socket's queue	anywhere	NULL, a node	set	incoming
  *	before it has a route's device	at IP		NULL		set	0
+ *	just put into a tunnel		at IP		the tunnel	any	0
  *	on the way out			at IP, before	outgoing	any	incoming, 0
  *	as a part of a GRO packet	past IP		incoming	NULL	0
  *	as a route query's dummy	at `head`	any		any	0
@@ -33,6 +34,8 @@
 #define DEVICE_LOOPBACK 772
 #define DEVICE_PROMISCUOUS 0x100
 #define UDP_DESTINATION_PORT_OFFSET 2
+#define ORIGIN_TIMESTAMPING 4
+#define DATA_REFERENCE_BITS 0xffff
 
 /* By ifindex, of struct drop_interface. */
 struct hash_map interfaces SEC(".maps");
@@ -102,6 +105,15 @@ INLINE struct drop_interface interface_at(u32 ifindex)
 	return known ? *known : (struct drop_interface){ 0 };
 }
 
+/* A sender's copy with the time of sending, which its socket had no room for. */
+INLINE bool is_timestamp(const struct sk_buff *skb)
+{
+	struct sock_exterr_skb *note = (void *)((u64)skb + bpf_core_field_offset(skb->cb));
+
+	return !skb->sk && BPF_CORE_READ(note, ee.ee_errno) == ENOMSG &&
+	       BPF_CORE_READ(note, ee.ee_origin) == ORIGIN_TIMESTAMPING;
+}
+
 /* A sniffer's copy, or an error's, is marked outgoing. The sender's own of a multicast is looped. */
 INLINE bool is_no_packet(const struct freeing *freeing, const struct buffer_state *state, u32 type,
 			 enum caller caller)
@@ -127,6 +139,20 @@ INLINE enum whereabouts whereabouts_of(const frame_t *frame, const struct sk_buf
 		return changed_device ? WAS_OUTBOUND : WAS_INBOUND;
 	/* A bridge also takes the link header off what the host sends. */
 	return skb->mac_header < state->network && !frame->floods ? WAS_INBOUND : WAS_OUTBOUND;
+}
+
+/* Until it gets its route's device and a link header, a tunnel's packet still names the tunnel. */
+INLINE bool has_stale_device(const frame_t *frame, const struct sk_buff *skb,
+			     const struct buffer_state *state)
+{
+	struct dst_entry *route = route_of(skb);
+	struct net_device *onward;
+
+	if (skb->skb_iif || frame->pulled || !state->device || !route ||
+	    skb->mac_header < state->network)
+		return false;
+	onward = BPF_CORE_READ(route, dev);
+	return onward && BPF_CORE_READ(onward, ifindex) != state->device->ifindex;
 }
 
 /* Sets the whereabouts and the interfaces. Returns false if none of those is ours to meter. */
@@ -188,13 +214,14 @@ INLINE void capture(frame_t *frame, const struct sk_buff *skb, u32 start)
 	frame->length = MAX(frame->captured + skb->data_len, length);
 }
 
-INLINE void read_offloads(frame_t *frame, const struct sk_buff *skb)
+INLINE void read_shared_info(frame_t *frame, const struct sk_buff *skb)
 {
 	struct skb_shared_info *shared = (void *)((u64)skb->head + skb->end);
 	bool tagged = bpf_core_field_exists(skb->vlan_present) ?
 			      BPF_CORE_READ_BITFIELD(skb, vlan_present) :
 			      skb->vlan_proto != 0;
 
+	frame->has_copies = (BPF_CORE_READ(shared, dataref.counter) & DATA_REFERENCE_BITS) > 1;
 	frame->segment_size = BPF_CORE_READ(shared, gso_size);
 	frame->segments = frame->segment_size ? BPF_CORE_READ(shared, gso_segs) : 0;
 	frame->tag = tagged ? vlan_tag(skb->vlan_tci) : 0;
@@ -225,9 +252,23 @@ INLINE u8 cause_of(const frame_t *frame, const struct sk_buff *skb, enum caller 
 	return route && BPF_CORE_READ(route, error) ? KEY_NO_ROUTE : 0;
 }
 
+/*
+ * Once a fragment is dropped, the kernel also frees the whole that it was cutting up, or the rest of
+ * that. The datagram is lost once.
+ */
+INLINE bool follows_its_fragment(frame_t *frame, enum caller caller)
+{
+	u64 jiffies = bpf_jiffies64();
+
+	if (caller == CALLER_FRAGMENTING)
+		return jiffies - frame->outbound_jiffies <= 1;
+	if (frame->whereabouts == WAS_OUTBOUND)
+		frame->outbound_jiffies = jiffies;
+	return false;
+}
+
 /* Fills the frame. Returns false for what is no packet, or not at an interface that is metered. */
-INLINE bool classify(frame_t *frame, const struct freeing *freeing,
-		     const struct buffer_state *state)
+INLINE bool classify(frame_t *frame, const struct freeing *freeing, struct buffer_state *state)
 {
 	const struct sk_buff *skb = freeing->skb;
 	u32 type = BPF_CORE_READ_BITFIELD(skb, pkt_type), reason = freeing->reason;
@@ -242,11 +283,15 @@ INLINE bool classify(frame_t *frame, const struct freeing *freeing,
 	frame->pulled = state->data - state->network;
 	frame->ethertype = BE16(skb->protocol);
 	frame->cause = cause_of(frame, skb, caller);
-	if (!locate(frame, skb, state))
+	if (has_stale_device(frame, skb, state))
+		state->device = NULL;
+	if (!locate(frame, skb, state) ||
+	    (frame->traits & REASON_UNSPECIFIED && is_timestamp(skb)) ||
+	    follows_its_fragment(frame, caller))
 		return false;
 	frame->to_many = type == PACKET_BROADCAST || type == PACKET_MULTICAST;
 	frame->conntrack = bpf_core_field_exists(skb->_nfct) ? skb->_nfct : 0;
-	read_offloads(frame, skb);
+	read_shared_info(frame, skb);
 	capture(frame, skb, find_start(frame, skb, state));
 	return true;
 }

@@ -39,13 +39,28 @@ struct dst_entry {
 	struct net_device *dev;
 };
 
+struct sock_extended_err {
+	u32 ee_errno;
+	u8 ee_origin;
+};
+
+struct sock_exterr_skb {
+	struct sock_extended_err ee;
+};
+
+typedef struct {
+	int counter;
+} atomic_t;
+
 struct skb_shared_info {
+	atomic_t dataref;
 	unsigned short gso_size, gso_segs;
 };
 
 struct sk_buff {
 	struct net_device *dev;
 	struct sock *sk;
+	char cb[48];
 	unsigned long _skb_refdst, _nfct;
 	unsigned int len, data_len;
 	int skb_iif;

@@ -11,18 +11,20 @@ import struct
 import pytest
 
 from harness.lab import IFF_TAP
-from harness.packets import (DST, HOP, PORT, SKIPPED_OPTION, Layer, ethernet, ipv4, ipv6, udp,
-                             with_options)
+from harness.packets import (DST, HOP, PORT, SKIPPED_OPTION, Layer, ethernet, fragments, ipv4,
+                             ipv6, udp, with_options)
 from harness.programs import select, totals, wait_for
 from harness.router import drops, firewall
 from harness.traffic import family_of
 from harness.tunnels import UDP_SEGMENT
 
 IFF_NAPI_FRAGS = 0x30
+SO_TIMESTAMPING, SOFTWARE_SENDING_TIMES = 37, 0x12
 MAC = "02:00:00:00:00:02"
 HERE = {4: "192.0.2.2", 6: "2001:db8::2"}
 THERE = {4: "192.0.2.1", 6: "2001:db8::1"}
 DATAGRAM = ethernet(ipv4(udp(), THERE[4]))
+BROADCAST = 6 * b"\xff" + ethernet(ipv4(udp(), THERE[4], "192.0.2.255"))[6:]
 TO_PORT = {"destinationTransportPort": PORT}
 STACKS = {
     "bridge": [f"link add top address {MAC} type bridge", "link set right0 master top"],
@@ -42,6 +44,17 @@ def stack(namespace, kind):
     namespace.ip(*STACKS[kind], "link set top up")
     namespace.add_addresses("top", f"{HERE[4]}/24")
     wait_for(lambda: "state UP" in namespace.ip("link show top"))
+
+
+def add_tunnel(namespace):
+    namespace.ip(f"link add tunnel up type vxlan id 7 remote {THERE[4]} dstport 4789",
+                 "address add 10.0.0.2/24 dev tunnel",
+                 "neighbour add 10.0.0.1 dev tunnel lladdr 02:00:00:00:00:09",
+                 f"neighbour add {THERE[4]} dev right0 lladdr 02:00:00:00:00:01")
+
+
+def block_queue(namespace, interface):
+    namespace.run("tc", "qdisc", "add", "dev", interface, "root", "pfifo", "limit", 0)
 
 
 def packet_of(version, inner):
@@ -135,11 +148,8 @@ def test_options_that_udp_has_trimmed_off_are_not_read(lab, paged):
 @pytest.mark.parametrize("flags", [[], ["--decap", "vxlan"]])
 def test_a_dropped_gso_tunnel_packet_counts_as_it_was_metered(lab, flags):
     _, right = host_pair(lab)
-    right.ip(f"link add tunnel up type vxlan id 7 remote {THERE[4]} dstport 4789",
-             "address add 10.0.0.2/24 dev tunnel",
-             "neighbour add 10.0.0.1 dev tunnel lladdr 02:00:00:00:00:09",
-             f"neighbour add {THERE[4]} dev right0 lladdr 02:00:00:00:00:01")
-    right.run("tc", "qdisc", "add", "dev", "right0", "root", "pfifo", "limit", 0)
+    add_tunnel(right)
+    block_queue(right, "right0")
     agent = right.agent("-i", "right0", "--drops", *flags)
     sender = right.socket(socket.AF_INET, socket.SOCK_DGRAM)
     sender.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, 1000)
@@ -181,10 +191,9 @@ def test_a_frame_for_another_host_is_a_drop_unless_all_were_asked_for(lab):
 def test_a_broadcast_is_a_drop_if_the_firewall_takes_it(lab):
     left, right = host_pair(lab)
     agent = right.agent("-i", "right0", "--drops")
-    broadcast = 6 * b"\xff" + ethernet(ipv4(udp(), THERE[4], "192.0.2.255"))[6:]
-    left.send("left0", *5 * [broadcast])
+    left.send("left0", *5 * [BROADCAST])
     firewall(right, "input", f"udp dport {PORT} drop")
-    left.send("left0", *2 * [broadcast])
+    left.send("left0", *2 * [BROADCAST])
     assert drops(agent.stop()) == {"NETFILTER_DROP": 2}
 
 
@@ -219,3 +228,69 @@ def test_a_full_listen_queue_drops_unseen(lab):
         late.connect((HERE[4], PORT))
     wait_for(lambda: right.run("nstat", "-asz", "TcpExtListenOverflows").stdout.split()[2] != "0")
     assert drops(agent.stop()) == {}
+
+
+def test_a_timestamp_that_finds_no_room_is_no_drop(lab):
+    left, right = host_pair(lab)
+    left.socket(socket.AF_INET, socket.SOCK_DGRAM).bind((THERE[4], PORT))
+    agent = right.agent("-i", "right0", "--drops")
+    sender = right.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    sender.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1)
+    sender.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPING, SOFTWARE_SENDING_TIMES)
+    for _ in range(30):
+        sender.sendto(b"data", (THERE[4], PORT))
+    records = agent.stop()
+    assert totals(records, **TO_PORT)[0] == 30 and drops(records) == {}
+
+
+@pytest.mark.parametrize("with_room", [False, True])
+def test_a_broadcast_is_lost_once_and_only_if_no_listener_has_room(lab, with_room):
+    left, right = host_pair(lab)
+    listeners = [right.socket(socket.AF_INET, socket.SOCK_DGRAM) for _ in range(3)]
+    for listener in listeners:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        if not with_room or listener is not listeners[1]:
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1)
+        listener.bind(("", PORT))
+    left.send("left0", *20 * [BROADCAST])
+    agent = right.agent("-i", "right0", "--drops")
+    left.send("left0", *10 * [BROADCAST])
+    assert drops(agent.stop()) == ({} if with_room else {"SOCKET_RCVBUFF": 10})
+
+
+@pytest.mark.parametrize("version", [4, 6])
+@pytest.mark.parametrize("corked", [False, True], ids=["at once", "in pieces"])
+def test_a_datagram_that_is_cut_up_for_a_full_queue_is_lost_once(lab, version, corked):
+    _, right = host_pair(lab)
+    right.ip(f"neighbour add {THERE[version]} dev right0 lladdr 02:00:00:00:00:01")
+    block_queue(right, "right0")
+    agent = right.agent("-i", "right0", "--drops")
+    sender = right.socket(family_of(THERE[version]), socket.SOCK_DGRAM)
+    sender.connect((THERE[version], PORT))
+    for _ in range(5):
+        sender.send(bytes(5000), corked * socket.MSG_MORE)
+        if corked:
+            sender.send(bytes(100))
+    records = select(agent.stop(), protocolIdentifier=17)
+    assert totals(records)[0] == 5 and drops(records) == {"QDISC_DROP": 5}
+
+
+def test_a_tunnels_packet_is_the_hosts_own_until_it_has_a_device(lab):
+    _, right = host_pair(lab)
+    add_tunnel(right)
+    firewall(right, "output", "udp dport 4789 drop")
+    agent = right.agent("-i", "right0", "--drops")
+    right.socket(socket.AF_INET, socket.SOCK_DGRAM).sendto(b"data", ("10.0.0.1", PORT))
+    assert drops(agent.stop(), destinationTransportPort=4789, ingressInterface=0,
+                 egressInterface=0) == {"NETFILTER_DROP": 1}
+
+
+def test_a_tunnels_later_fragment_that_is_dropped_alone_counts(lab):
+    left, right = host_pair(lab)
+    firewall(right, "prerouting", "ip frag-off & 0x1fff != 0 drop")
+    agent = right.agent("-i", "right0", "--drops", "--decap", "ipip")
+    inner = Layer(4, ipv4(udp(payload=bytes(100))).octets)
+    left.send("left0", *map(ethernet, fragments(4, inner, 48)))
+    records = agent.stop()
+    assert totals(records) == (1, 128)
+    assert drops(records, protocolIdentifier=4) == {"NETFILTER_DROP": 2}
