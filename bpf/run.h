@@ -7,10 +7,7 @@
 
 #define NO_LANE (1 + SPARE_LANES)
 
-STAGE int try_short_cut(frame_t *frame)
-{
-	return settings.short_cut && take_short_cut(frame);
-}
+enum outcome { COUNTED, GO_ON_SAMPLED, GO_ON_UNSAMPLED };
 
 /*
  * A fragment is sampled with its datagram. A tap leaves its segments uncounted, and only their
@@ -22,60 +19,71 @@ INLINE bool must_parse_unsampled(frame_t *frame)
 	       (frame_segment_size(frame) && !frame_segments(frame));
 }
 
-INLINE void meter_frame(struct lane *first, u32 lane_number, frame_t *frame)
+/* Counts the frame unless it must go the long way. */
+STAGE int sample_or_cut_short(frame_t *frame, u32 lane_number)
 {
-	struct meter meter = meter_in_lane(first, lane_number, generation_now(first));
-	bool sampled = meter_samples(meter.lane);
+	struct lane *first = first_lane();
+	struct meter meter;
 
-	if (!sampled && LIKELY(!must_parse_unsampled(frame)))
-		meter_pass_over(&meter, COUNTER_UNSAMPLED, frame_packets(frame));
-	else if (!sampled || lane_number || !try_short_cut(frame))
-		take_long_way(frame, lane_number, sampled);
+	if (!first)
+		return COUNTED;
+	meter = meter_in_lane(first, lane_number, generation_now(first));
+	if (meter_samples(meter.lane))
+		return settings.short_cut && !lane_number && take_short_cut(frame) ? COUNTED :
+										     GO_ON_SAMPLED;
+	if (UNLIKELY(must_parse_unsampled(frame)))
+		return GO_ON_UNSAMPLED;
+	meter_pass_over(&meter, COUNTER_UNSAMPLED, frame_packets(frame));
+	return COUNTED;
 }
 
-STAGE int take_lane(struct lane *first)
+/* Returns NO_LANE, with the frame counted as preempted, if none is free. */
+STAGE u32 take_lane(frame_t *frame)
 {
+	struct lane *first = first_lane();
+
+	if (!first)
+		return NO_LANE;
 #pragma GCC unroll 32
 	for (int number = 0; number < NO_LANE; number++)
-		if (first && !__sync_lock_test_and_set(&first->taken[number], true))
+		if (!__sync_lock_test_and_set(&first->taken[number], true))
 			return number;
+	/* No program writes this counter in any other way. */
+	__sync_fetch_and_add(&first->tallies[generation_now(first)].counters[COUNTER_PREEMPTED],
+			     frame_packets(frame));
 	return NO_LANE;
 }
 
-INLINE void run_preemptibly(struct lane *first, frame_t *frame)
+STAGE int release_lane(u32 number)
 {
-	u64 number = bounded(take_lane(first), ARRAY_SIZE(first->taken));
+	struct lane *first = first_lane();
 
-	if (UNLIKELY(number >= NO_LANE)) {
-		/* No program writes this counter in any other way. */
-		__sync_fetch_and_add(
-			&first->tallies[generation_now(first)].counters[COUNTER_PREEMPTED],
-			frame_packets(frame));
-		return;
-	}
-	meter_frame(first, number, frame);
-	__sync_lock_test_and_set(&first->taken[bounded(number, ARRAY_SIZE(first->taken))], false);
+	if (first)
+		__sync_lock_test_and_set(&first->taken[bounded(number, ARRAY_SIZE(first->taken))],
+					 false);
+	return 0;
 }
 
 /*
  * On one CPU no program starts before the last has finished, so the first lane is always free.
  * Only under PREEMPT_RT can a task that preempts a program send a packet of its own. It then takes
- * a spare lane. Each way has its own copy of the program, and the verifier removes the other.
+ * a spare lane. The verifier removes what the settings leave out.
  */
 INLINE void run_meter(frame_t *frame)
 {
-	struct lane *first;
+	enum outcome outcome = GO_ON_SAMPLED;
+	u32 lane_number = 0;
 
-	if (LIKELY(settings.plain)) {
-		if (UNLIKELY(!take_short_cut(frame)))
-			take_long_way(frame, 0, true);
-		return;
-	}
-	first = first_lane();
-	if (UNLIKELY(!first))
+	if (LIKELY(settings.plain) && LIKELY(take_short_cut(frame)))
 		return;
 	if (settings.spare_lanes)
-		run_preemptibly(first, frame);
-	else
-		meter_frame(first, 0, frame);
+		lane_number = take_lane(frame);
+	if (UNLIKELY(lane_number >= NO_LANE))
+		return;
+	if (!settings.plain)
+		outcome = sample_or_cut_short(frame, lane_number);
+	if (outcome != COUNTED)
+		take_long_way(frame, lane_number, outcome == GO_ON_SAMPLED);
+	if (settings.spare_lanes)
+		release_lane(lane_number);
 }
