@@ -29,8 +29,9 @@ STAGE int sample_or_cut_short(frame_t *frame, u32 lane_number)
 		return COUNTED;
 	meter = meter_in_lane(first, lane_number, generation_now(first));
 	if (meter_samples(meter.lane))
-		return settings.short_cut && !lane_number && take_short_cut(frame) ? COUNTED :
-										     GO_ON_SAMPLED;
+		return settings.short_cut && !lane_number && try_short_cut(first, frame) ?
+			       COUNTED :
+			       GO_ON_SAMPLED;
 	if (UNLIKELY(must_parse_unsampled(frame)))
 		return GO_ON_UNSAMPLED;
 	meter_pass_over(&meter, COUNTER_UNSAMPLED, frame_packets(frame));
@@ -72,9 +73,10 @@ STAGE int release_lane(u32 number)
 INLINE void run_meter(frame_t *frame)
 {
 	enum outcome outcome = GO_ON_SAMPLED;
+	struct lane *first = first_lane();
 	u32 lane_number = 0;
 
-	if (LIKELY(settings.plain) && LIKELY(take_short_cut(frame)))
+	if (UNLIKELY(!first) || (LIKELY(settings.plain) && LIKELY(try_short_cut(first, frame))))
 		return;
 	if (settings.spare_lanes)
 		lane_number = take_lane(frame);

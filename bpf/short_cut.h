@@ -5,31 +5,6 @@
 #include "meter.h"
 #include "parser/short_cut.h"
 
-/* The first packet in a tick goes the long way, which reads the clock. */
-INLINE bool short_cut_open(frame_t *frame UNUSED, void **target)
-{
-	struct lane *first = first_lane();
-	struct front *front;
-
-	if (UNLIKELY(!first))
-		return false;
-	*target = front = front_of(first, generation_now(first));
-	return LIKELY(front->jiffies == bpf_jiffies64());
-}
-
-/* A GSO packet counts as its segments, each with its own headers. */
-INLINE u64 common_volume(frame_t *frame, const struct common_packet *packet, u32 *packets)
-{
-	u32 octets = packet->end - packet->ip_start;
-
-	*packets = 1;
-	if (UNLIKELY(frame_segment_size(frame))) {
-		*packets = packet->protocol == PROTOCOL_TCP ? frame_segments(frame) : 0;
-		octets += (*packets - 1) * (packet->at - packet->ip_start);
-	}
-	return slot_volume(*packets, octets);
-}
-
 INLINE struct slot_key common_key(frame_t *frame, const struct common_packet *packet, bool ipv6)
 {
 	const u8 *addresses = common_addresses(packet, ipv6);
@@ -59,24 +34,33 @@ INLINE bool short_cut_count(void *target, frame_t *frame, const struct common_pa
 	struct front_search search;
 	struct slot_key key;
 	struct slot *slot;
-	u32 packets;
-	u64 volume = common_volume(frame, packet, &packets);
+	u32 packets = 1, octets = packet->end - packet->ip_start;
 
-	if (UNLIKELY(!packets))
-		return false;
+	/* A GSO packet counts as its segments, each with its own headers. */
+	if (UNLIKELY(frame_segment_size(frame))) {
+		packets = frame_segments(frame);
+		if (packet->protocol != PROTOCOL_TCP || !packets)
+			return false;
+		octets += (packets - 1) * (packet->at - packet->ip_start);
+	}
 	key = common_key(frame, packet, ipv6);
 	search = front_find(front, &key);
 	slot = search.slot;
-	if (UNLIKELY(!slot) && !packet->chain) {
-		const u8 *macs = frame_in_place(frame, packet->link_start, MACS_SIZE);
-
-		if (macs)
-			slot = front_claim(front, &search, &key, macs,
-					   common_class_of_service(packet, ipv6));
-	}
+	if (UNLIKELY(!slot) && !packet->chain)
+		slot = front_claim(front, &search, &key, packet->macs,
+				   common_class_of_service(packet, ipv6));
 	if (UNLIKELY(!slot) || (packet->chain && extension_of(slot)->chain_memo != packet->chain) ||
-	    !slot_count(slot, front, volume, packet->tcp_bits | MARK_ETHERNET, packet->kinds))
+	    !slot_count(slot, front, slot_volume(packets, octets), packet->tcp_bits | MARK_ETHERNET,
+			packet->kinds))
 		return false;
 	front->short_cuts += packets;
 	return true;
+}
+
+/* The first packet in a tick goes the long way, which reads the clock. */
+INLINE bool try_short_cut(struct lane *first, frame_t *frame)
+{
+	struct front *front = front_of(first, generation_now(first));
+
+	return LIKELY(front->jiffies == bpf_jiffies64()) && take_short_cut(front, frame);
 }

@@ -12,6 +12,8 @@ typedef __u64 u64;
 typedef __s64 s64;
 
 #define INLINE static inline __attribute__((always_inline, unused))
+/* Keeps a rarer path out of its caller, whose registers the common one needs. */
+#define APART static __attribute__((noinline, unused))
 #define UNUSED __attribute__((unused))
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)

@@ -8,9 +8,9 @@
 #include "parser/tunnel.h"
 
 struct common_packet {
-	const u8 *ip;
+	const u8 *macs, *ip;
 	u32 at; /* the next header, and in the end the payload */
-	u32 link_start, ip_start, end;
+	u32 ip_start, end;
 	u32 vlan; /* as vlan_tag() gives it, or zero */
 	u32 protocol;
 	u32 ports; /* as they lie in the packet */
@@ -25,7 +25,7 @@ INLINE u32 common_ethernet(frame_t *frame, struct common_packet *packet, u32 sta
 {
 	const u8 *header = frame_in_place(frame, start, ETHERNET_SIZE + IPV4_SIZE);
 
-	packet->link_start = start;
+	packet->macs = header;
 	packet->at = start + ETHERNET_SIZE;
 	return LIKELY(header) ? load16(header + MACS_SIZE) : 0;
 }

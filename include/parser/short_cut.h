@@ -7,8 +7,7 @@
 
 #include "parser/common.h"
 
-/* Whoever takes the short cut defines these two. `target` is where that counts. */
-INLINE bool short_cut_open(frame_t *frame, void **target);
+/* Whoever takes the short cut defines this. `target` is where that counts. */
 INLINE bool short_cut_count(void *target, frame_t *frame, const struct common_packet *packet,
 			    bool ipv6);
 
@@ -34,12 +33,15 @@ INLINE bool cut_vxlan(void *target, frame_t *frame, u32 ports, u32 start, u32 en
 	return ethertype == BE16(ETHERTYPE_IPV6) && cut_inner_ip(target, frame, &packet, true, end);
 }
 
-/* A stage cannot be handed the target, and finds it again. */
-STAGE int cut_vxlan_over_ipv6(frame_t *frame, u32 ports, u32 start, u32 end)
+APART bool cut_any_vxlan(void *target, frame_t *frame, u32 ports, u32 start, u32 end)
 {
-	void *target;
+	return cut_vxlan(target, frame, ports, start, end);
+}
 
-	return short_cut_open(frame, &target) && cut_vxlan(target, frame, ports, start, end);
+/* In an untagged IPv4 packet, where the inner offsets are constants too. */
+APART bool cut_plain_vxlan(void *target, frame_t *frame, u32 ports, u32 end)
+{
+	return cut_vxlan(target, frame, ports, ETHERNET_SIZE + IPV4_SIZE + UDP_SIZE, end);
 }
 
 INLINE bool cut_transport(void *target, frame_t *frame, struct common_packet *packet, bool ipv6)
@@ -48,10 +50,9 @@ INLINE bool cut_transport(void *target, frame_t *frame, struct common_packet *pa
 		return false;
 	if (LIKELY(!common_may_be_tunnel(frame, packet)))
 		return short_cut_count(target, frame, packet, ipv6);
-	if (ipv6)
-		return cut_vxlan_over_ipv6(frame, packet->ports, packet->at, packet->end);
-	return cut_vxlan(target, frame, packet->ports, packet->ip_start + IPV4_SIZE + UDP_SIZE,
-			 packet->end);
+	if (ipv6 || packet->vlan)
+		return cut_any_vxlan(target, frame, packet->ports, packet->at, packet->end);
+	return cut_plain_vxlan(target, frame, packet->ports, packet->end);
 }
 
 INLINE bool cut_ip(void *target, frame_t *frame, struct common_packet *packet, u32 ethertype)
@@ -66,25 +67,20 @@ INLINE bool cut_ip(void *target, frame_t *frame, struct common_packet *packet, u
 	       cut_transport(target, frame, packet, true);
 }
 
-STAGE int cut_tagged(frame_t *frame)
+APART bool cut_tagged(void *target, frame_t *frame)
 {
-	struct common_packet packet = { .at = ETHERNET_SIZE };
-	void *target;
+	struct common_packet packet = { 0 };
 
-	return short_cut_open(frame, &target) && !frame_tag(frame) &&
+	return !frame_tag(frame) && common_ethernet(frame, &packet, 0) &&
 	       cut_ip(target, frame, &packet, common_tag(frame, &packet));
 }
 
-INLINE bool take_short_cut(frame_t *frame)
+INLINE bool take_short_cut(void *target, frame_t *frame)
 {
 	struct common_packet packet = { 0 };
-	u32 ethertype;
-	void *target;
+	u32 ethertype = common_ethernet(frame, &packet, 0);
 
-	if (!short_cut_open(frame, &target))
-		return false;
-	ethertype = common_ethernet(frame, &packet, 0);
 	if (LIKELY(ethertype == BE16(ETHERTYPE_IPV4)) || ethertype != BE16(ETHERTYPE_VLAN))
 		return cut_ip(target, frame, &packet, ethertype);
-	return cut_tagged(frame);
+	return cut_tagged(target, frame);
 }

@@ -15,7 +15,6 @@ struct captured_frame {
 	u32 ifindex;
 	bool egress;
 	const struct parser_settings *settings;
-	struct observation *seen;
 };
 
 INLINE const u8 *frame_in_place(frame_t *frame, u32 offset, u32 size)
@@ -80,14 +79,8 @@ INLINE const struct parser_settings *frame_settings(frame_t *frame)
 	return frame->settings;
 }
 
-INLINE bool short_cut_open(frame_t *frame, void **target)
-{
-	*target = frame->seen;
-	return !(frame->settings->fields & FIELDS_OF_THE_LONG_WAY);
-}
-
 /* Completes the observation that parser_begin() has begun. A chain needs the long way's trail. */
-INLINE bool short_cut_count(void *target, frame_t *frame, const struct common_packet *packet,
+INLINE bool short_cut_count(void *target, frame_t *frame UNUSED, const struct common_packet *packet,
 			    bool ipv6)
 {
 	const u8 *addresses = common_addresses(packet, ipv6);
@@ -108,7 +101,7 @@ INLINE bool short_cut_count(void *target, frame_t *frame, const struct common_pa
 	seen->key.flags |= packet->id_type | (ipv6 ? KEY_IPV6 : 0);
 	seen->key.tunnel_id = packet->tunnel_id;
 	set_class_of_service(seen, common_class_of_service(packet, ipv6));
-	memcpy(seen->macs, frame->octets + packet->link_start, sizeof(seen->macs));
+	memcpy(seen->macs, packet->macs, sizeof(seen->macs));
 	seen->marks = MARK_ETHERNET | packet->tcp_bits;
 	seen->kinds[0] = packet->kinds;
 	seen->octets = packet->end - packet->ip_start;
@@ -146,12 +139,12 @@ enum counter parse_captured(struct parser *parser, const struct parser_settings 
 		.ifindex = packet->ifindex,
 		.egress = packet->egress,
 		.settings = settings,
-		.seen = &parser->seen,
 	};
 	enum counter fate;
 
 	parser_begin(&frame, parser);
-	if (packet->link_type == LINK_ETHERNET && take_short_cut(&frame))
+	if (packet->link_type == LINK_ETHERNET && !(settings->fields & FIELDS_OF_THE_LONG_WAY) &&
+	    take_short_cut(&parser->seen, &frame))
 		return COUNTER_METERED;
 	fate = packet->link_type == LINK_ETHERNET ? parse_ethernet(&frame, parser) :
 						    parse_other_link(&frame, parser, packet);
