@@ -86,13 +86,6 @@ static size_t address_size(const struct flow_key *key)
 	return key->flags & KEY_IPV6 ? 16 : 4;
 }
 
-static bool is_to_many(const struct flow_key *key)
-{
-	if (key->flags & KEY_IPV6)
-		return key->destination[0] == 0xff;
-	return key->destination[0] >> 4 == 0xe || load32(key->destination) == ~0U;
-}
-
 /* Routing comes after the destination is translated, and before the source is. */
 static struct flow_key as_routed(const struct lookup *lookup)
 {
@@ -155,7 +148,7 @@ static void begin(struct search *search, const struct routes *routes, struct loo
 	search->vrf =
 		devices_vrf(devices, search->in_ifindex ?: devices_top(devices, &lookup->flow));
 	aim(search, GOAL_DESTINATION);
-	if (is_to_many(&search->packet) || (!egress && !search->in_ifindex) ||
+	if (flow_key_is_to_many(&search->packet) || (!egress && !search->in_ifindex) ||
 	    devices_is_bridge_port(devices, search->in_ifindex)) {
 		finish(search, LOOKUP_UNKNOWN);
 	} else if (search->rules->too_many_marks ||
