@@ -168,16 +168,25 @@ def test_records_that_end_at_once_wait_for_their_answers(lab):
     assert len({record["sourceIPv4Address"] for record in records}) == flows == len(records)
 
 
-def test_ingress_that_is_redirected_to_an_egress_hook(lab, network):
-    """As with an IFB device, which sends what has not yet been translated."""
+def test_an_ifb_device_sends_what_has_not_yet_been_translated(network):
     left, router, right = network
-    lab.connect(router, "copy", lab.namespace(), "sink")
+    router.ip("link add ifb0 up type ifb")
     router.run("tc", "qdisc", "add", "dev", "far", "clsact")
-    router.run(*"tc filter add dev far ingress u32 match u32 0 0 action mirred egress mirror "
-               "dev copy".split())
-    agent = router.agent("-i", "copy", "--fields", "nat")
+    router.run(*"tc filter add dev far ingress u32 match u32 0 0 action mirred egress redirect "
+               "dev ifb0".split())
+    agent = router.agent("-i", "ifb0", "--fields", "nat")
     answer = list(masqueraded_udp(left, right))[1]
     assert journeys(agent.stop(), protocolIdentifier=17) == {answer: 1}
+
+
+def test_loopback_receives_what_has_been_translated(lab):
+    host = lab.namespace()
+    host.run("nft", "add table ip nat; add chain ip nat out { type nat hook output priority -100; "
+             f"}}; add rule ip nat out udp dport {FORWARDED_PORT} dnat to 127.0.0.3:{PORT}")
+    agent = host.agent("-i", "lo", "--fields", "nat")
+    client, _ = udp_exchange(host, host, "127.0.0.1", "127.0.0.2", FORWARDED_PORT, "127.0.0.3")
+    assert journeys(agent.stop()) == there_and_back(
+        (client, ("127.0.0.2", FORWARDED_PORT)), (client, ("127.0.0.3", PORT)), 2, 1)
 
 
 @pytest.mark.parametrize("protocol", [47, 50])

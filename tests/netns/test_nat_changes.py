@@ -8,7 +8,7 @@ from collections import Counter
 
 import pytest
 
-from harness.packets import ACK, PORT, SYN, Layer, checksum, ethernet, ipv4, tcp, udp
+from harness.packets import ACK, FIN, PORT, SYN, Layer, checksum, ethernet, ipv4, tcp, udp
 from harness.programs import select, wait_for
 from harness.router import FAR, LEFT, RIGHT, firewall, routed, translate
 
@@ -128,6 +128,22 @@ def test_packets_after_the_end_of_their_connection_are_not_translated(network):
         left.send("left0", ethernet(ipv4(tcp(PORT, ACK), LEFT[4], RIGHT[4])))
     wait_for(lambda: agent.status()["nat_lookups"]["ambiguous"])
     assert sources(agent.stop()) == {(LEFT[4], None): 2}
+
+
+def test_a_packet_that_passes_untranslated_beside_its_connection(network):
+    """Conntrack finds a SYN with a FIN invalid, and knows no inside address on the outside."""
+    left, router, right = network
+    translate(router, after_routing=f"snat ip to {OLD}")
+    agent = start(router, "-i", "far")
+    opening = ethernet(ipv4(tcp(PORT, SYN), LEFT[4], RIGHT[4]))
+    left.send("left0", opening, *2 * [ethernet(ipv4(tcp(PORT, SYN | FIN), LEFT[4], RIGHT[4]))])
+    source_port, = struct.unpack_from("!H", opening, 34)
+    right.socket(socket.AF_INET, socket.SOCK_RAW, 6).sendto(
+        struct.pack("!2H8xBB6x", PORT, source_port, 0x50, SYN | FIN), (LEFT[4], 0))
+    records = select(agent.stop(), protocolIdentifier=6)
+    assert sources(records) == {(LEFT[4], OLD): 1, (LEFT[4], None): 2}
+    assert [record.get("postNATDestinationIPv4Address")
+            for record in select(records, flowDirection=0)] == [None]
 
 
 @pytest.mark.parametrize("within_a_poll", [False, True])

@@ -12,10 +12,24 @@
 
 #define NAT_FLAGS (ANNOTATION_TRANSLATED | ANNOTATION_METERED_AFTER_NAT)
 
-/* Egress is usually after NAT and ingress before it. An IFB device or loopback can differ. */
+/* Egress is usually after NAT and ingress before it. */
 static bool is_after_nat(const struct flow_key *key, bool usual_side)
 {
 	return !key->drop_reason && !!(key->flags & KEY_EGRESS) == usual_side;
+}
+
+/*
+ * These devices see packets halfway through the host. On any other, a packet that fits only the
+ * other side of a connection was not translated, as happens to those that conntrack finds invalid.
+ */
+static bool sees_either_side(const struct devices *devices, const struct flow_key *key)
+{
+	const char *kind = devices_kind(devices, key->ifindex);
+
+	if (key->flags & KEY_EGRESS)
+		return strcmp(kind, "ifb") == 0 || strcmp(kind, "vrf") == 0;
+	return strcmp(kind, "loopback") == 0 || strcmp(kind, "bridge") == 0 ||
+	       strcmp(kind, "vrf") == 0;
 }
 
 static bool can_ask(const struct flow_key *key, bool usual_side)
@@ -135,8 +149,8 @@ static void conclude(const struct conntrack *conntrack, struct sightings *sighti
 		lookup->answer = answer;
 }
 
-void nat_look_up(struct conntrack *conntrack, struct sightings *sightings, struct lookup *lookups,
-		 size_t count)
+void nat_look_up(struct conntrack *conntrack, struct sightings *sightings,
+		 const struct devices *devices, struct lookup *lookups, size_t count)
 {
 	struct inquiry inquiries[LOOKUP_BATCH];
 	struct annotation answers[LOOKUP_BATCH];
@@ -145,8 +159,11 @@ void nat_look_up(struct conntrack *conntrack, struct sightings *sightings, struc
 		answers[i] = no_answer(LOOKUP_UNKNOWN);
 	for (int usual_side = 1; usual_side >= 0; usual_side--) {
 		for (size_t i = 0; i < count; i++) {
+			const struct flow_key *key = &lookups[i].flow.key;
+
 			inquiries[i].wanted = answers[i].nat_result == LOOKUP_UNKNOWN &&
-					      can_ask(&lookups[i].flow.key, usual_side);
+					      can_ask(key, usual_side) &&
+					      (usual_side || sees_either_side(devices, key));
 			if (inquiries[i].wanted)
 				prepare(&inquiries[i], &lookups[i].flow, usual_side);
 		}

@@ -8,20 +8,17 @@
  */
 #include "annotate/route.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <linux/rtnetlink.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "annotate/topology.h"
 #include "util/memory.h"
 
-#define BUFFER_SIZE (1 << 20)
-
 struct routes {
-	struct channel *queries;
-	struct topology topology;
+	const struct topology *topology;
 	int hash_policy_fd; /* negative if /proc/sys is hidden */
 };
 
@@ -54,29 +51,20 @@ struct search {
 	struct path found_path;
 };
 
-int route_open(struct routes **opened, struct error *error)
+struct routes *route_open(const struct topology *topology)
 {
 	struct routes *routes = allocate(1, sizeof(*routes));
 
+	routes->topology = topology;
 	routes->hash_policy_fd =
 		open("/proc/sys/net/ipv4/fib_multipath_hash_policy", O_RDONLY | O_CLOEXEC);
-	routes->queries = channel_open(NETLINK_ROUTE, 0, BUFFER_SIZE);
-	if (!routes->queries || !topology_open(&routes->topology)) {
-		int result = FAIL(error, errno, "fields: route cannot ask the routing table: %m");
-
-		route_close(routes);
-		return result;
-	}
-	*opened = routes;
-	return 0;
+	return routes;
 }
 
 void route_close(struct routes *routes)
 {
 	if (!routes)
 		return;
-	channel_close(routes->queries);
-	topology_close(&routes->topology);
 	close_fd(&routes->hash_policy_fd);
 	free(routes);
 }
@@ -131,7 +119,7 @@ static void aim(struct search *search, enum goal goal)
 
 static void begin(struct search *search, const struct routes *routes, struct lookup *lookup)
 {
-	const struct topology *topology = &routes->topology;
+	const struct topology *topology = routes->topology;
 	const struct devices *devices = &topology->devices;
 	const struct flow_key *key = &lookup->flow.key;
 	bool egress = key->flags & KEY_EGRESS;
@@ -186,7 +174,7 @@ static void put_packet(struct nlmsghdr *query, const struct search *search)
 
 static void put_guess(struct nlmsghdr *query, const struct search *search)
 {
-	const struct devices *devices = &search->routes->topology.devices;
+	const struct devices *devices = &search->routes->topology->devices;
 
 	if (guesses_bound_socket(search))
 		mnl_attr_put_u32(query, RTA_OIF, devices_top(devices, &search->lookup->flow));
@@ -242,7 +230,7 @@ static void guess_again(struct search *search)
 static void note_path(void *context, const struct path *path)
 {
 	struct search *search = context;
-	const struct devices *devices = &search->routes->topology.devices;
+	const struct devices *devices = &search->routes->topology->devices;
 
 	if (search->has_left && !devices_lead_to(devices, path->ifindex, &search->lookup->flow))
 		return;
@@ -283,7 +271,7 @@ static bool is_own(const struct rtmsg *route)
 
 static void read_destination(struct search *search, const struct nlmsghdr *message)
 {
-	const struct topology *topology = &search->routes->topology;
+	const struct topology *topology = search->routes->topology;
 	const struct rtmsg *route = mnl_nlmsg_get_payload(message);
 
 	if (search->goal == GOAL_DESTINATION)
@@ -361,7 +349,8 @@ static void read_answer(void *searches, u32 number, struct nlmsghdr *message, in
 /* Each answer moves a search to a later goal or guess, or once in each to the address alone. */
 void route_look_up(struct routes *routes, struct lookup *lookups, size_t count)
 {
-	bool current = topology_update(&routes->topology, routes->queries), asked;
+	struct channel *queries = routes->topology->queries;
+	bool current = routes->topology->current, asked;
 	struct search searches[LOOKUP_BATCH];
 	size_t open = 0;
 
@@ -375,11 +364,10 @@ void route_look_up(struct routes *routes, struct lookup *lookups, size_t count)
 		asked = false;
 		for (size_t i = 0; i < open; i++) {
 			if (searches[i].goal != GOAL_NONE) {
-				put_query(channel_add(routes->queries, RTM_GETROUTE, i),
-					  &searches[i]);
+				put_query(channel_add(queries, RTM_GETROUTE, i), &searches[i]);
 				asked = true;
 			}
 		}
-		channel_exchange(routes->queries, read_answer, searches);
+		channel_exchange(queries, read_answer, searches);
 	} while (asked);
 }

@@ -2,11 +2,11 @@
 #pragma once
 
 #include "annotate/lookup.h"
-#include "util/error.h"
+#include "annotate/topology.h"
 
 struct routes;
 
-int route_open(struct routes **opened, struct error *error);
+struct routes *route_open(const struct topology *topology);
 void route_close(struct routes *routes);
 
 /* Takes up to LOOKUP_BATCH, with their translations if they have any. */

@@ -5,6 +5,7 @@
 
 #define GROUP(number) (1U << ((number)-1))
 #define EVENT_BUFFER_SIZE 4096 /* one event says as much as many, and so does their loss */
+#define QUERY_BUFFER_SIZE (1 << 20)
 #define MAX_EVENTS 64
 
 bool topology_open(struct topology *topology)
@@ -15,18 +16,23 @@ bool topology_open(struct topology *topology)
 				     GROUP(RTNLGRP_IPV6_RULE) | GROUP(RTNLGRP_NEXTHOP),
 			     EVENT_BUFFER_SIZE),
 	};
-	return topology->events;
+	if (topology->events)
+		topology->queries = channel_open(NETLINK_ROUTE, 0, QUERY_BUFFER_SIZE);
+	return topology->queries;
 }
 
 void topology_close(struct topology *topology)
 {
 	channel_close(topology->events);
+	channel_close(topology->queries);
 	devices_free(&topology->devices);
 	nexthops_free(&topology->nexthops);
 }
 
-bool topology_update(struct topology *topology, struct channel *queries)
+void topology_update(struct topology *topology)
 {
+	struct channel *queries = topology->queries;
+
 	for (int i = 0; i < MAX_EVENTS && (channel_receive(topology->events) || errno != EAGAIN);
 	     i++)
 		topology->current = false;
@@ -35,5 +41,4 @@ bool topology_update(struct topology *topology, struct channel *queries)
 				    !rules_read(&topology->ipv4_rules, queries, AF_INET) &&
 				    !rules_read(&topology->ipv6_rules, queries, AF_INET6) &&
 				    !nexthops_read(&topology->nexthops, queries);
-	return topology->current;
 }

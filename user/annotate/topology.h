@@ -1,4 +1,4 @@
-/* What a route's answer is read with: devices, rules and nexthop objects, but no route. */
+/* What the kernel's answers are read with: devices, rules and nexthop objects, but no route. */
 #pragma once
 
 #include "annotate/devices.h"
@@ -6,7 +6,7 @@
 #include "annotate/rules.h"
 
 struct topology {
-	struct channel *events;
+	struct channel *events, *queries;
 	bool current;
 	struct devices devices;
 	struct rules ipv4_rules, ipv6_rules;
@@ -17,5 +17,5 @@ struct topology {
 bool topology_open(struct topology *topology);
 void topology_close(struct topology *topology);
 
-/* Reads it again if the kernel has told of a change. False if that failed. */
-bool topology_update(struct topology *topology, struct channel *queries);
+/* Reads it again if the kernel has told of a change. It is `current` unless that failed. */
+void topology_update(struct topology *topology);

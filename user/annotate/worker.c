@@ -14,6 +14,7 @@
 #define EVENT_PAUSE_MS 5 /* lets events gather, so that not each one wakes the thread */
 
 struct worker {
+	struct topology topology;
 	struct conntrack *conntrack; /* these two are NULL without `nat` */
 	struct sightings *sightings;
 	struct routes *routes; /* NULL without `route` */
@@ -39,8 +40,10 @@ static struct job *take_job(struct worker *worker)
 
 static void do_job(struct worker *worker, struct job *job)
 {
+	topology_update(&worker->topology);
 	if (worker->conntrack && !job->abandoned)
-		nat_look_up(worker->conntrack, worker->sightings, job->lookups, job->count);
+		nat_look_up(worker->conntrack, worker->sightings, &worker->topology.devices,
+			    job->lookups, job->count);
 	if (worker->routes && !job->abandoned)
 		route_look_up(worker->routes, job->lookups, job->count);
 	pthread_mutex_lock(&worker->lock);
@@ -84,6 +87,7 @@ static void worker_free(struct worker *worker)
 	conntrack_close(worker->conntrack);
 	sightings_free(worker->sightings);
 	route_close(worker->routes);
+	topology_close(&worker->topology);
 	close_fd(&worker->wake_fd);
 	free(worker);
 }
@@ -98,14 +102,14 @@ int worker_start(struct worker **started, u32 groups, u64 boot_offset_ns, struct
 		.lock = PTHREAD_MUTEX_INITIALIZER,
 		.job_done = PTHREAD_COND_INITIALIZER,
 	};
-	if (worker->wake_fd < 0)
+	if (worker->wake_fd < 0 || !topology_open(&worker->topology))
 		result = FAIL(error, errno, "fields: cannot start the lookups: %m");
 	if (!result && groups & FIELD_NAT) {
 		worker->sightings = sightings_new();
 		result = conntrack_open(&worker->conntrack, boot_offset_ns, error);
 	}
 	if (!result && groups & FIELD_ROUTE)
-		result = route_open(&worker->routes, error);
+		worker->routes = route_open(&worker->topology);
 	if (result) {
 		worker_free(worker);
 		return result;
