@@ -75,17 +75,17 @@ TEST(late_lookups_are_marked_and_their_parts_go_on)
 	     &(struct annotator_owner){ count_result, results, &counts });
 	stick_the_thread();
 	for (u32 i = 0; i < MAX_WAITING_DETAILS + BEYOND; i++)
-		annotator_ask(annotator, &detailed, NULL);
+		annotator_ask(annotator, &detailed, NULL, 0);
 	assert_int_equal(results[LOOKUP_LATE], BEYOND);
 	for (u32 i = MAX_WAITING_DETAILS; i < MAX_WAITING_LOOKUPS + BEYOND; i++)
-		annotator_ask(annotator, &plain, NULL);
+		annotator_ask(annotator, &plain, NULL, 0);
 	assert_int_equal(results[LOOKUP_LATE], 2 * BEYOND);
 	annotator_finish(annotator, NS_PER_MS);
 	assert_int_equal(results[LOOKUP_LATE], MAX_WAITING_LOOKUPS + 2 * BEYOND);
 
 	assert_int_equal(write(line[0], "", 1), 1);
 	annotator_finish(annotator, MAX_LOOKUP_WAIT_NS);
-	annotator_ask(annotator, &detailed, NULL);
+	annotator_ask(annotator, &detailed, NULL, 0);
 	annotator_finish(annotator, MAX_LOOKUP_WAIT_NS);
 	assert_int_equal(results[LOOKUP_LATE], MAX_WAITING_LOOKUPS + 2 * BEYOND);
 	assert_int_equal(results[LOOKUP_UNKNOWN], 1);

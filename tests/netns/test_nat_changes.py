@@ -8,7 +8,7 @@ from collections import Counter
 
 import pytest
 
-from harness.packets import ACK, FIN, PORT, SYN, Layer, checksum, ethernet, ipv4, tcp, udp
+from harness.packets import ACK, FIN, PORT, SYN, Layer, checksum, ethernet, host, ipv4, tcp, udp
 from harness.programs import select, wait_for
 from harness.router import FAR, LEFT, RIGHT, firewall, routed, translate
 
@@ -115,6 +115,32 @@ def test_the_poll_of_a_change_has_no_translation(network, events, rule):
     assert sources(agent.stop()) == expected
 
 
+def test_changes_among_more_flows_than_are_asked_for_in_each_poll(network):
+    left, router, _ = network
+    flows, changed = 12_000, {host(number) for number in (1, 4000, 8000, 12_000)}
+    router.ip(f"route add 10.0.0.0/8 via {LEFT[4]}")
+    translate(router, after_routing=f"snat ip to {OLD}")
+    agent = start(router, "-i", "near", "--queue-size", 2 * flows)
+
+    def send_to_each():
+        left.blast("left0", flows, flows, 1, 40_000, ethernet(ipv4(udp(), host(0), RIGHT[4])))
+        poll(agent)
+
+    send_to_each()
+    wait_for(lambda: agent.status()["nat_lookups"]["translated"] == flows)
+    send_to_each()
+    router.run("nft", f"flush chain inet nat after; add rule inet nat after snat ip to {NEW}")
+    for source in changed:
+        router.run("conntrack", "-D", "-s", source)
+    time.sleep(CLEARLY_LATER)
+    send_to_each()
+    send_to_each()
+    records = select(agent.stop(), protocolIdentifier=17)
+    expected = {(host(1 + number), OLD): 4 for number in range(flows)}
+    expected |= {(source, public): 2 for source in changed for public in (OLD, NEW)}
+    assert sources(records) == expected and len(records) == len(expected)
+
+
 def test_packets_after_the_end_of_their_connection_are_not_translated(network):
     left, router, _ = network
     translate(router, after_routing=f"snat ip to {OLD}")
@@ -152,11 +178,11 @@ def test_a_public_port_that_passes_to_another_host(network, within_a_poll):
     translate(router, after_routing=f"meta l4proto udp snat ip to {FAR[4]}:2000")
     router.ip("link set far address 02:00:00:00:00:02")
     agent = start(router, "-i", "far")
-    for count, host in enumerate((LEFT[4], NEIGHBOUR), 1):
+    for count, sender in enumerate((LEFT[4], NEIGHBOUR), 1):
         router.run("conntrack", "-F")
         time.sleep(CLEARLY_LATER)
         with on_one_cpu():
-            left.send("left0", *count * [ethernet(ipv4(udp(), host, RIGHT[4]))])
+            left.send("left0", *count * [ethernet(ipv4(udp(), sender, RIGHT[4]))])
             right.socket(socket.AF_INET, socket.SOCK_RAW, 17).sendto(
                 struct.pack("!4H", PORT, 2000, 8, 0), (FAR[4], 0))
         if not within_a_poll:

@@ -148,7 +148,7 @@ static bool has_room(const struct annotator *annotator, const struct drained_flo
 }
 
 static void enqueue(struct annotator *annotator, struct drained_flow part,
-		    const struct annotation *known)
+		    const struct annotation *known, u64 known_ns)
 {
 	struct order *order = annotator->filling ?: allocate(1, sizeof(*order));
 	struct lookup *lookup = &order->job.lookups[order->job.count];
@@ -159,6 +159,7 @@ static void enqueue(struct annotator *annotator, struct drained_flow part,
 	order->details[order->job.count] = (struct kept_details){ part.details, part.detail_count };
 	lookup->flow = part.flow;
 	lookup->continues = known;
+	lookup->known_ns = known_ns;
 	if (known)
 		lookup->answer = *known;
 	if (++order->job.count == LOOKUP_BATCH)
@@ -167,14 +168,14 @@ static void enqueue(struct annotator *annotator, struct drained_flow part,
 
 /* Any delivery can end the record that `known` belongs to. */
 void annotator_ask(struct annotator *annotator, const struct drained_flow *part,
-		   const struct annotation *known)
+		   const struct annotation *known, u64 known_ns)
 {
 	if (known && !(annotator->groups & FIELD_NAT)) {
 		struct annotation same = *known;
 
 		annotator->owner.take(annotator->owner.context, part, &same);
 	} else if (has_room(annotator, part)) {
-		enqueue(annotator, *part, known);
+		enqueue(annotator, *part, known, known_ns);
 	} else {
 		deliver_late(annotator, part);
 	}

@@ -40,9 +40,12 @@ int annotator_preflight(u32 groups, struct error *error);
 /* Call annotator_finish() first, if it was asked anything. */
 void annotator_close(struct annotator *annotator);
 
-/* `known` is the annotation of the record that the part would join, or NULL. */
+/*
+ * `known` is the annotation of the record that the part would join, or NULL.
+ * `known_ns` is the time of that record's last packet.
+ */
 void annotator_ask(struct annotator *annotator, const struct drained_flow *part,
-		   const struct annotation *known);
+		   const struct annotation *known, u64 known_ns);
 
 /* Counts a record that starts with this annotation. */
 void annotator_count(struct annotator *annotator, const struct annotation *annotation);

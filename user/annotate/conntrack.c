@@ -22,6 +22,7 @@
 #define MAX_TUPLE_EVENTS 1024 /* that one inquiry reads */
 #define DUMP_SHARE 20 /* dumps take one part in so many of a core */
 #define DUMP_CREDIT_NS (10 * NS_PER_SECOND) /* on average over this time */
+#define RECHECKS_PER_SECOND 4096 /* queries that the events could have spared */
 #define SPARE_ZONED_TUPLES 65536
 
 struct conntrack {
@@ -32,6 +33,7 @@ struct conntrack {
 	u64 empty_ns, lost_ns; /* when the events' socket was last found empty, and overrun */
 	bool overrun;
 	_Atomic u64 overruns;
+	u64 recheck_second, rechecks;
 
 	struct zones zones;
 	size_t dumped_tuples;
@@ -324,7 +326,6 @@ void conntrack_inquire(struct conntrack *conntrack, struct inquiry *inquiries, s
 	}
 	if (!wanted)
 		return;
-	conntrack_follow(conntrack);
 	if (!knows_zones(conntrack, last_ns))
 		dump_zones(conntrack);
 	for (struct inquiry *inquiry = inquiries; inquiry < inquiries + count; inquiry++) {
@@ -360,6 +361,20 @@ u64 conntrack_first_event_ns(const struct conntrack *conntrack, const struct tup
 		first_ns = event->read_ns;
 	}
 	return first_ns;
+}
+
+bool conntrack_spares_query(struct conntrack *conntrack, const struct tuple *tuple, u64 since_ns)
+{
+	u64 second = conntrack->empty_ns / NS_PER_SECOND;
+
+	if (!conntrack->tells_of_births || conntrack->lost_ns >= since_ns ||
+	    !recent_reaches(conntrack->recent, since_ns) ||
+	    recent_next(conntrack->recent, &(struct recent_search){ tuple, since_ns }))
+		return false;
+	if (second != conntrack->recheck_second)
+		conntrack->rechecks = 0;
+	conntrack->recheck_second = second;
+	return ++conntrack->rechecks > RECHECKS_PER_SECOND;
 }
 
 int conntrack_event_fd(const struct conntrack *conntrack)

@@ -36,12 +36,19 @@ void conntrack_close(struct conntrack *conntrack);
 /* On the flows' clock. */
 u64 conntrack_now_ns(const struct conntrack *conntrack);
 
-/* Takes up to LOOKUP_BATCH. */
+/* Takes up to LOOKUP_BATCH. Call conntrack_follow() first. */
 void conntrack_inquire(struct conntrack *conntrack, struct inquiry *inquiries, size_t count);
 
 /* When the first event for the tuple since then was read, or zero. Notes if any was a removal. */
 u64 conntrack_first_event_ns(const struct conntrack *conntrack, const struct tuple *tuple,
 			     u64 since_ns, bool *removed);
+
+/*
+ * Whether a flow's earlier answer may stand: the events since then are complete, and none has the
+ * tuple. A few removals send none, so flows are asked for anyway while that is cheap.
+ * Call conntrack_follow() first.
+ */
+bool conntrack_spares_query(struct conntrack *conntrack, const struct tuple *tuple, u64 since_ns);
 
 bool conntrack_has_zones(const struct conntrack *conntrack);
 

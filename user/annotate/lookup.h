@@ -5,6 +5,7 @@
 
 #define LOOKUP_BATCH 64
 
+/* From the most certain to the least. */
 enum lookup_result {
 	LOOKUP_FOUND, /* a translation, or a route */
 	LOOKUP_UNTRANSLATED,
@@ -19,4 +20,5 @@ struct lookup {
 	struct flow flow; /* as it was metered */
 	struct annotation answer;
 	bool continues; /* `answer` is that of the record that it joins, and the route stands */
+	u64 known_ns; /* of that record's last packet */
 };

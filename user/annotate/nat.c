@@ -149,19 +149,43 @@ static void conclude(const struct conntrack *conntrack, struct sightings *sighti
 		lookup->answer = answer;
 }
 
+/* To ask for each of many long flows in each poll would take more than a core. */
+static bool answer_stands(struct conntrack *conntrack, const struct devices *devices,
+			  const struct lookup *lookup, struct inquiry *inquiry)
+{
+	const struct flow_key *key = &lookup->flow.key;
+	u64 since_ns = MIN(lookup->known_ns, lookup->flow.counts.first_ns);
+	struct tuple other_side;
+
+	if (!lookup->continues || lookup->answer.nat_result >= LOOKUP_AMBIGUOUS ||
+	    !can_ask(key, true))
+		return false;
+	prepare(inquiry, &lookup->flow, true);
+	other_side = tuple_inverse(&inquiry->tuple);
+	since_ns -= MIN(since_ns, REMOVAL_MARGIN_NS);
+	return conntrack_spares_query(conntrack, &inquiry->tuple, since_ns) &&
+	       (!sees_either_side(devices, key) ||
+		conntrack_spares_query(conntrack, &other_side, since_ns));
+}
+
 void nat_look_up(struct conntrack *conntrack, struct sightings *sightings,
 		 const struct devices *devices, struct lookup *lookups, size_t count)
 {
 	struct inquiry inquiries[LOOKUP_BATCH];
 	struct annotation answers[LOOKUP_BATCH];
+	bool stands[LOOKUP_BATCH];
 
-	for (size_t i = 0; i < count; i++)
-		answers[i] = no_answer(LOOKUP_UNKNOWN);
+	conntrack_follow(conntrack);
+	for (size_t i = 0; i < count; i++) {
+		stands[i] = answer_stands(conntrack, devices, &lookups[i], &inquiries[i]);
+		answers[i] = stands[i] ? lookups[i].answer : no_answer(LOOKUP_UNKNOWN);
+	}
 	for (int usual_side = 1; usual_side >= 0; usual_side--) {
 		for (size_t i = 0; i < count; i++) {
 			const struct flow_key *key = &lookups[i].flow.key;
 
-			inquiries[i].wanted = answers[i].nat_result == LOOKUP_UNKNOWN &&
+			inquiries[i].wanted = !stands[i] &&
+					      answers[i].nat_result == LOOKUP_UNKNOWN &&
 					      can_ask(key, usual_side) &&
 					      (usual_side || sees_either_side(devices, key));
 			if (inquiries[i].wanted)

@@ -54,6 +54,11 @@ void recent_add(struct recent *recent, const struct connection_event *event)
 	}
 }
 
+bool recent_reaches(const struct recent *recent, u64 since_ns)
+{
+	return recent->entries[recent->next_number % TUPLES / 2].event.read_ns < since_ns;
+}
+
 const struct connection_event *recent_next(const struct recent *recent,
 					   struct recent_search *search)
 {

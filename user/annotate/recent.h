@@ -20,6 +20,9 @@ void recent_free(struct recent *recent);
 /* `read_ns` must not decrease from call to call. */
 void recent_add(struct recent *recent, const struct connection_event *event);
 
+/* Whether it still holds every event that was read since then. */
+bool recent_reaches(const struct recent *recent, u64 since_ns);
+
 struct recent_search {
 	const struct tuple *tuple; /* in either direction */
 	u64 since_ns;

@@ -385,11 +385,15 @@ struct cached_flow *flow_cache_add_annotated(struct flow_cache *cache, const str
 	if (!annotation_of(entry)) {
 		*flow_details_annotation(&entry->details) = *annotation;
 		cache->started(cache->context, annotation);
+	} else if (annotation->nat_result > annotation_of(entry)->nat_result) {
+		/* A record is only as certain as its least certain part. */
+		flow_details_annotation(&entry->details)->nat_result = annotation->nat_result;
 	}
 	return entry;
 }
 
-const struct annotation *flow_cache_expect(struct flow_cache *cache, const struct flow *part)
+const struct annotation *flow_cache_expect(struct flow_cache *cache, const struct flow *part,
+					   u64 *last_ns)
 {
 	u32 number = find_flow(cache, &part->key, flow_cache_hash(cache, &part->key));
 	struct cached_flow *entry = &cache->entries[number];
@@ -397,6 +401,7 @@ const struct annotation *flow_cache_expect(struct flow_cache *cache, const struc
 	if (!number || reason_to_split(cache, &entry->flow.counts, &part->counts))
 		return NULL;
 	entry->expects_part = true;
+	*last_ns = entry->flow.counts.last_ns;
 	return annotation_of(entry);
 }
 

@@ -51,10 +51,11 @@ struct cached_flow *flow_cache_add_annotated(struct flow_cache *cache, const str
 
 /*
  * These two are for a part that will be added later. The flow that they find does not expire until
- * then. One finds the flow that the part would join, and gives its annotation, or NULL. The other
- * finds a flow that has had a FIN or a RST.
+ * then. One finds the flow that the part would join, and gives its annotation, or NULL, and the
+ * time of its last packet. The other finds a flow that has had a FIN or a RST.
  */
-const struct annotation *flow_cache_expect(struct flow_cache *cache, const struct flow *part);
+const struct annotation *flow_cache_expect(struct flow_cache *cache, const struct flow *part,
+					   u64 *last_ns);
 bool flow_cache_expect_if_closed(struct flow_cache *cache, const struct flow_key *key, u32 hash);
 
 void flow_cache_add_chain(struct flow_cache *cache, struct cached_flow *flow,

@@ -32,9 +32,13 @@ static void take_drained(void *context, struct drained_flow *flows, size_t count
 		return;
 	if (!agent->annotator)
 		poll_intake_add(intake_for(agent, flows), flows, count);
-	for (size_t i = 0; agent->annotator && i < count; i++)
-		annotator_ask(agent->annotator, &flows[i],
-			      flow_cache_expect(intake_for(agent, flows)->cache, &flows[i].flow));
+	for (size_t i = 0; agent->annotator && i < count; i++) {
+		u64 known_ns = 0;
+		const struct annotation *known = flow_cache_expect(intake_for(agent, flows)->cache,
+								   &flows[i].flow, &known_ns);
+
+		annotator_ask(agent->annotator, &flows[i], known, known_ns);
+	}
 }
 
 static void take_annotated(void *agent, const struct drained_flow *part,
