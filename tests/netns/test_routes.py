@@ -3,8 +3,9 @@ import socket
 
 import pytest
 
+from harness.container import Container
 from harness.packets import ethernet, ipv4, ipv6, udp
-from harness.programs import select, wait_for
+from harness.programs import RELEASE, ROOT, select, wait_for
 from harness.router import (FAR, FORWARDED_PORT, LEFT, NOWHERE, RIGHT, firewall, masquerading,
                             routed, translate, udp_exchange)
 from harness.traffic import family_of
@@ -134,6 +135,20 @@ def test_of_several_paths_the_one_that_was_taken(lab, version, policy, group):
             assert routes(records, interfaceName="near",
                           destinationTransportPort=record["destinationTransportPort"]
                           ) == [route if (version, policy) == (4, 0) else (None, None, None)]
+
+
+def test_the_service_may_read_the_hash_policy(lab):
+    left, router = two_uplinks(lab)
+    router.sysctl("ipv4/fib_multipath_hash_policy", 0)
+    router.ip(f"route add {WIDE[4]} nexthop via {RIGHT[4]} nexthop via {SECOND[4]}")
+    container = Container(router)
+    container.install(RELEASE, (ROOT / "packaging/ipfixmeter.service.in").read_text())
+    container.configure("interface = near far second", "fields = route")
+    container.systemctl("start")
+    left.send("left0", frame(4, 1))
+    container.systemctl("stop")
+    one, other = routes(container.records())
+    assert one == other and one[0] in (RIGHT[4], SECOND[4])
 
 
 @pytest.mark.parametrize("version", [4, 6])
