@@ -17,10 +17,10 @@ def block(title, language):
     return re.search(f"```{language}\n(.*?)```", SECTIONS[title], re.S)[1]
 
 
-def start(lab, namespace, title, collector="127.0.0.1"):
+def start(lab, namespace, title, collector="127.0.0.1", *arguments):
     (lab.folder / "config").write_text(block(title, "ini"))
     (lab.folder / "hosts").write_text(f"{collector} collector.example.net\n")
-    return namespace.agent("-c", lab.folder / "config", export=False,
+    return namespace.agent("-c", lab.folder / "config", *arguments, export=False,
                            wrapper=hosts_file(lab.folder / "hosts"))
 
 
@@ -136,6 +136,18 @@ def test_container_host(lab):
     assert totals(records, destinationTransportPort=8080,
                   postNATDestinationIPv4Address="172.17.0.3") == datagrams(2)
     assert totals(records, sourceIPv4Address="172.17.0.1") == datagrams(2)
+
+
+def test_the_container_hosts_filter_keeps_drops_on_the_way_out(lab):
+    host = lab.namespace()
+    attach(lab, host, "eth0", "198.51.100")
+    container = attach(lab, host, "veth2", "172.17.0")
+    host.run("tc", "qdisc", "add", "dev", "eth0", "root", "pfifo", "limit", 0)
+    host.ip("neighbour replace 198.51.100.2 dev eth0 lladdr 02:00:00:00:00:09")
+    recorder = Recorder(host)
+    agent = start(lab, host, "Container host", "127.0.0.1", "--drops")
+    container.socket(socket.AF_INET, socket.SOCK_DGRAM).sendto(b"data", ("198.51.100.2", PORT))
+    assert sum(drops(flows(agent, recorder), flowDirection=1).values()) == 1
 
 
 def test_mirror_port(lab):
