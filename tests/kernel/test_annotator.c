@@ -52,12 +52,19 @@ static void stick_the_thread(void)
 		usleep(1000);
 	kill(getpid(), SIGPIPE);
 	assert_int_equal(read(line[0], &(char){ 0 }, 1), 1);
+	pthread_sigmask(SIG_UNBLOCK, &pipe, NULL); /* or the next thread would inherit that */
 }
 
 static void count_result(void *results, const struct drained_flow *part UNUSED,
 			 const struct annotation *annotation)
 {
 	((u64 *)results)[annotation->route_result]++;
+}
+
+static void count_nat_result(void *results, const struct drained_flow *part UNUSED,
+			     const struct annotation *annotation)
+{
+	((u64 *)results)[annotation->nat_result]++;
 }
 
 TEST(late_lookups_are_marked_and_their_parts_go_on)
@@ -92,4 +99,30 @@ TEST(late_lookups_are_marked_and_their_parts_go_on)
 	annotator_close(annotator);
 }
 
-TEST_MAIN(CASE(late_lookups_are_marked_and_their_parts_go_on))
+TEST(the_parts_of_late_records_leave_room_for_others)
+{
+	const struct drained_flow part = { .flow.key = { .protocol = PROTOCOL_UDP, .ifindex = 1 } };
+	const struct annotation late = { .nat_result = LOOKUP_LATE, .route_result = LOOKUP_LATE };
+	struct lookup_counts counts = { 0 };
+	u64 results[LOOKUP_RESULTS] = { 0 };
+	struct annotator *annotator;
+
+	assert_int_equal(unshare(CLONE_NEWNET), 0);
+	MUST(annotator_open, &annotator, FIELD_NAT,
+	     &(struct annotator_owner){ count_nat_result, results, &counts });
+	stick_the_thread();
+	for (u32 i = 0; i < MAX_WAITING_RETRIES + BEYOND; i++)
+		annotator_ask(annotator, &part, &late, 0);
+	annotator_ask(annotator, &part, NULL, 0);
+	assert_int_equal(results[LOOKUP_LATE], BEYOND);
+
+	assert_int_equal(write(line[0], "", 1), 1);
+	annotator_finish(annotator, MAX_LOOKUP_WAIT_NS);
+	annotator_ask(annotator, &part, &late, 0);
+	annotator_finish(annotator, MAX_LOOKUP_WAIT_NS);
+	assert_int_equal(results[LOOKUP_UNKNOWN], MAX_WAITING_RETRIES + 2);
+	annotator_close(annotator);
+}
+
+TEST_MAIN(CASE(late_lookups_are_marked_and_their_parts_go_on),
+	  CASE(the_parts_of_late_records_leave_room_for_others))

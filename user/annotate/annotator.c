@@ -20,7 +20,7 @@ struct kept_details {
 struct order {
 	struct order *next;
 	u64 deadline_ns;
-	size_t delivered;
+	size_t delivered, retry_count;
 	struct kept_details details[LOOKUP_BATCH];
 	struct job job;
 };
@@ -31,7 +31,7 @@ struct annotator {
 	struct worker *worker;
 	struct order *filling; /* may be NULL */
 	struct order *oldest, *newest; /* those that the worker was given */
-	size_t order_count, detail_count;
+	size_t order_count, detail_count, retry_count;
 	u64 overruns_counted;
 	bool warned;
 };
@@ -68,6 +68,7 @@ static void free_oldest(struct annotator *annotator)
 
 	annotator->oldest = order->next;
 	annotator->order_count--;
+	annotator->retry_count -= order->retry_count;
 	free(order);
 }
 
@@ -138,12 +139,22 @@ static void submit(struct annotator *annotator)
 	worker_submit(annotator->worker, &order->job);
 }
 
-/* Drops get less of the queue, so that a flood of them cannot take the room of traffic. */
-static bool has_room(const struct annotator *annotator, const struct drained_flow *part)
+static bool is_retry(const struct annotation *known)
+{
+	return known && known->nat_result == LOOKUP_LATE;
+}
+
+/*
+ * Drops get less of the queue, so that a flood of them cannot take the room of traffic. So do
+ * retries: they cost as much as new flows, and would make the others late in their turn, for good.
+ */
+static bool has_room(const struct annotator *annotator, const struct drained_flow *part,
+		     const struct annotation *known)
 {
 	size_t share = part->flow.key.drop_reason ? DROP_SHARE : 1;
 
 	return annotator->order_count < MAX_ORDERS / share &&
+	       (!is_retry(known) || annotator->retry_count < MAX_WAITING_RETRIES) &&
 	       (!part->detail_count || annotator->detail_count < MAX_WAITING_DETAILS / share);
 }
 
@@ -155,6 +166,8 @@ static void enqueue(struct annotator *annotator, struct drained_flow part,
 
 	annotator->filling = order;
 	annotator->detail_count += part.detail_count;
+	annotator->retry_count += is_retry(known);
+	order->retry_count += is_retry(known);
 	part_keep(&part);
 	order->details[order->job.count] = (struct kept_details){ part.details, part.detail_count };
 	lookup->flow = part.flow;
@@ -174,7 +187,7 @@ void annotator_ask(struct annotator *annotator, const struct drained_flow *part,
 		struct annotation same = *known;
 
 		annotator->owner.take(annotator->owner.context, part, &same);
-	} else if (has_room(annotator, part)) {
+	} else if (has_room(annotator, part, known)) {
 		enqueue(annotator, *part, known, known_ns);
 	} else {
 		deliver_late(annotator, part);

@@ -10,6 +10,7 @@
 
 #define MAX_WAITING_LOOKUPS 262144
 #define MAX_WAITING_DETAILS 65536 /* of those parts: chains and the like */
+#define MAX_WAITING_RETRIES 32768 /* of those parts: the ones that would join a late record */
 #define MAX_LOOKUP_WAIT_NS (5 * NS_PER_SECOND)
 
 /* Records, by enum lookup_result. */

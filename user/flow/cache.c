@@ -385,8 +385,9 @@ struct cached_flow *flow_cache_add_annotated(struct flow_cache *cache, const str
 	if (!annotation_of(entry)) {
 		*flow_details_annotation(&entry->details) = *annotation;
 		cache->started(cache->context, annotation);
-	} else if (annotation->nat_result > annotation_of(entry)->nat_result) {
-		/* A record is only as certain as its least certain part. */
+	} else if (part->counts.last_ns == entry->flow.counts.last_ns ||
+		   annotation->nat_result > annotation_of(entry)->nat_result) {
+		/* The next lookup may build on this, so an older part can only make it less certain. */
 		flow_details_annotation(&entry->details)->nat_result = annotation->nat_result;
 	}
 	return entry;
