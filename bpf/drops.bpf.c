@@ -56,31 +56,27 @@ INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
 	return fate == COUNTER_METERED ? judge_drop(frame, parser) : fate;
 }
 
-INLINE frame_t *this_cpus_frame(void)
-{
-	u32 zero = 0;
-
-	return bpf_map_lookup_elem(&freed, &zero);
-}
-
 /* A call of its own, so that its stack is free again for the parser. */
-static __noinline bool take_up(const struct freeing *freeing)
+APART bool take_up(frame_t *frame, const struct freeing *freeing)
 {
 	struct buffer_state state = state_of(freeing->skb);
-	frame_t *frame;
 
-	if (!is_in_our_namespace(freeing, &state))
-		return false;
-	frame = this_cpus_frame();
-	return frame && classify(frame, freeing, &state);
+	return classify(frame, freeing, &state);
 }
 
 SEC("tp_btf/kfree_skb")
 int ipfixmeter_drop(const struct freeing *freeing)
 {
-	struct lane *first = take_up(freeing) ? first_lane() : NULL;
+	struct buffer_state state = state_of(freeing->skb);
+	struct lane *first;
+	frame_t *frame;
+	u32 zero = 0;
 
-	if (first)
-		take_long_way(this_cpus_frame(), 0, meter_samples(first));
+	if (!is_in_our_namespace(freeing, &state))
+		return 0;
+	frame = bpf_map_lookup_elem(&freed, &zero);
+	first = first_lane();
+	if (frame && first && take_up(frame, freeing))
+		take_long_way(frame, 0, meter_samples(first));
 	return 0;
 }

@@ -72,16 +72,12 @@ STAGE int is_named_caller(const struct symbol *symbol, u32 place)
 	return true;
 }
 
-STAGE int caller_at(u64 address)
+STAGE int learn_caller(struct known_caller *known, u64 address)
 {
-	u32 place = address * 0x9e3779b97f4a7c15ULL >> 32 & (KNOWN_CALLERS - 1);
-	struct known_caller *known = bpf_map_lookup_elem(&callers, &place);
 	struct symbol symbol = { 0 };
 
 	if (!known)
 		return CALLER_OTHER;
-	if (LIKELY(known->address == address))
-		return known->kind;
 	if (bpf_snprintf(symbol.name, sizeof(symbol.name), symbol_format, &address,
 			 sizeof(address)) < 0)
 		return CALLER_OTHER;
@@ -91,4 +87,13 @@ STAGE int caller_at(u64 address)
 		if (is_named_caller(&symbol, i))
 			known->kind = named_callers[i].kind;
 	return known->kind;
+}
+
+INLINE enum caller caller_at(u64 address)
+{
+	u32 place = address * 0x9e3779b97f4a7c15ULL >> 32 & (KNOWN_CALLERS - 1);
+	struct known_caller *known = bpf_map_lookup_elem(&callers, &place);
+
+	return known && LIKELY(known->address == address) ? known->kind :
+							    learn_caller(known, address);
 }

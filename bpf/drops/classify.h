@@ -221,7 +221,8 @@ INLINE void read_shared_info(frame_t *frame, const struct sk_buff *skb)
 			      BPF_CORE_READ_BITFIELD(skb, vlan_present) :
 			      skb->vlan_proto != 0;
 
-	frame->has_copies = (BPF_CORE_READ(shared, dataref.counter) & DATA_REFERENCE_BITS) > 1;
+	frame->has_copies = frame->traits & REASON_SOCKET_FULL &&
+			    (BPF_CORE_READ(shared, dataref.counter) & DATA_REFERENCE_BITS) > 1;
 	frame->segment_size = BPF_CORE_READ(shared, gso_size);
 	frame->segments = frame->segment_size ? BPF_CORE_READ(shared, gso_segs) : 0;
 	frame->tag = tagged ? vlan_tag(skb->vlan_tci) : 0;

@@ -18,7 +18,7 @@ struct freed_packet {
 	int pulled; /* how far the kernel had got past the network header; negative before it */
 	u32 ifindex, came_by;
 	u8 cause; /* of KEY_DROP_CAUSE. KEY_LAST_HOP is only a suspicion, until the header is read */
-	bool has_copies; /* others still hold its octets */
+	bool has_copies; /* a socket had no room for it, and others still hold its octets */
 	bool to_many; /* its link header says so */
 	bool promiscuous, floods; /* its device is so; its device is a bridge or a port */
 	u8 link_size; /* an Ethernet header before the network header, or nothing */

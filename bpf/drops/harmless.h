@@ -47,8 +47,7 @@ INLINE bool was_harmless(const frame_t *frame, const struct parser *parser)
 		return false;
 	/* Each listener has a copy. The packet is lost only if the last copy is. */
 	if (key->protocol == PROTOCOL_UDP)
-		return frame->has_copies && frame->traits & REASON_SOCKET_FULL &&
-		       is_to_many(frame, key);
+		return frame->has_copies && is_to_many(frame, key);
 	if (key->protocol == PROTOCOL_TCP)
 		return tcp_has_handled(frame, parser);
 	return frame->traits & REASON_ICMP_HANDLED &&
