@@ -39,8 +39,10 @@ APART bool cut_any_vxlan(void *target, frame_t *frame, u32 ports, u32 start, u32
 }
 
 /* In an untagged IPv4 packet, where the inner offsets are constants too. */
-APART bool cut_plain_vxlan(void *target, frame_t *frame, u32 ports, u32 end)
+INLINE bool cut_plain_vxlan(void *target, frame_t *frame, u32 ports, u32 end)
 {
+	/* For speed: the frame's pointers are read again, not kept in the plain packet's registers. */
+	__asm__ volatile("" : "+r"(frame));
 	return cut_vxlan(target, frame, ports, ETHERNET_SIZE + IPV4_SIZE + UDP_SIZE, end);
 }
 
