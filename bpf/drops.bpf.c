@@ -27,7 +27,8 @@ INLINE bool has_no_hop_left(frame_t *frame, struct parser *parser)
 /* What a drop adds to the key of a packet that is parsed. Returns the packet's fate. */
 STAGE int judge_drop(frame_t *frame, struct parser *parser)
 {
-	if (!frame || !parser || was_harmless(frame, parser))
+	if (!frame || !parser || follows_its_fragment(frame, &parser->seen) ||
+	    was_harmless(frame, parser))
 		return COUNTER_NONE;
 	parser->seen.key.drop_reason = frame->reason;
 	if (frame->cause != KEY_LAST_HOP || has_no_hop_left(frame, parser))

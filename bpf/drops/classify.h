@@ -253,21 +253,6 @@ INLINE u8 cause_of(const frame_t *frame, const struct sk_buff *skb, enum caller 
 	return route && BPF_CORE_READ(route, error) ? KEY_NO_ROUTE : 0;
 }
 
-/*
- * Once a fragment is dropped, the kernel also frees the whole that it was cutting up, or the rest of
- * that. The datagram is lost once.
- */
-INLINE bool follows_its_fragment(frame_t *frame, enum caller caller)
-{
-	u64 jiffies = bpf_jiffies64();
-
-	if (caller == CALLER_FRAGMENTING)
-		return jiffies - frame->outbound_jiffies <= 1;
-	if (frame->whereabouts == WAS_OUTBOUND)
-		frame->outbound_jiffies = jiffies;
-	return false;
-}
-
 /* Fills the frame. Returns false for what is no packet, or not at an interface that is metered. */
 INLINE bool classify(frame_t *frame, const struct freeing *freeing, struct buffer_state *state)
 {
@@ -286,10 +271,9 @@ INLINE bool classify(frame_t *frame, const struct freeing *freeing, struct buffe
 	frame->cause = cause_of(frame, skb, caller);
 	if (has_stale_device(frame, skb, state))
 		state->device = NULL;
-	if (!locate(frame, skb, state) ||
-	    (frame->traits & REASON_UNSPECIFIED && is_timestamp(skb)) ||
-	    follows_its_fragment(frame, caller))
+	if (!locate(frame, skb, state) || (frame->traits & REASON_UNSPECIFIED && is_timestamp(skb)))
 		return false;
+	frame->was_to_be_cut = caller == CALLER_FRAGMENTING;
 	frame->to_many = type == PACKET_BROADCAST || type == PACKET_MULTICAST;
 	frame->conntrack = bpf_core_field_exists(skb->_nfct) ? skb->_nfct : 0;
 	read_shared_info(frame, skb);

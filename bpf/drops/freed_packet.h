@@ -19,13 +19,14 @@ struct freed_packet {
 	u32 ifindex, came_by;
 	u8 cause; /* of KEY_DROP_CAUSE. KEY_LAST_HOP is only a suspicion, until the header is read */
 	bool has_copies; /* a socket had no room for it, and others still hold its octets */
+	bool was_to_be_cut; /* what makes fragments has freed it */
 	bool to_many; /* its link header says so */
 	bool promiscuous, floods; /* its device is so; its device is a bridge or a port */
 	u8 link_size; /* an Ethernet header before the network header, or nothing */
 	bool at_link_header;
 	u16 ethertype, tag;
 	u16 segment_size, segments;
-	u64 outbound_jiffies; /* of the last drop on the way out; it lasts from run to run */
+	u64 fragment_jiffies; /* of the drop before, if that was of a fragment on the way out */
 	u64 conntrack; /* as the packet has it: an address, and the direction in its low bits */
 	u64 start; /* the kernel's address of offset 0 */
 	u32 copied, captured, length;

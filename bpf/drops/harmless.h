@@ -36,6 +36,21 @@ INLINE bool tcp_has_handled(const frame_t *frame, const struct parser *parser)
 	       (frame->traits & REASON_NO_SOCKET && flags & TCP_RST);
 }
 
+/*
+ * Once a fragment is dropped, the kernel also frees the whole that it was cutting up, or the rest of
+ * that. The datagram is lost once. The same caller frees what is too big and may not be cut.
+ */
+INLINE bool follows_its_fragment(frame_t *frame, const struct observation *seen)
+{
+	bool is_fragment = seen->fragment || seen->tunnel_fragment_count;
+
+	if (frame->was_to_be_cut)
+		return frame->fragment_jiffies && bpf_jiffies64() - frame->fragment_jiffies <= 1;
+	frame->fragment_jiffies =
+		frame->whereabouts == WAS_OUTBOUND && is_fragment ? bpf_jiffies64() : 0;
+	return false;
+}
+
 INLINE bool was_harmless(const frame_t *frame, const struct parser *parser)
 {
 	const struct flow_key *key = &parser->seen.key;
