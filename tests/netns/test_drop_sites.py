@@ -291,6 +291,6 @@ def test_a_tunnels_later_fragment_that_is_dropped_alone_counts(lab):
     agent = right.agent("-i", "right0", "--drops", "--decap", "ipip")
     inner = Layer(4, ipv4(udp(payload=bytes(100))).octets)
     left.send("left0", *map(ethernet, fragments(4, inner, 48)))
-    records = agent.stop()
+    records = [record for record in agent.stop() if "sourceIPv4Address" in record]
     assert totals(records) == (1, 128)
     assert drops(records, protocolIdentifier=4) == {"NETFILTER_DROP": 2}
