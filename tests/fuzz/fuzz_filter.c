@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "filter/filter.h"
-#include "flow/drop_reasons.h"
 #include "fuzz/input.h"
+#include "record/drop_reasons.h"
 #include "util/text.h"
 
 static void compare(const struct filter *filter, const struct filter *opposite)

@@ -1,5 +1,5 @@
 /* The kernel's reasons, as the daemon names them. */
-#include "flow/drop_reasons.h"
+#include "record/drop_reasons.h"
 #include "source/kernel/drops/tracepoint.h"
 #include "support/rig.h"
 #include "support/testing.h"

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "counters.h"
-#include "flow/record.h"
+#include "record/record.h"
 #include "support/packet.h"
 
 struct expectation {

@@ -1,7 +1,7 @@
 #include "support/records.h"
 
-#include "flow/drop_reasons.h"
 #include "format/lines.h"
+#include "record/drop_reasons.h"
 #include "support/testing.h"
 
 static u32 below(u64 *state, u32 limit)

@@ -1,7 +1,7 @@
 /* Flow records of every shape, made without packets. */
 #pragma once
 
-#include "flow/record.h"
+#include "record/record.h"
 
 /* The caller frees its details. */
 struct flow_record random_record(u64 *state);

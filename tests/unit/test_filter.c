@@ -1,7 +1,7 @@
 /* What a filter makes of the records that no capture gives. */
 #include "filter/filter.h"
-#include "flow/drop_reasons.h"
-#include "flow/origin.h"
+#include "record/drop_reasons.h"
+#include "record/origin.h"
 #include "support/testing.h"
 
 static void expect(const struct flow_record *record, const char *expression, bool wanted)

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "annotate/lookup.h"
-#include "source/drained.h"
+#include "record/drained.h"
 #include "util/error.h"
 
 #define MAX_WAITING_LOOKUPS 262144

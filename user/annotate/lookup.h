@@ -1,7 +1,7 @@
 /* The question to the kernel about what a poll brought of one flow, and the answer. */
 #pragma once
 
-#include "flow/annotation.h"
+#include "record/annotation.h"
 
 #define LOOKUP_BATCH 64
 

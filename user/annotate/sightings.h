@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "flow/annotation.h"
+#include "record/annotation.h"
 
 #define MAX_SIGHTINGS 262144
 

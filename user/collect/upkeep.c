@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "collect/connection.h"
-#include "fields/names.h"
+#include "record/names.h"
 #include "util/clock.h"
 #include "util/log.h"
 

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "fields/names.h"
+#include "record/names.h"
 
 /* IANA's "TCP/UDP Experimental Option Experiment Identifiers". */
 static const u32 iana_exids16[] = { 0x00ac, 0x00bd, 0x0348, 0x0a0d, 0x0ca0, 0x0ed0, 0x454e,

@@ -1,8 +1,8 @@
 /* The part of status and the metrics that is about the kernel's meter. */
 #include "control/lookup_report.h"
 #include "control/report.h"
-#include "fields/names.h"
 #include "format/counter_names.h"
+#include "record/names.h"
 
 static void list_counters(const struct tally *tally, struct figure figures[COUNTER_COUNT])
 {

@@ -1,7 +1,7 @@
 #include "control/collector_report.h"
 
 #include "control/report.h"
-#include "fields/names.h"
+#include "record/names.h"
 #include "util/clock.h"
 
 /* These few have a series for each exporter. JSON has them all. */

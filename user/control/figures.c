@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "fields/names.h"
+#include "record/names.h"
 #include "util/clock.h"
 
 u64 subject_uptime_seconds(const struct subject *subject)

@@ -8,8 +8,8 @@
 #include "decode/times.h"
 #include "fields/foreign.h"
 #include "fields/record.h"
-#include "flow/drop_reasons.h"
 #include "ipfix/reader.h"
+#include "record/drop_reasons.h"
 
 #define TLS_HANDSHAKE 0x1603
 #define SFLOW_VERSION 5

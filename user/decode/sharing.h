@@ -1,7 +1,7 @@
 /* Most received records have the same details as others of their interface, and share them. */
 #pragma once
 
-#include "flow/origin.h"
+#include "record/origin.h"
 
 #define SHARED_DETAILS 64
 

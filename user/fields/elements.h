@@ -1,7 +1,7 @@
 /* The Information Elements: one table for Templates, encoding, JSON and collector definitions. */
 #pragma once
 
-#include "fields/names.h"
+#include "record/names.h"
 
 #define VARIABLE_LENGTH 0xffff
 

@@ -1,7 +1,7 @@
 /* From the view of the headers that a record came in, the others, as far as they follow exactly. */
 #pragma once
 
-#include "flow/origin.h"
+#include "record/origin.h"
 
 /* Which of the elements of RFC 9740 an IPv6 record had. */
 struct received_views {

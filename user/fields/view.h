@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/target.h"
-#include "flow/origin.h"
+#include "record/origin.h"
 
 /* Each form has fewer Templates than the one before. */
 enum record_form {

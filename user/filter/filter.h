@@ -1,8 +1,8 @@
 /* Expressions that choose flows, in tcpdump's words. docs/filters.md describes the language. */
 #pragma once
 
-#include "flow/interface_names.h"
-#include "flow/record.h"
+#include "record/interface_names.h"
+#include "record/record.h"
 #include "util/error.h"
 
 #define FILTER_MAX_LENGTH 4095

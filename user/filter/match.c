@@ -2,8 +2,8 @@
 #include <stdio.h>
 
 #include "filter/program.h"
-#include "flow/drop_reasons.h"
-#include "flow/origin.h"
+#include "record/drop_reasons.h"
+#include "record/origin.h"
 
 static bool in_range(const struct test *test, u32 number)
 {

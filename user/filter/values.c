@@ -8,8 +8,8 @@
 #include <string.h>
 
 #include "eh_flags.h"
-#include "fields/names.h"
-#include "flow/drop_reasons.h"
+#include "record/drop_reasons.h"
+#include "record/names.h"
 #include "util/string_list.h"
 #include "util/suggest.h"
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "counters.h"
-#include "flow/interface_names.h"
-#include "flow/record.h"
+#include "record/interface_names.h"
+#include "record/record.h"
 
 /* Takes over the record's details. Its times are on the clock that the cache was fed with. */
 typedef void flow_handler(void *context, struct flow_record *record);

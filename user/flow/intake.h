@@ -3,7 +3,7 @@
 
 #include "flow/cache.h"
 #include "observation.h"
-#include "source/drained.h"
+#include "record/drained.h"
 
 #define MAX_POSTPONED 65536 /* parts and their details. With so many, they go in early */
 

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "flow/drop_reasons.h"
+#include "record/drop_reasons.h"
 #include "util/memory.h"
 
 #define FIRST_SIZE 256

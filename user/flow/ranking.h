@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "flow/origin.h"
+#include "record/origin.h"
 
 #define RANKING_SETS 256
 #define RANKING_WAYS 8

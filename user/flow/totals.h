@@ -1,8 +1,8 @@
 /* Counts since the start: flows and packets by header and option, and drops by reason. */
 #pragma once
 
-#include "flow/drop_reasons.h"
 #include "flow/traits.h"
+#include "record/drop_reasons.h"
 
 struct totals {
 	u64 flows[NAMED_TRAITS], packets[NAMED_TRAITS], dropped[NAMED_TRAITS];

@@ -1,7 +1,7 @@
 /* One numbering for all that flows are counted by: headers, options, chains and exporters. */
 #pragma once
 
-#include "flow/origin.h"
+#include "record/origin.h"
 
 #define OPTION_KINDS (64 * KIND_WORDS)
 #define CATALOG_MAX_CHAINS 256

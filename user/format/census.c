@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "fields/names.h"
-#include "flow/drop_reasons.h"
 #include "format/shares.h"
+#include "record/drop_reasons.h"
+#include "record/names.h"
 
 #define UNLIMITED_FLOW_ROWS 10
 #define MAX_FLOW_ROWS 64

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "flow/census.h"
-#include "flow/interface_names.h"
+#include "record/interface_names.h"
 #include "util/text.h"
 
 #define CENSUS_MIN_COLUMNS 60

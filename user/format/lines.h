@@ -1,8 +1,8 @@
 /* A record as one line. */
 #pragma once
 
-#include "flow/interface_names.h"
 #include "fields/view.h"
+#include "record/interface_names.h"
 
 /* JSON, with the elements and values of the IPFIX record. */
 void format_json(struct text *out, const struct record_view *view,

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "fields/view.h"
-#include "flow/interface_names.h"
+#include "record/interface_names.h"
 #include "util/text.h"
 
 /* What a row tells of a record that does not name its exporter. */

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "fields/names.h"
+#include "record/names.h"
 
 const struct topic_entry topics[TOPICS] = {
 	[TOPIC_HEADERS] = { "header", "IPv6", TRAIT_IPV6, TRAIT_UNTOLD_HEADERS, FIRST_HEADER_TRAIT,

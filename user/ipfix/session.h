@@ -1,9 +1,9 @@
 /* Builds the RFC 7011 messages of one Transport Session or file. */
 #pragma once
 
-#include "flow/record.h"
 #include "ipfix/options.h"
 #include "ipfix/template_ids.h"
+#include "record/record.h"
 
 /* After this many Templates, a session gives new shapes their wide form. */
 #define SESSION_EXACT_TEMPLATES 256

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/settings.h"
-#include "flow/origin.h"
+#include "record/origin.h"
 
 struct shortfall {
 	u64 without_view[EH_VIEW_OWN]; /* but with another */

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/settings.h"
-#include "flow/origin.h"
+#include "record/origin.h"
 
 struct summary;
 

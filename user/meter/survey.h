@@ -11,7 +11,7 @@
 #include "flow/cache.h"
 #include "flow/census.h"
 #include "flow/totals.h"
-#include "source/drained.h"
+#include "record/drained.h"
 
 #define RECENT_CENSUSES 2
 #define SURVEY_MAX_WATCHES 9 /* one with no filter. Beyond that, the least recent starts anew */

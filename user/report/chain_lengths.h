@@ -1,7 +1,7 @@
 /* How many flow records have a header chain of each length. */
 #pragma once
 
-#include "flow/origin.h"
+#include "record/origin.h"
 
 #define LENGTH_BINS 10
 

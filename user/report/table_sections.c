@@ -1,8 +1,8 @@
 #include <stdlib.h>
 
-#include "fields/names.h"
-#include "flow/drop_reasons.h"
 #include "format/shares.h"
+#include "record/drop_reasons.h"
+#include "record/names.h"
 #include "report/html.h"
 #include "report/sections.h"
 

@@ -3,7 +3,7 @@
 
 #include <stdatomic.h>
 
-#include "flow/origin.h"
+#include "record/origin.h"
 
 #define BATCH_RECORDS 512
 

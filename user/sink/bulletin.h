@@ -4,8 +4,8 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "flow/interface_names.h"
 #include "ipfix/options.h"
+#include "record/interface_names.h"
 
 struct bulletin {
 	pthread_mutex_t lock;

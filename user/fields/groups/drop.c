@@ -1,6 +1,6 @@
 /* What the kernel dropped, and why. */
 #include "fields/group.h"
-#include "flow/drop_reasons.h"
+#include "record/drop_reasons.h"
 
 /* IANA's Forwarding Status. */
 enum {

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "flow/interface_names.h"
+#include "record/interface_names.h"
 
 #define NUMBERING_MAX_INTERFACES 65536
 

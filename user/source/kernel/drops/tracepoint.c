@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "drops.h"
-#include "flow/drop_reasons.h"
+#include "record/drop_reasons.h"
 #include "util/text.h"
 
 #define KERNEL_BTF "/sys/kernel/btf/vmlinux"

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "source/drained.h"
+#include "record/drained.h"
 #include "source/kernel/maps/tables.h"
 
 /* The flows are all of traffic, or all of drops. */

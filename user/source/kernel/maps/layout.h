@@ -2,7 +2,7 @@
 #pragma once
 
 #include "maps.h"
-#include "source/drained.h"
+#include "record/drained.h"
 
 struct table_sizes {
 	u32 cpus;

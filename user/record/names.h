@@ -1,7 +1,7 @@
 /* Headers, options and addresses by name. What has no name is given by number. */
 #pragma once
 
-#include "flow/origin.h"
+#include "record/origin.h"
 #include "util/text.h"
 
 enum name_set {

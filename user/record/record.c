@@ -1,4 +1,4 @@
-#include "flow/record.h"
+#include "record/record.h"
 
 #include <stdlib.h>
 #include <string.h>

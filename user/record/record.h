@@ -3,7 +3,7 @@
 
 #include <stdatomic.h>
 
-#include "flow/annotation.h"
+#include "record/annotation.h"
 
 /* flowEndReason (136) */
 enum end_reason { END_IDLE = 1, END_ACTIVE, END_DETECTED, END_FORCED, END_NO_ROOM };

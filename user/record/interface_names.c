@@ -1,4 +1,4 @@
-#include "flow/interface_names.h"
+#include "record/interface_names.h"
 
 #include <stdlib.h>
 #include <string.h>

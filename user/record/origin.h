@@ -1,8 +1,8 @@
 /* What a record that came as IPFIX has beyond a metered one, and what it lacks. */
 #pragma once
 
-#include "flow/interface_names.h"
-#include "flow/record.h"
+#include "record/interface_names.h"
+#include "record/record.h"
 
 /* An exporter's Observation Domain. Unused octets are zero, so these compare as memory. */
 struct exporter_id {

@@ -1,4 +1,4 @@
-#include "flow/origin.h"
+#include "record/origin.h"
 
 #include "util/memory.h"
 

@@ -1,4 +1,4 @@
-#include "flow/drop_reasons.h"
+#include "record/drop_reasons.h"
 
 #include <pthread.h>
 #include <string.h>

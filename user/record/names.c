@@ -1,4 +1,4 @@
-#include "fields/names.h"
+#include "record/names.h"
 
 #include <arpa/inet.h>
 #include <stdlib.h>
