@@ -3,7 +3,7 @@
 #include <libnetfilter_conntrack/libnetfilter_conntrack.h>
 #include <string.h>
 
-#include "source/kernel/interfaces/netlink.h"
+#include "netlink/netlink.h"
 #include "util/memory.h"
 
 struct tuple tuple_of(const struct flow_key *key)

@@ -10,7 +10,7 @@
 #include "annotate/recent.h"
 #include "annotate/zones.h"
 #include "maps.h"
-#include "source/kernel/interfaces/netlink.h"
+#include "netlink/netlink.h"
 #include "util/clock.h"
 #include "util/memory.h"
 

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "source/kernel/interfaces/links.h"
+#include "netlink/links.h"
 #include "util/memory.h"
 
 #define MAX_DEPTH 8 /* as in the kernel */

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "source/kernel/interfaces/netlink.h"
+#include "netlink/netlink.h"
 #include "util/memory.h"
 
 struct nexthop {

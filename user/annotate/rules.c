@@ -4,7 +4,7 @@
 #include <linux/fib_rules.h>
 #include <linux/rtnetlink.h>
 
-#include "source/kernel/interfaces/netlink.h"
+#include "netlink/netlink.h"
 
 static const struct nlattr *attribute_of(const struct nlmsghdr *message, u16 type)
 {

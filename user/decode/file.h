@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ipfix/reception.h"
-#include "source/capture/input.h"
+#include "util/input.h"
 
 enum file_result {
 	FILE_END,

@@ -1,9 +1,9 @@
 /* What the readers of the two formats share. */
 #pragma once
 
-#include "source/capture/input.h"
 #include "source/capture/link_type.h"
 #include "source/capture/numbering.h"
+#include "util/input.h"
 
 #define CAPTURE_MAX_PACKET (1U << 20) /* twice the largest BIG TCP packet */
 #define CAPTURE_MAX_BLOCK (16U << 20)

@@ -1,8 +1,8 @@
 /* The drops program, and the set of interfaces whose drops it counts. */
 #pragma once
 
+#include "netlink/links.h"
 #include "source/kernel/drops/tracepoint.h"
-#include "source/kernel/interfaces/links.h"
 #include "source/kernel/maps/programs.h"
 
 struct drop_interfaces {

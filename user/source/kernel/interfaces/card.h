@@ -1,7 +1,7 @@
 /* What a link's driver tells of itself through ethtool. */
 #pragma once
 
-#include "source/kernel/interfaces/links.h"
+#include "netlink/links.h"
 
 struct card {
 	bool known; /* the offloads are */

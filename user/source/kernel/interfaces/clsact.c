@@ -10,7 +10,7 @@
 #include <string.h>
 #include <sys/un.h>
 
-#include "source/kernel/interfaces/netlink.h"
+#include "netlink/netlink.h"
 #include "source/kernel/interfaces/qdisc.h"
 #include "util/memory.h"
 

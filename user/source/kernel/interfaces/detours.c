@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "source/kernel/interfaces/links.h"
+#include "netlink/links.h"
 #include "util/clock.h"
 #include "util/memory.h"
 

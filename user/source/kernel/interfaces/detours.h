@@ -9,7 +9,7 @@
 #pragma once
 
 #include "flow.h"
-#include "source/kernel/interfaces/netlink.h"
+#include "netlink/netlink.h"
 
 /* From the egress of `ifindex` to `ifb`. With an `ifindex` of zero, the IFB device itself. */
 struct detour {

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "config/settings.h"
+#include "netlink/links.h"
 #include "source/kernel/interfaces/attachment.h"
 #include "source/kernel/interfaces/idle.h"
-#include "source/kernel/interfaces/links.h"
 #include "util/text.h"
 
 enum { SIDE_INGRESS, SIDE_EGRESS, SIDES };

@@ -5,7 +5,7 @@
 #include <linux/rtnetlink.h>
 #include <net/if.h>
 
-#include "source/kernel/interfaces/netlink.h"
+#include "netlink/netlink.h"
 #include "util/clock.h"
 #include "util/log.h"
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/settings.h"
-#include "source/kernel/interfaces/links.h"
+#include "netlink/links.h"
 #include "util/text.h"
 
 /*

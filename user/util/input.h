@@ -1,7 +1,7 @@
 /* The octets of a file or pipe, decompressed if need be. It waits only for what is asked for. */
 #pragma once
 
-#include "source/capture/decompressor.h"
+#include "util/decompressor.h"
 
 struct input {
 	int fd;

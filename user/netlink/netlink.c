@@ -1,4 +1,4 @@
-#include "source/kernel/interfaces/netlink.h"
+#include "netlink/netlink.h"
 
 #include <linux/rtnetlink.h>
 #include <unistd.h>

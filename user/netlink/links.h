@@ -3,7 +3,7 @@
 
 #include <net/if.h>
 
-#include "source/kernel/interfaces/netlink.h"
+#include "netlink/netlink.h"
 
 struct link {
 	u32 ifindex;

@@ -1,4 +1,4 @@
-#include "source/capture/input.h"
+#include "util/input.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "source/capture/decompressor.h"
+#include "util/decompressor.h"
 
 #include <bzlib.h>
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-#include "source/kernel/interfaces/links.h"
+#include "netlink/links.h"
 
 #include <linux/rtnetlink.h>
 #include <net/if_arp.h>
