@@ -41,7 +41,7 @@ $(BUILD)/%.bpf.o: %.bpf.c
 $(BUILD)/%.linked.o: $(BUILD)/%.bpf.o
 	$(BPFTOOL) gen object $@ $<
 
-EMBEDDER := user/source/kernel/maps/objects.o
+EMBEDDER := user/kernel/maps/objects.o
 $(BUILD)/$(EMBEDDER): $(BPF_OBJECTS)
 
 # `make deps GOAL...` installs what the build and those goals need, before it makes them.

@@ -9,8 +9,8 @@
 #include <stdio.h>
 
 #include "config/settings.h"
-#include "source/kernel/drops/hook.h"
-#include "source/kernel/drops/program.h"
+#include "kernel/drops/hook.h"
+#include "kernel/drops/program.h"
 #include "support/packet.h"
 
 #define ROUNDS 7

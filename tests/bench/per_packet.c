@@ -15,7 +15,7 @@
 #include "bench/packets.h"
 #include "config/decap.h"
 #include "config/settings.h"
-#include "source/kernel/maps/programs.h"
+#include "kernel/maps/programs.h"
 #include "util/clock.h"
 
 #define MANY_FLOWS 65536

@@ -3,9 +3,9 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "capture/packet.h"
 #include "config/settings.h"
 #include "fuzz/input.h"
-#include "source/capture/packet.h"
 #include "util/path.h"
 
 int LLVMFuzzerTestOneInput(const u8 *data, size_t size)

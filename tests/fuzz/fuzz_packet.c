@@ -2,6 +2,7 @@
 #include <assert.h>
 #include <string.h>
 
+#include "capture/packet.h"
 #include "config/decap.h"
 #include "config/fields.h"
 #include "config/settings.h"
@@ -9,7 +10,6 @@
 #include "format/lines.h"
 #include "fuzz/input.h"
 #include "ipfix/session.h"
-#include "source/capture/packet.h"
 
 /* Bits of the input's `view`. They turn features off, so that small numbers have them on. */
 enum { WITHOUT_DECAP = 0x20, WITHOUT_FIELDS = 0x40 };

@@ -1,7 +1,7 @@
 /* The programs from each compiler load on this kernel with room to spare, and count rightly. */
 #include <unistd.h>
 
-#include "source/kernel/drops/program.h"
+#include "kernel/drops/program.h"
 #include "support/rig.h"
 #include "support/testing.h"
 #include "util/path.h"

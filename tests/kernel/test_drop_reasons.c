@@ -1,6 +1,6 @@
 /* The kernel's reasons, as the daemon names them. */
+#include "kernel/drops/tracepoint.h"
 #include "record/drop_reasons.h"
-#include "source/kernel/drops/tracepoint.h"
 #include "support/rig.h"
 #include "support/testing.h"
 

@@ -4,9 +4,9 @@
 #include <linux/pkt_cls.h>
 #include <sched.h>
 
+#include "capture/fragments.h"
+#include "capture/packet.h"
 #include "config/decap.h"
-#include "source/capture/fragments.h"
-#include "source/capture/packet.h"
 #include "support/testing.h"
 
 #define CACHE_FLOWS 65536

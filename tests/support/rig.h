@@ -3,10 +3,10 @@
 
 #include <linux/bpf.h>
 
-#include "flow/intake.h"
 #include "config/settings.h"
-#include "source/kernel/maps/drain.h"
-#include "source/kernel/maps/programs.h"
+#include "flow/intake.h"
+#include "kernel/maps/drain.h"
+#include "kernel/maps/programs.h"
 #include "support/generator.h"
 
 enum path { PATH_NATIVE, PATH_XDP, PATH_TC };

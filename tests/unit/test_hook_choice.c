@@ -1,6 +1,6 @@
 /* The choice of `--hook auto`, and what is said of XDP, for hardware that no namespace can hold. */
-#include "source/kernel/interfaces/hook_choice.h"
-#include "source/kernel/interfaces/xdp_limits.h"
+#include "kernel/interfaces/hook_choice.h"
+#include "kernel/interfaces/xdp_limits.h"
 #include "support/testing.h"
 
 static const struct link hardware = { .ethernet = true };

@@ -2,7 +2,7 @@
  * What a later release must still understand. If one of these fails after a release, a restart
  * would break: add a new layout version instead of changing the number here.
  */
-#include "source/kernel/maps/tables.h"
+#include "kernel/maps/tables.h"
 #include "support/testing.h"
 
 #define AT(type, member, offset) assert_int_equal(offsetof(struct type, member), offset)

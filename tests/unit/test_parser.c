@@ -1,5 +1,5 @@
 /* The parser on what only captures have: frames that the snap length cut. */
-#include "source/capture/packet.h"
+#include "capture/packet.h"
 #include "support/rig.h"
 #include "support/testing.h"
 

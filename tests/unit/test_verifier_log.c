@@ -1,7 +1,7 @@
 /* Logs that the kernels under test cannot be made to write. */
 #include <errno.h>
 
-#include "source/kernel/maps/verifier_log.h"
+#include "kernel/maps/verifier_log.h"
 #include "support/testing.h"
 
 TEST(a_kernel_without_btf_is_named)

@@ -6,13 +6,13 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "capture/link_type.h"
 #include "command/commands.h"
 #include "command/read_stored.h"
 #include "config/fields.h"
 #include "format/census.h"
 #include "format/counter_names.h"
 #include "meter/replay.h"
-#include "source/capture/link_type.h"
 #include "util/clock.h"
 #include "util/log.h"
 

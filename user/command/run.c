@@ -5,7 +5,7 @@
 
 #include "command/commands.h"
 #include "command/loop.h"
-#include "source/kernel/handover/service.h"
+#include "kernel/handover/service.h"
 #include "util/clock.h"
 #include "util/log.h"
 

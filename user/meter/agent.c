@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "config/fields.h"
+#include "kernel/boot_clock.h"
 #include "meter/timeouts.h"
-#include "source/kernel/boot_clock.h"
 #include "util/clock.h"
 #include "util/log.h"
 

@@ -4,9 +4,9 @@
 #include "annotate/annotator.h"
 #include "config/load.h"
 #include "flow/intake.h"
+#include "kernel/kernel.h"
 #include "meter/survey.h"
 #include "sink/exporter.h"
-#include "source/kernel/kernel.h"
 
 struct agent {
 	struct settings *settings;

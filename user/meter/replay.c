@@ -2,9 +2,9 @@
 
 #include <stdlib.h>
 
+#include "capture/packet.h"
 #include "meter/timeouts.h"
 #include "sink/sink.h"
-#include "source/capture/packet.h"
 
 static void pass_on(struct replay *replay, struct flow_record *record)
 {

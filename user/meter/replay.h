@@ -1,11 +1,11 @@
 /* The way from captured packets and stored records to the targets, on the files' clock. */
 #pragma once
 
+#include "capture/capture.h"
+#include "capture/fragments.h"
 #include "flow/intake.h"
 #include "meter/summary.h"
 #include "sink/exporter.h"
-#include "source/capture/capture.h"
-#include "source/capture/fragments.h"
 
 struct replay {
 	const struct settings *settings;

@@ -1,0 +1,10 @@
+/* The parser, compiled for the host, behind the link headers that captures have. */
+#pragma once
+
+#include "capture/capture.h"
+#include "capture/link_type.h"
+#include "observation.h"
+
+/* Returns COUNTER_METERED with the observation in parser->seen, or the packet's other fate. */
+enum counter parse_captured(struct parser *parser, const struct parser_settings *settings,
+			    const struct captured_packet *packet);
