@@ -8,14 +8,14 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "analysis/census.h"
 #include "collect/senders.h"
 #include "decode/file.h"
 #include "fields/record.h"
-#include "flow/census.h"
-#include "format/census.h"
 #include "format/lines.h"
 #include "format/row.h"
 #include "fuzz/input.h"
+#include "report/text_page.h"
 #include "sink/spool/block.h"
 
 #define RECORDS_CHECKED 8 /* of one input; more would find nothing new, and take long */

@@ -1,6 +1,6 @@
 /* The census over time, and at its bounds. */
-#include "format/census.h"
-#include "meter/survey.h"
+#include "analysis/survey.h"
+#include "report/text_page.h"
 #include "support/testing.h"
 
 #define S NS_PER_SECOND

@@ -10,9 +10,9 @@
 #include "command/commands.h"
 #include "command/read_stored.h"
 #include "config/fields.h"
-#include "format/census.h"
 #include "format/counter_names.h"
 #include "meter/replay.h"
+#include "report/text_page.h"
 #include "util/clock.h"
 #include "util/log.h"
 

@@ -3,10 +3,10 @@
 
 #include <signal.h>
 
+#include "analysis/shortfall.h"
 #include "command/progress.h"
 #include "ipfix/reception.h"
 #include "meter/replay.h"
-#include "meter/shortfall.h"
 
 /* Of all the files. Starts as zeros, but for the first two members. */
 struct stored_read {

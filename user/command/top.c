@@ -9,7 +9,7 @@
 
 #include "command/commands.h"
 #include "control/client.h"
-#include "format/census.h"
+#include "report/text_page.h"
 
 #define REFRESH_MS 1000
 #define HEADING "ipfixmeter top: shares of flows, drops of packets. q quits."

@@ -1,7 +1,7 @@
 /* A daemon's figures, described once for JSON and metrics. */
 #pragma once
 
-#include "flow/totals.h"
+#include "analysis/totals.h"
 #include "sink/exporter.h"
 
 struct figure {

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "control/report.h"
-#include "format/census.h"
+#include "report/text_page.h"
 
 #define MAX_PAGE_SIDE 1000
 

@@ -1,11 +1,11 @@
 /* The way from the kernel's tables to the targets. Until export, times are on the programs' clock. */
 #pragma once
 
+#include "analysis/survey.h"
 #include "annotate/annotator.h"
 #include "config/load.h"
 #include "flow/intake.h"
 #include "kernel/kernel.h"
-#include "meter/survey.h"
 #include "sink/exporter.h"
 
 struct agent {

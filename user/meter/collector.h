@@ -1,9 +1,9 @@
 /* The way from exporters on the network to the targets. */
 #pragma once
 
+#include "analysis/shortfall.h"
+#include "analysis/survey.h"
 #include "collect/receiver.h"
-#include "meter/shortfall.h"
-#include "meter/survey.h"
 #include "sink/exporter.h"
 
 struct collector {

@@ -7,8 +7,8 @@
 #include <unistd.h>
 
 #include "filter/filter.h"
-#include "format/census.h"
-#include "report/page.h"
+#include "report/text_page.h"
+#include "report/web_page.h"
 #include "util/path.h"
 
 struct summary {

@@ -1,7 +1,7 @@
 /* Charts as inline SVG. They fill the width that they are given, and their text keeps its size. */
 #pragma once
 
-#include "report/timeline.h"
+#include "analysis/timeline.h"
 #include "util/text.h"
 
 struct curve {

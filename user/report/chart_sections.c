@@ -1,6 +1,6 @@
 #include <string.h>
 
-#include "format/shares.h"
+#include "analysis/shares.h"
 #include "report/chart.h"
 #include "report/html.h"
 #include "report/sections.h"

@@ -3,7 +3,7 @@
 #include <string.h>
 #include <time.h>
 
-#include "format/shares.h"
+#include "analysis/shares.h"
 
 void html_add_text(struct text *out, const char *string)
 {

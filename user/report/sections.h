@@ -1,7 +1,7 @@
 /* What each section of the report holds below its heading. */
 #pragma once
 
-#include "report/page.h"
+#include "report/web_page.h"
 
 void add_traffic_section(struct text *out, const struct findings *findings);
 void add_shares_section(struct text *out, const struct findings *findings);

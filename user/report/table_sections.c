@@ -1,6 +1,6 @@
 #include <stdlib.h>
 
-#include "format/shares.h"
+#include "analysis/shares.h"
 #include "record/drop_reasons.h"
 #include "record/names.h"
 #include "report/html.h"

@@ -1,8 +1,8 @@
 /* The largest flows, how many flows have each trait, and what share of its packets is dropped. */
 #pragma once
 
-#include "flow/ledger.h"
-#include "flow/ranking.h"
+#include "analysis/ledger.h"
+#include "analysis/ranking.h"
 
 struct census {
 	struct catalog catalog;

@@ -1,9 +1,9 @@
 /* The report: one web page, with no script and no request for anything else. */
 #pragma once
 
-#include "flow/census.h"
-#include "report/chain_lengths.h"
-#include "report/timeline.h"
+#include "analysis/census.h"
+#include "analysis/chain_lengths.h"
+#include "analysis/timeline.h"
 #include "util/string_list.h"
 #include "util/text.h"
 

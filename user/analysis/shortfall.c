@@ -1,4 +1,4 @@
-#include "meter/shortfall.h"
+#include "analysis/shortfall.h"
 
 #include "util/log.h"
 

@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "flow/traits.h"
+#include "analysis/traits.h"
 
 /* Beyond this, interfaces share an account and reasons count as OTHER. */
 #define LEDGER_MAX_ENTRIES 131072

@@ -1,7 +1,7 @@
 /* Records by time, in a fixed number of steps that widen until they cover all records. */
 #pragma once
 
-#include "flow/traits.h"
+#include "analysis/traits.h"
 
 #define TIMELINE_STEPS 200
 #define TIMED_TRAITS TRAIT_UNLISTED_EXPORTER

@@ -1,4 +1,4 @@
-#include "flow/census.h"
+#include "analysis/census.h"
 
 #include <stdlib.h>
 

@@ -1,9 +1,9 @@
-#include "report/page.h"
+#include "report/web_page.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-#include "format/shares.h"
+#include "analysis/shares.h"
 #include "report/html.h"
 #include "report/sections.h"
 

@@ -1,4 +1,4 @@
-#include "flow/ranking.h"
+#include "analysis/ranking.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,9 +1,9 @@
-#include "format/census.h"
+#include "report/text_page.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-#include "format/shares.h"
+#include "analysis/shares.h"
 #include "record/drop_reasons.h"
 #include "record/names.h"
 

@@ -1,4 +1,4 @@
-#include "report/chain_lengths.h"
+#include "analysis/chain_lengths.h"
 
 const u32 header_count_bins[] = { 1, 2, 3, 4, 5, 6, 7, 8, 16 };
 const u32 chain_octet_bins[] = { 8, 16, 24, 32, 48, 64, 128, 256, 512 };

@@ -1,4 +1,4 @@
-#include "flow/totals.h"
+#include "analysis/totals.h"
 
 void totals_add(struct totals *totals, const struct flow_record *record)
 {

@@ -1,4 +1,4 @@
-#include "meter/survey.h"
+#include "analysis/survey.h"
 
 #include <stdlib.h>
 #include <string.h>

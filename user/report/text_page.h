@@ -1,7 +1,7 @@
 /* The census as a page, for `top` and `read --summary`. */
 #pragma once
 
-#include "flow/census.h"
+#include "analysis/census.h"
 #include "record/interface_names.h"
 #include "util/text.h"
 

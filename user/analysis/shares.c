@@ -1,4 +1,4 @@
-#include "format/shares.h"
+#include "analysis/shares.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* Counts since the start: flows and packets by header and option, and drops by reason. */
 #pragma once
 
-#include "flow/traits.h"
+#include "analysis/traits.h"
 #include "record/drop_reasons.h"
 
 struct totals {

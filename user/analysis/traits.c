@@ -1,4 +1,4 @@
-#include "flow/traits.h"
+#include "analysis/traits.h"
 
 #include <string.h>
 

@@ -6,11 +6,11 @@
  */
 #pragma once
 
+#include "analysis/census.h"
+#include "analysis/totals.h"
 #include "config/settings.h"
 #include "filter/filter.h"
 #include "flow/cache.h"
-#include "flow/census.h"
-#include "flow/totals.h"
 #include "record/drained.h"
 
 #define RECENT_CENSUSES 2

@@ -1,4 +1,4 @@
-#include "flow/ledger.h"
+#include "analysis/ledger.h"
 
 #include <stdlib.h>
 #include <string.h>

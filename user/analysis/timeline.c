@@ -1,4 +1,4 @@
-#include "report/timeline.h"
+#include "analysis/timeline.h"
 
 #include <string.h>
 

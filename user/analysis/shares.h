@@ -1,7 +1,7 @@
 /* What the census shows, named and in order, for the text page and the HTML report alike. */
 #pragma once
 
-#include "flow/census.h"
+#include "analysis/census.h"
 #include "util/text.h"
 
 enum topic { TOPIC_HEADERS, TOPIC_CHAINS, TOPIC_TCP_OPTIONS, TOPIC_UDP_OPTIONS, TOPICS };
