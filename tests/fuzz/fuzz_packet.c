@@ -2,11 +2,11 @@
 #include <assert.h>
 #include <string.h>
 
+#include "cache/intake.h"
 #include "capture/packet.h"
 #include "config/decap.h"
 #include "config/fields.h"
 #include "config/settings.h"
-#include "flow/intake.h"
 #include "format/lines.h"
 #include "fuzz/input.h"
 #include "ipfix/session.h"

@@ -3,8 +3,8 @@
 
 #include <linux/bpf.h>
 
+#include "cache/intake.h"
 #include "config/settings.h"
-#include "flow/intake.h"
 #include "kernel/maps/drain.h"
 #include "kernel/maps/programs.h"
 #include "support/generator.h"

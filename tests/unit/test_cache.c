@@ -1,5 +1,5 @@
 /* When flows end, and that no packet is lost on the way. */
-#include "flow/intake.h"
+#include "cache/intake.h"
 #include "support/testing.h"
 
 #define S NS_PER_SECOND

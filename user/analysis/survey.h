@@ -8,9 +8,9 @@
 
 #include "analysis/census.h"
 #include "analysis/totals.h"
+#include "cache/cache.h"
 #include "config/settings.h"
 #include "filter/filter.h"
-#include "flow/cache.h"
 #include "record/drained.h"
 
 #define RECENT_CENSUSES 2

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "annotate/worker.h"
+#include "cache/intake.h"
 #include "config/fields.h"
-#include "flow/intake.h"
 #include "util/clock.h"
 #include "util/log.h"
 #include "util/memory.h"

@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "cache/timeouts.h"
 #include "config/fields.h"
 #include "kernel/boot_clock.h"
-#include "meter/timeouts.h"
 #include "util/clock.h"
 #include "util/log.h"
 

@@ -3,8 +3,8 @@
 
 #include "analysis/survey.h"
 #include "annotate/annotator.h"
+#include "cache/intake.h"
 #include "config/load.h"
-#include "flow/intake.h"
 #include "kernel/kernel.h"
 #include "sink/exporter.h"
 

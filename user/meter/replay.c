@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
+#include "cache/timeouts.h"
 #include "capture/packet.h"
-#include "meter/timeouts.h"
 #include "sink/sink.h"
 
 static void pass_on(struct replay *replay, struct flow_record *record)

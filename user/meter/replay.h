@@ -1,9 +1,9 @@
 /* The way from captured packets and stored records to the targets, on the files' clock. */
 #pragma once
 
+#include "cache/intake.h"
 #include "capture/capture.h"
 #include "capture/fragments.h"
-#include "flow/intake.h"
 #include "meter/summary.h"
 #include "sink/exporter.h"
 

@@ -1,4 +1,4 @@
-#include "flow/intake.h"
+#include "cache/intake.h"
 
 #include <stdint.h>
 #include <stdlib.h>

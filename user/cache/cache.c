@@ -3,12 +3,12 @@
  * at the time it was last known to be due. A packet only ever makes that later, so it leaves the
  * wheel alone, and the flow is moved on when its turn comes.
  */
-#include "flow/cache.h"
+#include "cache/cache.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-#include "flow/index.h"
+#include "cache/index.h"
 #include "util/memory.h"
 
 #define WHEEL_SIZE 512

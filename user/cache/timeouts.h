@@ -1,8 +1,8 @@
 /* The flow cache's timeouts, from the settings. */
 #pragma once
 
+#include "cache/cache.h"
 #include "config/settings.h"
-#include "flow/cache.h"
 
 INLINE struct flow_timeouts timeouts_of(const struct settings *settings, u64 clock_error_ns)
 {

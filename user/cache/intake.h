@@ -1,7 +1,7 @@
 /* The two ways into the flow cache: what the kernel counted, and what a capture held. */
 #pragma once
 
-#include "flow/cache.h"
+#include "cache/cache.h"
 #include "observation.h"
 #include "record/drained.h"
 

@@ -1,4 +1,4 @@
-#include "flow/index.h"
+#include "cache/index.h"
 
 #include <stdlib.h>
 #include <string.h>
