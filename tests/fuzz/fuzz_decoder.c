@@ -15,8 +15,8 @@
 #include "format/lines.h"
 #include "format/row.h"
 #include "fuzz/input.h"
+#include "queue/spool/block.h"
 #include "report/text_page.h"
-#include "sink/spool/block.h"
 
 #define RECORDS_CHECKED 8 /* of one input; more would find nothing new, and take long */
 #define LITTLE_MEMORY 12288

@@ -4,7 +4,7 @@
 #include "fields/record.h"
 #include "format/lines.h"
 #include "fuzz/input.h"
-#include "sink/spool/block.h"
+#include "queue/spool/block.h"
 
 static void export_again(void *context UNUSED, const struct values *values)
 {

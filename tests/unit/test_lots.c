@@ -3,7 +3,7 @@
 #include <glob.h>
 #include <unistd.h>
 
-#include "sink/backlog.h"
+#include "queue/backlog.h"
 #include "support/records.h"
 #include "support/testing.h"
 

@@ -1,5 +1,5 @@
-#include "sink/sink.h"
 #include "support/testing.h"
+#include "transport/sink.h"
 
 TEST(only_the_default_pace_follows_the_queue)
 {

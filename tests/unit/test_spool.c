@@ -1,7 +1,7 @@
 /* A journal gives back what it was given, once and in order, however it is interrupted. */
 #include <unistd.h>
 
-#include "sink/spool/journal.h"
+#include "queue/spool/journal.h"
 #include "support/records.h"
 #include "support/testing.h"
 

@@ -6,12 +6,12 @@
 #include "command/commands.h"
 #include "config/fields.h"
 #include "config/value.h"
+#include "export/exporter.h"
 #include "kernel/drops/hook.h"
 #include "kernel/drops/program.h"
 #include "kernel/interfaces/interface.h"
 #include "kernel/interfaces/selection.h"
 #include "kernel/interfaces/xdp_limits.h"
-#include "sink/exporter.h"
 #include "util/log.h"
 
 static int describe_programs(struct programs *programs, enum program_kind first,

@@ -4,7 +4,7 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
-#include "sink/socket.h"
+#include "transport/socket.h"
 
 #define ANSWER_TIMEOUT_SECONDS 60 /* a reload may have to attach to hundreds of interfaces */
 #define MAX_ANSWER_SIZE (16U << 20)

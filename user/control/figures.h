@@ -2,7 +2,7 @@
 #pragma once
 
 #include "analysis/totals.h"
-#include "sink/exporter.h"
+#include "export/exporter.h"
 
 struct figure {
 	const char *key; /* may be outside text */

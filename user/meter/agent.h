@@ -5,8 +5,8 @@
 #include "annotate/annotator.h"
 #include "cache/intake.h"
 #include "config/load.h"
+#include "export/exporter.h"
 #include "kernel/kernel.h"
-#include "sink/exporter.h"
 
 struct agent {
 	struct settings *settings;

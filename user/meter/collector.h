@@ -4,7 +4,7 @@
 #include "analysis/shortfall.h"
 #include "analysis/survey.h"
 #include "collect/receiver.h"
-#include "sink/exporter.h"
+#include "export/exporter.h"
 
 struct collector {
 	struct settings *settings;

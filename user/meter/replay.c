@@ -4,7 +4,7 @@
 
 #include "cache/timeouts.h"
 #include "capture/packet.h"
-#include "sink/sink.h"
+#include "transport/sink.h"
 
 static void pass_on(struct replay *replay, struct flow_record *record)
 {

@@ -4,8 +4,8 @@
 #include "cache/intake.h"
 #include "capture/capture.h"
 #include "capture/fragments.h"
+#include "export/exporter.h"
 #include "meter/summary.h"
-#include "sink/exporter.h"
 
 struct replay {
 	const struct settings *settings;

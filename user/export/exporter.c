@@ -1,0 +1,322 @@
+#include "export/exporter.h"
+
+#include <stdlib.h>
+
+#include "export/outlet.h"
+#include "util/log.h"
+
+/* How long a target may send nothing before the process ends without it. */
+#define LIVE_PATIENCE_NS (5 * NS_PER_SECOND)
+#define ENDLESS_PATIENCE_NS (1ULL << 62)
+
+struct target_list {
+	struct outlet *outlets;
+	size_t count;
+};
+
+struct exporter {
+	bool live;
+	bool gave_up;
+	enum when_full when_full;
+	struct filter *filter;
+	struct loss filtered;
+	struct batch *batches[TRACKS]; /* may be NULL */
+	struct bulletin bulletin;
+	struct spool *spool; /* may be NULL */
+	u64 orphans_logged, evictions_logged;
+	struct target_list current;
+	struct target_list retired; /* taken out by a reload, and still sending */
+};
+
+static void list_add(struct target_list *list, struct outlet outlet)
+{
+	list->outlets = reallocate(list->outlets, list->count + 1, sizeof(outlet));
+	list->outlets[list->count++] = outlet;
+}
+
+static struct outlet list_take(struct target_list *list, size_t place)
+{
+	struct outlet outlet = list->outlets[place];
+
+	list->outlets[place] = list->outlets[--list->count];
+	return outlet;
+}
+
+int exporter_preflight(const struct settings *settings, bool live, struct error *error)
+{
+	struct target_spec spec;
+	int result = 0;
+
+	if (live && settings->spool_path[0])
+		result = spool_preflight(settings->spool_path, settings->command != COMMAND_CHECK,
+					 error);
+	for (size_t i = 0; i < settings->targets.count && !result; i++) {
+		settings_target(settings, i, &spec);
+		result = target_preflight(&spec, live, error);
+	}
+	return result;
+}
+
+struct exporter *exporter_start(const struct settings *settings, bool live)
+{
+	struct exporter *exporter = allocate(1, sizeof(*exporter));
+
+	exporter->live = live;
+	exporter->when_full = live ? WHEN_FULL_DROP : WHEN_FULL_WAIT;
+	pthread_mutex_init(&exporter->bulletin.lock, NULL);
+	exporter_reconfigure(exporter, settings);
+	return exporter;
+}
+
+static struct outlet keep_or_start(struct exporter *exporter, const struct target_spec *spec)
+{
+	for (size_t i = 0; i < exporter->current.count; i++) {
+		if (target_is(exporter->current.outlets[i].target, spec)) {
+			target_reconfigure(exporter->current.outlets[i].target, spec,
+					   exporter->spool);
+			return list_take(&exporter->current, i);
+		}
+	}
+	return (struct outlet){ target_start(spec, &exporter->bulletin, exporter->spool,
+					     exporter->live) };
+}
+
+static void retire_current(struct exporter *exporter)
+{
+	while (exporter->current.count) {
+		struct outlet outlet = list_take(&exporter->current, 0);
+
+		filter_free(&outlet.filter);
+		target_finish(outlet.target);
+		list_add(&exporter->retired, outlet);
+	}
+}
+
+static void set_spool(struct exporter *exporter, const char *path, u64 capacity)
+{
+	struct spool *before = exporter->spool;
+	struct error error;
+
+	if (!before || !spool_is_at(before, path)) {
+		exporter->spool = NULL;
+		if (*path && spool_open(&exporter->spool, path, &error))
+			log_error("%s; going on without a spool until a reload", error.text);
+		if (before && spool_status(before).octets)
+			log_warning("%s keeps its records until it is the spool again",
+				    spool_status(before).path);
+		if (before)
+			spool_close(before);
+	}
+	if (exporter->spool)
+		spool_set_capacity(exporter->spool, capacity);
+}
+
+void exporter_reconfigure(struct exporter *exporter, const struct settings *settings)
+{
+	struct target_list wanted = { 0 };
+	struct target_spec spec;
+
+	exporter_flush(exporter);
+	atomic_store(&exporter->bulletin.sample, settings->sample);
+	filter_free(&exporter->filter);
+	filter_compile(&exporter->filter, settings->export.filter, &(struct error){ 0 });
+	if (exporter->live)
+		set_spool(exporter, settings->spool_path, settings->spool_size);
+	for (size_t i = 0; i < settings->targets.count; i++) {
+		settings_target(settings, i, &spec);
+		list_add(&wanted, keep_or_start(exporter, &spec));
+		outlet_configure(&wanted.outlets[i], &spec.settings, settings->export.filter);
+	}
+	retire_current(exporter);
+	free(exporter->current.outlets);
+	exporter->current = wanted;
+}
+
+static void submit(struct exporter *exporter, enum track track)
+{
+	struct batch *batch = batch_trim(exporter->batches[track]);
+	bool any_alive = !exporter->current.count;
+
+	exporter->batches[track] = NULL;
+	batch->sample = atomic_load(&exporter->bulletin.sample);
+	batch->time_ns = atomic_load(&exporter->bulletin.time_ns);
+	for (size_t i = 0; i < exporter->current.count; i++)
+		any_alive |=
+			outlet_offer(&exporter->current.outlets[i], batch, exporter->when_full);
+	exporter->gave_up = !any_alive;
+	batch_release(batch);
+}
+
+static void submit_all(struct exporter *exporter)
+{
+	for (enum track track = 0; track < TRACKS; track++)
+		if (exporter->batches[track])
+			submit(exporter, track);
+	for (size_t i = 0; i < exporter->current.count; i++)
+		outlet_flush(&exporter->current.outlets[i], exporter->when_full);
+}
+
+static void leave_out(struct loss *filtered, const struct flow_record *record)
+{
+	filtered->flows++;
+	if (track_of(record) == TRACK_TRAFFIC) {
+		filtered->packets += record->flow.counts.packets;
+		filtered->octets += record->flow.counts.octets;
+	}
+	flow_details_free(record->details);
+}
+
+/* This thread alone writes the bulletin's names, so it reads them without the lock. */
+void exporter_add(struct exporter *exporter, const struct flow_record *record)
+{
+	enum track track = track_of(record);
+
+	if (exporter->filter &&
+	    !filter_matches(exporter->filter, record, &exporter->bulletin.interfaces)) {
+		leave_out(&exporter->filtered, record);
+		return;
+	}
+	while (!batch_add(&exporter->batches[track], record, &exporter->bulletin.interfaces))
+		submit(exporter, track);
+}
+
+struct loss exporter_filtered(const struct exporter *exporter)
+{
+	return exporter->filtered;
+}
+
+/* Frees the targets that end in time. Returns false if any was down or lost records. */
+static bool reap(struct target_list *list, u64 patience_ns, bool last_chance)
+{
+	bool sound = true;
+
+	for (size_t i = list->count; i--;) {
+		struct target *target = list->outlets[i].target;
+		bool ended = target_wait(target, patience_ns);
+		struct target_status status = target_status(target);
+
+		if (ended || last_chance)
+			sound &= !target_abandon(target) &&
+				 (status.state != TARGET_DOWN || status.messages_refused);
+		if (ended)
+			target_free(list_take(list, i).target);
+	}
+	return sound;
+}
+
+struct spool_status exporter_spool_status(struct exporter *exporter)
+{
+	return exporter->spool ? spool_status(exporter->spool) : (struct spool_status){ 0 };
+}
+
+static void log_orphans(struct exporter *exporter)
+{
+	struct spool_status spool = exporter_spool_status(exporter);
+
+	if (spool.orphaned_records > exporter->orphans_logged)
+		log_warning("%s holds %llu records for targets that are no longer set; they wait "
+			    "until such a target is set again, or another needs their room",
+			    spool.path, spool.orphaned_records);
+	if (spool.evicted_records && !exporter->evictions_logged)
+		log_warning("%s is full, so the records of targets that are no longer set are "
+			    "deleted; 'ipfixmeter status' counts them",
+			    spool.path);
+	exporter->orphans_logged = spool.orphaned_records;
+	exporter->evictions_logged = spool.evicted_records;
+}
+
+void exporter_flush(struct exporter *exporter)
+{
+	submit_all(exporter);
+	reap(&exporter->retired, 0, false);
+	log_orphans(exporter);
+}
+
+void exporter_lift_bounds(struct exporter *exporter)
+{
+	exporter->when_full = WHEN_FULL_EXCEED;
+}
+
+void exporter_set_time(struct exporter *exporter, u64 time_ns)
+{
+	atomic_store(&exporter->bulletin.time_ns, time_ns);
+}
+
+void exporter_set_sample(struct exporter *exporter, u32 sample)
+{
+	if (atomic_load(&exporter->bulletin.sample) == sample)
+		return;
+	submit_all(exporter);
+	atomic_store(&exporter->bulletin.sample, sample);
+}
+
+void exporter_set_interfaces(struct exporter *exporter, const struct interface_names *names)
+{
+	struct bulletin *bulletin = &exporter->bulletin;
+
+	if (bulletin->interfaces.version == names->version)
+		return;
+	pthread_mutex_lock(&bulletin->lock);
+	interface_names_copy(&bulletin->interfaces, names);
+	pthread_mutex_unlock(&bulletin->lock);
+}
+
+void exporter_set_ignored(struct exporter *exporter, const struct loss *ignored)
+{
+	pthread_mutex_lock(&exporter->bulletin.lock);
+	exporter->bulletin.ignored = *ignored;
+	pthread_mutex_unlock(&exporter->bulletin.lock);
+}
+
+bool exporter_gave_up(const struct exporter *exporter)
+{
+	return exporter->gave_up;
+}
+
+size_t exporter_status(struct exporter *exporter, struct target_status statuses[MAX_TARGETS])
+{
+	for (size_t i = 0; i < exporter->current.count; i++) {
+		statuses[i] = target_status(exporter->current.outlets[i].target);
+		statuses[i].records_filtered = exporter->current.outlets[i].records_filtered;
+	}
+	return exporter->current.count;
+}
+
+/* A `read` has no status to ask for. */
+static void log_filtered(struct exporter *exporter)
+{
+	if (exporter->filter)
+		log_info("the filter left out %llu records with %llu packets",
+			 exporter->filtered.flows, exporter->filtered.packets);
+	for (size_t i = 0; i < exporter->current.count; i++) {
+		const struct outlet *outlet = &exporter->current.outlets[i];
+
+		if (outlet->records_filtered)
+			log_info("%s: %llu records were filtered out",
+				 target_status(outlet->target).name, outlet->records_filtered);
+	}
+}
+
+bool exporter_finish(struct exporter *exporter)
+{
+	bool sound;
+
+	exporter_flush(exporter);
+	if (!exporter->live)
+		log_filtered(exporter);
+	retire_current(exporter);
+	filter_free(&exporter->filter);
+	sound = reap(&exporter->retired, exporter->live ? LIVE_PATIENCE_NS : ENDLESS_PATIENCE_NS,
+		     true);
+	if (exporter->spool)
+		spool_close(exporter->spool);
+	/* A thread that is stuck still uses the bulletin. The process is about to end. */
+	if (exporter->retired.count)
+		return false;
+	interface_names_free(&exporter->bulletin.interfaces);
+	pthread_mutex_destroy(&exporter->bulletin.lock);
+	free(exporter->current.outlets);
+	free(exporter->retired.outlets);
+	free(exporter);
+	return sound;
+}

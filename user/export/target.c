@@ -1,0 +1,186 @@
+#include "export/target.h"
+
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "export/target_thread.h"
+#include "util/clock.h"
+#include "util/log.h"
+#include "util/thread.h"
+
+#define WAITING_QUEUE_SIZE BULK_RECORDS /* a producer that waits needs no more */
+
+int target_preflight(const struct target_spec *spec, bool live, struct error *error)
+{
+	struct writer writer;
+	int result;
+
+	writer_init(&writer, spec, NULL, live);
+	result = writer_preflight(&writer, error);
+	writer_free(&writer);
+	if (result)
+		error_prefix(error, "%s", spec->name);
+	return result;
+}
+
+struct target *target_start(const struct target_spec *spec, struct bulletin *bulletin,
+			    struct spool *spool, bool live)
+{
+	struct target *target = allocate(1, sizeof(*target));
+
+	writer_init(&target->writer, spec, bulletin, live);
+	for (enum track track = 0; track < TRACKS; track++) {
+		target->backlogs[track] = backlog_new(spec->label, track);
+		backlog_set_spool(target->backlogs[track], spool, spec->key);
+	}
+	target->name = duplicate(spec->label);
+	target->key = duplicate(spec->key);
+	target->status.name = duplicate(spec->name);
+	target->live = live;
+	target->settings = spec->settings;
+	pthread_mutex_init(&target->lock, NULL);
+	pthread_cond_init(&target->work, NULL);
+	pthread_cond_init(&target->progress, NULL);
+	thread_start(&target->thread, run_target, target);
+	return target;
+}
+
+bool target_is(const struct target *target, const struct target_spec *spec)
+{
+	return strcmp(target->key, spec->key) == 0;
+}
+
+void target_reconfigure(struct target *target, const struct target_spec *spec, struct spool *spool)
+{
+	for (enum track track = 0; track < TRACKS; track++)
+		backlog_set_spool(target->backlogs[track], spool, spec->key);
+	pthread_mutex_lock(&target->lock);
+	free(target->status.name);
+	target->status.name = duplicate(spec->name);
+	target->settings = spec->settings;
+	target->reconfigured = true;
+	pthread_cond_signal(&target->work);
+	pthread_mutex_unlock(&target->lock);
+}
+
+static void log_overflow(struct target *target, enum track track,
+			 const struct backlog_status *before)
+{
+	u64 dropped = backlog_status(target->backlogs[track]).dropped.flows;
+	const char *records = track == TRACK_DROPS ? "drop records" : "records";
+	struct overflow *overflow = &target->overflows[track];
+
+	if (overflow->going_on && !before->queued && dropped == before->dropped.flows) {
+		overflow->going_on = false;
+		log_warning("%s: caught up; %llu %s were dropped", target->name,
+			    dropped - overflow->dropped_before, records);
+	} else if (!overflow->going_on && dropped > before->dropped.flows) {
+		*overflow = (struct overflow){ true, before->dropped.flows };
+		log_warning(
+			"%s: %s; see queue-size%s", target->name,
+			track == TRACK_DROPS ?
+				"drop records have filled their share of the queue, so further ones are dropped" :
+				"the queue is full, so records are dropped",
+			target->writer.sink.operations->datagrams ? " and udp-rate" : "");
+	}
+}
+
+bool target_submit(struct target *target, struct batch *batch, enum when_full when_full)
+{
+	enum track track = track_of(batch->records);
+	struct backlog *backlog = target->backlogs[track];
+	struct backlog_status before;
+	bool ended;
+
+	pthread_mutex_lock(&target->lock);
+	while (when_full == WHEN_FULL_WAIT && !target->ended &&
+	       backlog_status(backlog).weight >=
+		       MIN(target->settings.queue_size, WAITING_QUEUE_SIZE))
+		pthread_cond_wait(&target->progress, &target->lock);
+	before = backlog_status(backlog);
+	backlog_push(backlog, batch,
+		     when_full == WHEN_FULL_DROP ? track_share(track, target->settings.queue_size) :
+						   SIZE_MAX);
+	ended = target->ended;
+	pthread_cond_signal(&target->work);
+	pthread_mutex_unlock(&target->lock);
+
+	if (when_full == WHEN_FULL_DROP)
+		log_overflow(target, track, &before);
+	return !ended;
+}
+
+struct target_status target_status(struct target *target)
+{
+	struct target_status status;
+
+	pthread_mutex_lock(&target->lock);
+	status = target->status;
+	pthread_mutex_unlock(&target->lock);
+	status.backlog = both_tracks(target);
+	status.drop_records_shed = shed_drop_records(target).flows;
+	status.spool_problem = backlog_spool_problem(target->backlogs[TRACK_TRAFFIC]);
+	if (status.backlog.stalled && status.state != TARGET_DOWN) {
+		status.state = TARGET_DOWN;
+		error_set(&status.problem, "it has taken nothing for %d s", STALL_SECONDS);
+	}
+	return status;
+}
+
+void target_finish(struct target *target)
+{
+	for (enum track track = 0; track < TRACKS; track++)
+		backlog_finish(target->backlogs[track]);
+	pthread_mutex_lock(&target->lock);
+	target->finishing = true;
+	target->progress_ns = monotonic_ns();
+	pthread_cond_signal(&target->work);
+	pthread_mutex_unlock(&target->lock);
+}
+
+bool target_wait(struct target *target, u64 patience_ns)
+{
+	bool ended;
+
+	pthread_mutex_lock(&target->lock);
+	while (!target->ended && monotonic_ns() < target->progress_ns + patience_ns)
+		thread_wait_until(&target->progress, &target->lock,
+				  target->progress_ns + patience_ns);
+	ended = target->ended;
+	pthread_mutex_unlock(&target->lock);
+	return ended;
+}
+
+u64 target_abandon(struct target *target)
+{
+	struct backlog_status backlog;
+	u64 shed;
+
+	close_backlogs(target);
+	backlog = both_tracks(target);
+	shed = shed_drop_records(target).flows;
+	if (backlog.spooled)
+		log_info("%s: %llu records stay in the spool", target->name, backlog.spooled);
+	if (backlog.dropped.flows)
+		log_warning("%s: %llu records with %llu packets were not sent", target->name,
+			    backlog.dropped.flows, backlog.dropped.packets);
+	if (shed)
+		log_warning("%s: %llu drop records were not sent", target->name, shed);
+	return backlog.dropped.flows + shed;
+}
+
+void target_free(struct target *target)
+{
+	pthread_join(target->thread, NULL);
+	for (enum track track = 0; track < TRACKS; track++)
+		backlog_free(target->backlogs[track]);
+	pthread_cond_destroy(&target->progress);
+	pthread_cond_destroy(&target->work);
+	pthread_mutex_destroy(&target->lock);
+	writer_free(&target->writer);
+	free(target->status.name);
+	free(target->key);
+	free(target->name);
+	free(target);
+}

@@ -1,0 +1,62 @@
+/*
+ * One export target: bounded backlogs, and a thread that empties them. Whatever blocks that thread,
+ * a resolver, a collector, a disk or a pipe, holds up nothing else.
+ */
+#pragma once
+
+#include "ipfix/session.h"
+#include "queue/backlog.h"
+#include "writer/bulletin.h"
+
+enum target_state { TARGET_STARTING, TARGET_UP, TARGET_DOWN };
+
+struct target_status {
+	char *name; /* lasts until the next reload */
+	enum target_state state;
+	struct error problem; /* while it is down */
+	u64 records_sent;
+	u64 messages_sent, messages_refused;
+	struct ipfix_omissions omissions;
+	u64 outages;
+	struct backlog_status backlog; /* of both tracks, but `dropped` is only of traffic */
+	u64 drop_records_shed; /* for lack of room */
+	u64 records_filtered; /* by its own options; the exporter fills this in */
+	struct error spool_problem; /* empty if there is none */
+};
+
+struct target;
+
+/* Says what would keep a target from ever working. */
+int target_preflight(const struct target_spec *spec, bool live, struct error *error);
+
+/*
+ * A live target rides out outages. Any other ends at the first, and drops what it has.
+ * `spool` may be NULL.
+ */
+struct target *target_start(const struct target_spec *spec, struct bulletin *bulletin,
+			    struct spool *spool, bool live);
+
+/* Whether this is that target, whatever its options have become. */
+bool target_is(const struct target *target, const struct target_spec *spec);
+
+/* Reopens a file, and starts a new session if the settings differ. The queue is kept. */
+void target_reconfigure(struct target *target, const struct target_spec *spec, struct spool *spool);
+
+enum when_full { WHEN_FULL_DROP, WHEN_FULL_WAIT, WHEN_FULL_EXCEED };
+
+/* Takes a batch whose records are all of one track. Returns false if the target has ended. */
+bool target_submit(struct target *target, struct batch *batch, enum when_full when_full);
+
+struct target_status target_status(struct target *target);
+
+/* Asks the target to send what it has, and end. */
+void target_finish(struct target *target);
+
+/* Waits for it to end. Gives up when it has sent nothing for `patience_ns` since target_finish(). */
+bool target_wait(struct target *target, u64 patience_ns);
+
+/* Spools what a finished target has left, even if it is stuck. Logs and returns what it lost. */
+u64 target_abandon(struct target *target);
+
+/* Only for a target that has ended. */
+void target_free(struct target *target);

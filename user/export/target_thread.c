@@ -1,0 +1,279 @@
+#include "export/target_thread.h"
+
+#include <string.h>
+
+#include "util/clock.h"
+#include "util/log.h"
+#include "util/thread.h"
+#include "writer/upkeep.h"
+
+#define RETRY_NS NS_PER_SECOND /* for files and UDP; connections have their own setting */
+#define IDLE_WAKEUP_NS NS_PER_SECOND
+#define SPOOL_WAIT_NS (50 * NS_PER_MS)
+
+static bool connects(const struct target *target)
+{
+	return target->writer.sink.operations->connects;
+}
+
+static const char *fate_of_records(const struct writer *writer)
+{
+	if (writer->has_spool)
+		return "records wait in the spool until it is back";
+	return writer->open ? "records are still sent, and may be lost" :
+			      "records wait until it is back";
+}
+
+/* Logging can block, so the state changes under the lock and is logged outside it. */
+static void set_state(struct target *target, enum target_state state, const struct error *problem)
+{
+	enum target_state before;
+
+	for (enum track track = 0; track < TRACKS; track++)
+		backlog_set_down(target->backlogs[track], state == TARGET_DOWN);
+	pthread_mutex_lock(&target->lock);
+	before = target->status.state;
+	target->status.state = state;
+	target->status.problem = problem ? *problem : (struct error){ 0 };
+	target->status.outages += state == TARGET_DOWN && before != TARGET_DOWN;
+	pthread_mutex_unlock(&target->lock);
+
+	if (state == before)
+		return;
+	if (!problem && before == TARGET_DOWN)
+		log_info("%s: working again", target->name);
+	else if (problem && (target->live || target->writer.open))
+		log_warning("%s: %s; %s", target->name, problem->text,
+			    fate_of_records(&target->writer));
+	else if (problem)
+		log_error("%s: %s", target->name, problem->text);
+}
+
+static void note_success(struct target *target)
+{
+	struct reachability *reachability = &target->writer.reachability;
+
+	if (reachability->verdict == REFUSING)
+		set_state(target, TARGET_DOWN, &reachability->refusal);
+	else if (reachability->verdict == REACHABLE && target->status.state != TARGET_UP)
+		set_state(target, TARGET_UP, NULL);
+}
+
+static int open_writer(struct target *target, struct error *error)
+{
+	struct writer *writer = &target->writer;
+	int result;
+
+	target->next_attempt_ns =
+		monotonic_ns() + (connects(target) ? writer->sink.settings.reconnect_ns : RETRY_NS);
+	result = writer_open(writer, error);
+	if (!result && both_tracks(target).spooled)
+		writer_doubt(writer);
+	return result;
+}
+
+/* One step of blocking work. `waiting` may be NULL. Returns the records taken, or -errno. */
+static int work(struct target *target, struct lot *waiting, bool last)
+{
+	struct writer *writer = &target->writer;
+	u64 messages_before = writer->messages;
+	struct error error;
+	int result;
+
+	writer_prepare(writer, waiting ? waiting->slices[0].batch : NULL);
+	if (!writer->sink.time_ns) /* a `read` that had no record for this target */
+		writer->sink.time_ns = atomic_load(&writer->bulletin->time_ns);
+	result = writer->open ? 0 : open_writer(target, &error);
+	result = result ?: writer_check(writer, &error);
+	result = result ?: upkeep_perform(writer, &error);
+	if (!result && waiting)
+		result = writer_send(writer, waiting, &error);
+	else if (!result && last)
+		result = upkeep_send_statistics(writer, &error);
+
+	if (result == -EAGAIN)
+		return result;
+	if (result < 0)
+		set_state(target, TARGET_DOWN, &error);
+	/* A full disk still opens: an outage is over only when something gets through. */
+	else if (target->status.state != TARGET_DOWN || result > 0 ||
+		 writer->messages > messages_before)
+		note_success(target);
+	return result;
+}
+
+static bool is_due(const struct target *target, enum track track)
+{
+	struct backlog_status backlog = backlog_status(target->backlogs[track]);
+
+	return backlog.spooled ||
+	       (backlog.queued && !writer_gathers(&target->writer, track, backlog.weight));
+}
+
+/* The collector adds the packets that were not sent to the traffic. */
+static void note_not_sent(struct target *target)
+{
+	struct backlog_status backlog = both_tracks(target);
+	struct loss drops = shed_drop_records(target);
+	struct writer *writer = &target->writer;
+
+	if (writer->sink.settings.drop_records != DROPS_AS_TRAFFIC)
+		drops.packets = drops.octets = 0;
+	writer->not_sent = backlog.dropped;
+	loss_merge(&writer->not_sent, &drops);
+	writer->not_sent.flows += backlog.damaged;
+}
+
+static void set_busy(struct target *target, bool busy)
+{
+	for (enum track track = 0; track < TRACKS; track++)
+		backlog_set_busy(target->backlogs[track], busy);
+}
+
+/* Drop records go only when no traffic is due. Returns the lot's backlog, or NULL. */
+static struct backlog *peek(struct target *target, bool finishing, struct lot *lot)
+{
+	for (enum track track = 0; track < TRACKS; track++) {
+		struct backlog *backlog = target->backlogs[track];
+
+		/* What is spooled can wait for the next agent, and so then must all behind it. */
+		if (finishing &&
+		    (backlog_status(backlog).spooled || writer_holds_back(&target->writer)))
+			return NULL;
+		if ((finishing || is_due(target, track)) && backlog_peek(backlog, lot))
+			return backlog;
+	}
+	return NULL;
+}
+
+/* Sends from a backlog. Returns false if the target has ended. */
+static bool serve(struct target *target, bool finishing, size_t *sent)
+{
+	struct writer *writer = &target->writer;
+	CLEANUP(lot_release) struct lot lot = { .room = writer_room(writer) };
+	struct backlog *source = peek(target, finishing, &lot);
+	int result;
+
+	note_not_sent(target);
+	writer->sink.pressed =
+		target->live && backlog_status(target->backlogs[TRACK_TRAFFIC]).weight >
+					writer->sink.settings.queue_size / 2;
+	set_busy(target, true);
+	result = work(target, source ? &lot : NULL, finishing);
+	set_busy(target, false);
+	*sent = MAX(result, 0) - lot.refused;
+	if (source)
+		backlog_consume(source, &lot, MAX(result, 0));
+	if (result < 0)
+		return result == -EAGAIN || (target->live && !finishing);
+	return source || !finishing;
+}
+
+/* Called and left with the lock held. Returns false when the target has ended. */
+static bool step(struct target *target)
+{
+	const struct writer *writer = &target->writer;
+	bool finishing = target->finishing, goes_on;
+	size_t sent;
+
+	pthread_mutex_unlock(&target->lock);
+	goes_on = serve(target, finishing, &sent);
+	pthread_mutex_lock(&target->lock);
+
+	target->status.messages_sent = writer->messages;
+	target->status.messages_refused = writer->sink.messages_refused;
+	if (writer->session)
+		target->status.omissions = ipfix_omissions(writer->session);
+	if (sent) {
+		target->status.records_sent += sent;
+		target->progress_ns = monotonic_ns();
+		pthread_cond_broadcast(&target->progress);
+	}
+	return goes_on;
+}
+
+static void open_backlog(struct target *target)
+{
+	struct timespec pause = timespec_of(SPOOL_WAIT_NS);
+
+	for (enum track track = 0; track < TRACKS; track++)
+		while (!backlog_open(target->backlogs[track]))
+			nanosleep(&pause, NULL);
+	target->writer.has_spool = both_tracks(target).has_spool;
+}
+
+/* A session is not ended for what only decides which records it gets, or how many wait. */
+static bool needs_new_session(const struct export_settings *old, const struct export_settings *new)
+{
+	struct export_settings same = *new;
+
+	memcpy(same.filter, old->filter, sizeof(same.filter));
+	same.queue_size = old->queue_size;
+	return memcmp(&same, old, sizeof(same)) != 0;
+}
+
+static void apply_settings(struct target *target)
+{
+	struct sink *sink = &target->writer.sink;
+	bool changed = needs_new_session(&sink->settings, &target->settings);
+
+	target->reconfigured = false;
+	sink->settings = target->settings;
+	sink->reloaded = true;
+	target->next_attempt_ns = 0; /* an operator's reload is worth a try */
+	pthread_mutex_unlock(&target->lock);
+	if (changed || sink->operations == &file_sink)
+		writer_close(&target->writer);
+	open_backlog(target);
+	pthread_mutex_lock(&target->lock);
+}
+
+static bool has_work(const struct target *target)
+{
+	return target->finishing || target->reconfigured ||
+	       ((is_due(target, TRACK_TRAFFIC) || is_due(target, TRACK_DROPS)) &&
+		!writer_holds_back(&target->writer));
+}
+
+/* Waits until the next step is due. Returns false if there will be none. */
+static bool await_turn(struct target *target)
+{
+	const struct export_settings *settings = &target->writer.sink.settings;
+	u64 shortest = MIN(settings->template_refresh_ns, settings->statistics_ns);
+
+	/* A `read` has no time, and touches no file, until its first records. */
+	while (!target->live && !target->writer.open && !has_work(target))
+		pthread_cond_wait(&target->work, &target->lock);
+	if (target->writer.open && !has_work(target))
+		thread_wait_until(&target->work, &target->lock,
+				  monotonic_ns() + MIN(shortest, IDLE_WAKEUP_NS));
+	for (;;) {
+		if (target->reconfigured)
+			apply_settings(target);
+		if (target->writer.open || monotonic_ns() >= target->next_attempt_ns)
+			return true;
+		/* Even the last attempt keeps to the interval of RFC 7011, section 10.4.4. */
+		if (target->finishing)
+			return !connects(target);
+		thread_wait_until(&target->work, &target->lock, target->next_attempt_ns);
+	}
+}
+
+void *run_target(void *argument)
+{
+	struct target *target = argument;
+
+	open_backlog(target);
+	pthread_mutex_lock(&target->lock);
+	while (await_turn(target) && step(target))
+		continue;
+	pthread_mutex_unlock(&target->lock);
+	close_backlogs(target);
+	writer_close(&target->writer);
+
+	pthread_mutex_lock(&target->lock);
+	target->ended = true;
+	pthread_cond_broadcast(&target->progress);
+	pthread_mutex_unlock(&target->lock);
+	return NULL;
+}

@@ -1,0 +1,268 @@
+#include "writer/writer.h"
+
+#include "format/lines.h"
+#include "util/clock.h"
+
+#define LINES_PER_WRITE_SIZE 32768
+#define PAUSE_NS (100 * NS_PER_MS)
+#define GATHER_NS (900 * NS_PER_MS) /* so that each poll of a second gets its insert */
+#define QUIET_NS (2 * NS_PER_SECOND) /* without a refusal, before a UDP outage is over */
+#define QUIET_FOR_SPOOL_NS (5 * NS_PER_SECOND) /* ARP takes 3 s to give up on a host */
+#define OPEN_ATTEMPTS 2 /* the first can end by moving a damaged file aside */
+
+void writer_init(struct writer *writer, const struct target_spec *spec, struct bulletin *bulletin,
+		 bool live)
+{
+	static const struct sink_operations *const sinks[] = {
+		[TARGET_UDP] = &udp_sink,
+		[TARGET_TCP] = &stream_sink,
+		[TARGET_SCTP] = &stream_sink,
+		[TARGET_TLS] = &stream_sink,
+		[TARGET_DTLS] = &dtls_sink,
+		[TARGET_FILE] = &file_sink,
+		[TARGET_JSON] = &file_sink,
+		[TARGET_TEXT] = &file_sink,
+		[TARGET_CLICKHOUSE] = &clickhouse_sink,
+		[TARGET_CLICKHOUSE_TLS] = &clickhouse_sink,
+	};
+
+	*writer = (struct writer){
+		.sink = { sinks[spec->address.kind], spec->address, spec->settings, .live = live,
+			  .fd = -1 },
+		.bulletin = bulletin,
+	};
+	if (spec->address.kind != TARGET_JSON && spec->address.kind != TARGET_TEXT &&
+	    !writer->sink.operations->insert)
+		writer->session = ipfix_session_new();
+}
+
+void writer_free(struct writer *writer)
+{
+	if (writer->sink.operations->free)
+		writer->sink.operations->free(&writer->sink);
+	ipfix_session_free(writer->session);
+	ipfix_numbering_clear(&writer->sink.numbering);
+	interface_names_free(&writer->interfaces);
+	interface_names_free(&writer->current_interfaces);
+	text_free(&writer->lines);
+}
+
+int writer_preflight(const struct writer *writer, struct error *error)
+{
+	const struct sink *sink = &writer->sink;
+
+	return sink->operations->preflight ? sink->operations->preflight(sink, error) : 0;
+}
+
+void writer_close(struct writer *writer)
+{
+	writer->sink.operations->close(&writer->sink);
+	writer->open = false;
+}
+
+void writer_announce_again(struct writer *writer)
+{
+	writer->announced_sample = 0;
+	writer->announced_interfaces = 0;
+}
+
+static void tell_all_again(struct writer *writer)
+{
+	ipfix_forget_templates(writer->session);
+	writer_announce_again(writer);
+}
+
+bool writer_holds_back(const struct writer *writer)
+{
+	return writer->has_spool && writer->reachability.verdict != REACHABLE;
+}
+
+size_t writer_room(const struct writer *writer)
+{
+	return writer->sink.operations->insert ? LOT_SLICES : 1;
+}
+
+bool writer_gathers(const struct writer *writer, enum track track, size_t weight)
+{
+	u64 room = track_share(track, writer->sink.settings.queue_size);
+
+	return writer->open && weight < MIN(BULK_RECORDS, room / 2) &&
+	       monotonic_ns() < writer->gathers_until_ns[track];
+}
+
+/* A handshake leaves no doubt. */
+void writer_doubt(struct writer *writer)
+{
+	if (writer->sink.operations == &udp_sink && writer->reachability.verdict == REACHABLE)
+		reachability_lose(&writer->reachability, NULL);
+}
+
+static void take_names(struct writer *writer, const struct interface_names *names, u64 now_ns)
+{
+	for (size_t i = 0; i < names->count; i++)
+		interface_names_set(&writer->interfaces, names->entries[i].ifindex,
+				    names->entries[i].name, now_ns);
+}
+
+void writer_prepare(struct writer *writer, const struct batch *batch)
+{
+	writer->sample = batch ? batch->sample : atomic_load(&writer->bulletin->sample);
+	if (writer->sink.live)
+		writer->sink.time_ns = clock_ns(CLOCK_REALTIME);
+	else if (batch)
+		writer->sink.time_ns = batch->time_ns;
+	if (bulletin_copy_interfaces(writer->bulletin, &writer->current_interfaces) ||
+	    (writer->has_former_names && !batch)) {
+		u64 now_ns = monotonic_ns();
+
+		take_names(writer, &writer->current_interfaces, now_ns);
+		interface_names_forget_before(&writer->interfaces, now_ns);
+		writer->has_former_names = false;
+	}
+	if (batch) {
+		u64 version = writer->interfaces.version;
+
+		take_names(writer, &batch->interfaces, 0);
+		writer->has_former_names |= writer->interfaces.version != version;
+	}
+}
+
+/* Acts on what a sink answered. Returns 0 or -errno, with the writer closed unless it is -EAGAIN. */
+static int heed(struct writer *writer, int result, const struct error *error)
+{
+	if (result < 0) {
+		writer_close(writer);
+		return result == -EAGAIN ? -ETIMEDOUT : result;
+	}
+	if (result == SINK_TOO_LARGE) {
+		tell_all_again(writer);
+		return -EAGAIN;
+	}
+	if (result == SINK_REFUSED)
+		reachability_lose(&writer->reachability, error);
+	return 0;
+}
+
+int writer_open(struct writer *writer, struct error *error)
+{
+	struct sink *sink = &writer->sink;
+	int result = SINK_ROTATE;
+
+	for (int attempt = 0; attempt < OPEN_ATTEMPTS && result == SINK_ROTATE; attempt++) {
+		writer_close(writer);
+		result = sink->operations->open(sink, error);
+	}
+	if (result > 0)
+		result = FAIL(error, EIO, "the file is damaged again and again");
+	if (result)
+		return heed(writer, result, error);
+	if (writer->session)
+		ipfix_session_start(writer->session, &sink->settings, &sink->numbering,
+				    sink->operations->datagrams);
+	writer_announce_again(writer);
+	writer->refresh_due_ns = monotonic_ns() + sink->settings.template_refresh_ns;
+	writer->statistics_due_ns = monotonic_ns() + sink->settings.statistics_ns;
+	writer->repeated_sample = 1; /* what a collector takes for granted */
+	writer->messages += sink->operations->insert != NULL; /* the server has answered */
+	writer->open = true;
+	return 0;
+}
+
+int writer_check(struct writer *writer, struct error *error)
+{
+	struct sink *sink = &writer->sink;
+	int result = sink->operations->check(sink, error);
+
+	sink->reloaded = false;
+	result = result == SINK_ROTATE ? writer_open(writer, error) : heed(writer, result, error);
+	if (writer->session)
+		ipfix_message_begin(writer->session, sink->message_size);
+	return result;
+}
+
+/* A collector mostly goes away between two polls. That is worth finding out if records can wait. */
+static int write_message(struct writer *writer, const u8 *message, size_t size, struct error *error)
+{
+	struct sink *sink = &writer->sink;
+	int result;
+
+	sink->cautious = (writer->has_spool || sink->operations == &dtls_sink) &&
+			 monotonic_ns() - writer->written_ns > PAUSE_NS;
+	result = sink->operations->write(sink, message, size, error);
+	writer->written_ns = monotonic_ns();
+	if (result == SINK_OK || result == SINK_REFUSED) {
+		ipfix_message_sent(writer->session);
+		writer->messages++;
+	}
+	/* What it was told while records were held back may have got lost in silence. */
+	if (result == SINK_OK &&
+	    reachability_gain(&writer->reachability,
+			      writer->has_spool ? QUIET_FOR_SPOOL_NS : QUIET_NS) &&
+	    writer->has_spool)
+		tell_all_again(writer);
+	return heed(writer, result, error);
+}
+
+int writer_send_message(struct writer *writer, struct error *error)
+{
+	size_t size;
+	const u8 *message =
+		ipfix_message_end(writer->session, writer->sink.time_ns / NS_PER_SECOND, &size);
+	int result = size ? write_message(writer, message, size, error) : 0;
+
+	ipfix_message_begin(writer->session, writer->sink.message_size);
+	return result;
+}
+
+static int send_lines(struct writer *writer, const struct flow_record *records, size_t count,
+		      struct error *error)
+{
+	struct sink *sink = &writer->sink;
+	struct text *lines = &writer->lines;
+	size_t taken = 0;
+	int result;
+
+	text_clear(lines);
+	for (; taken < count && lines->length < LINES_PER_WRITE_SIZE; taken++) {
+		struct record_view view;
+
+		record_view_for_target(&view, &records[taken], &sink->settings);
+		if (sink->address.kind == TARGET_JSON)
+			format_json(lines, &view, &writer->interfaces);
+		else
+			format_text(lines, &view, &writer->interfaces);
+	}
+	result = sink->operations->write(sink, lines->data, lines->length, error);
+	return heed(writer, result, error) ?: (int)taken;
+}
+
+static int send_rows(struct writer *writer, struct lot *lot, struct error *error)
+{
+	struct sink *sink = &writer->sink;
+	int result = sink->operations->insert(sink, lot, error);
+
+	if (result < 0)
+		return heed(writer, result, error);
+	/* What it has left behind has waited long enough. */
+	writer->gathers_until_ns[track_of(lot->slices[0].batch->records)] =
+		(size_t)result == lot->records ? monotonic_ns() + GATHER_NS : 0;
+	writer->messages++;
+	return result;
+}
+
+int writer_send(struct writer *writer, struct lot *lot, struct error *error)
+{
+	const struct batch_slice *slice = &lot->slices[0];
+	const struct flow_record *records = slice->batch->records + slice->start;
+	size_t count = slice->end - slice->start, taken = 0;
+
+	if (writer->sink.operations->insert)
+		return send_rows(writer, lot, error);
+	if (!writer->session)
+		return send_lines(writer, records, count, error);
+	if (writer_holds_back(writer))
+		return 0;
+	while (taken < count && ipfix_add_flow(writer->session, &records[taken]))
+		taken++;
+	return writer_send_message(writer, error) ?: writer_holds_back(writer) ? 0 : (int)taken;
+}

@@ -1,0 +1,73 @@
+/* Turns records into what one sink takes: IPFIX messages, lines or rows. */
+#pragma once
+
+#include "queue/lot.h"
+#include "transport/sink.h"
+#include "writer/bulletin.h"
+#include "writer/reachability.h"
+
+#define BULK_RECORDS 16384 /* are worth an insert of their own */
+
+struct writer {
+	struct sink sink;
+	struct bulletin *bulletin;
+	struct ipfix_session *session; /* NULL for lines and rows */
+	struct text lines;
+	bool open;
+	bool has_spool;
+	u64 written_ns;
+	u64 gathers_until_ns[TRACKS];
+
+	struct loss not_sent; /* the target keeps it current */
+
+	/* For the next records. Spooled ones bring their own names. */
+	u32 sample;
+	struct interface_names interfaces;
+	struct interface_names current_interfaces; /* a copy from the bulletin */
+	bool has_former_names; /* a batch has put them in the place of the current ones */
+
+	/* What the collector has been told. */
+	u32 announced_sample, repeated_sample;
+	u64 announced_interfaces; /* a version of the names */
+	u64 announced_ns, refresh_due_ns, repeat_due_ns, statistics_due_ns;
+	u64 refusals_heeded;
+	bool announcement_refused;
+
+	u64 messages;
+	struct reachability reachability;
+};
+
+void writer_init(struct writer *writer, const struct target_spec *spec, struct bulletin *bulletin,
+		 bool live);
+void writer_free(struct writer *writer);
+int writer_preflight(const struct writer *writer, struct error *error);
+
+/* Takes the time, the sampling rate and the names that go with a batch. With NULL, those of now. */
+void writer_prepare(struct writer *writer, const struct batch *batch);
+
+/* With a spool, records are held back from a UDP collector that refuses or is in doubt. */
+bool writer_holds_back(const struct writer *writer);
+void writer_doubt(struct writer *writer);
+
+/* How many slices of a lot it can send in one step. */
+size_t writer_room(const struct writer *writer);
+
+/* Whether it would rather wait for more records than a queue of this weight has. */
+bool writer_gathers(const struct writer *writer, enum track track, size_t weight);
+
+/* After a failure of one of these the writer is closed. -EAGAIN is none: it asks for a new call. */
+int writer_open(struct writer *writer, struct error *error);
+
+/* Starts each round of writing: rotates files, and takes note of ICMP or a closed connection. */
+int writer_check(struct writer *writer, struct error *error);
+
+/* Sends one message, lines or an insert. Returns how many records that took, which can be none. */
+int writer_send(struct writer *writer, struct lot *lot, struct error *error);
+
+/* Sends what has been added to the session, if anything, and begins the next message. */
+int writer_send_message(struct writer *writer, struct error *error);
+
+/* Makes the sampling rate and all names due again. */
+void writer_announce_again(struct writer *writer);
+
+void writer_close(struct writer *writer);
