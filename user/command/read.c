@@ -11,7 +11,7 @@
 #include "command/read_stored.h"
 #include "config/fields.h"
 #include "format/counter_names.h"
-#include "meter/replay.h"
+#include "pipeline/replay.h"
 #include "report/text_page.h"
 #include "util/clock.h"
 #include "util/log.h"

@@ -6,7 +6,7 @@
 #include "analysis/shortfall.h"
 #include "command/progress.h"
 #include "ipfix/reception.h"
-#include "meter/replay.h"
+#include "pipeline/replay.h"
 
 /* Of all the files. Starts as zeros, but for the first two members. */
 struct stored_read {

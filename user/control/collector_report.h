@@ -2,6 +2,6 @@
 #pragma once
 
 #include "control/figures.h"
-#include "meter/collector.h"
+#include "pipeline/collector.h"
 
 struct subject collector_subject(const struct collector *collector);

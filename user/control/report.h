@@ -2,7 +2,7 @@
 #pragma once
 
 #include "control/figures.h"
-#include "meter/agent.h"
+#include "pipeline/agent.h"
 
 void report_status_text(struct text *out, const struct subject *subject);
 

@@ -1,4 +1,4 @@
-#include "meter/summary.h"
+#include "pipeline/summary.h"
 
 #include <fcntl.h>
 #include <stdlib.h>

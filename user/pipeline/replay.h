@@ -5,7 +5,7 @@
 #include "capture/capture.h"
 #include "capture/fragments.h"
 #include "export/exporter.h"
-#include "meter/summary.h"
+#include "pipeline/summary.h"
 
 struct replay {
 	const struct settings *settings;

@@ -1,4 +1,4 @@
-#include "meter/agent.h"
+#include "pipeline/agent.h"
 
 #include <stdlib.h>
 #include <string.h>

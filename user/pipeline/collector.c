@@ -1,4 +1,4 @@
-#include "meter/collector.h"
+#include "pipeline/collector.h"
 
 #include "collect/upkeep.h"
 #include "util/clock.h"

@@ -1,4 +1,4 @@
-#include "meter/replay.h"
+#include "pipeline/replay.h"
 
 #include <stdlib.h>
 
