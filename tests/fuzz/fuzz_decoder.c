@@ -11,7 +11,7 @@
 #include "analysis/census.h"
 #include "collect/senders.h"
 #include "decode/file.h"
-#include "fields/record.h"
+#include "fields/codec.h"
 #include "format/lines.h"
 #include "format/row.h"
 #include "fuzz/input.h"

@@ -1,7 +1,7 @@
 /* A spooled message, through the decoder and on to every encoder. */
 #include <assert.h>
 
-#include "fields/record.h"
+#include "fields/codec.h"
 #include "format/lines.h"
 #include "fuzz/input.h"
 #include "queue/spool/block.h"

@@ -1,5 +1,5 @@
 /* The octets of the RFCs' figures, from packets through to the encoded field. */
-#include "fields/record.h"
+#include "fields/codec.h"
 #include "support/rig.h"
 #include "support/testing.h"
 

@@ -1,5 +1,5 @@
 /* What every field group must keep to. */
-#include "fields/record.h"
+#include "fields/codec.h"
 #include "ipfix/template_ids.h"
 #include "support/records.h"
 #include "support/testing.h"

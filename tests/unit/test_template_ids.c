@@ -1,5 +1,5 @@
 /* Stored files and running collectors know these IDs. */
-#include "fields/record.h"
+#include "fields/codec.h"
 #include "ipfix/template_ids.h"
 #include "support/testing.h"
 

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "annotate/connection.h"
+#include "annotate/conntrack_entry.h"
 #include "util/error.h"
 
 #define MAX_CANDIDATES 8

@@ -1,7 +1,7 @@
 /* The events that conntrack told of last. A new one replaces the oldest. */
 #pragma once
 
-#include "annotate/connection.h"
+#include "annotate/conntrack_entry.h"
 
 #define RECENT_EVENTS 98304 /* two polls of 50,000 new connections a second, in 12 MiB */
 

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "annotate/connection.h"
+#include "annotate/conntrack_entry.h"
 
 #define MAX_ZONED_TUPLES (1U << 22) /* two for a connection, in 64 MiB */
 #define MAX_TUPLE_ZONES 8

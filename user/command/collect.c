@@ -5,7 +5,7 @@
 
 #include "command/commands.h"
 #include "command/loop.h"
-#include "control/collector_report.h"
+#include "control/collector_status.h"
 #include "util/clock.h"
 #include "util/log.h"
 

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "config/encoding.h"
-#include "config/table.h"
+#include "config/setting_table.h"
 
 #define BLANKS " \t"
 

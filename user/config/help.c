@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "config/table.h"
+#include "config/setting_table.h"
 
 #define HELP_INDENT 6
 #define HELP_WIDTH 79

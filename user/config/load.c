@@ -8,7 +8,7 @@
 #include "config/control_path.h"
 #include "config/file.h"
 #include "config/listen.h"
-#include "config/table.h"
+#include "config/setting_table.h"
 
 #define COLLECTOR_CONFIG_PATH "/etc/ipfixmeter/collect.conf"
 #define FIRST_LONG_OPTION 256

@@ -6,7 +6,7 @@
 #include "config/decap.h"
 #include "config/exids.h"
 #include "config/fields.h"
-#include "config/table.h"
+#include "config/setting_table.h"
 #include "util/suggest.h"
 
 #define MIN_QUEUE_DEFAULT 262144

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "config/control_path.h"
-#include "control/listen.h"
+#include "control/listening_socket.h"
 #include "control/protocol.h"
 #include "util/log.h"
 

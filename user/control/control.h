@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/load.h"
-#include "control/report.h"
+#include "control/answers.h"
 #include "control/server.h"
 
 struct daemon_operations {

@@ -1,6 +1,6 @@
 #include <string.h>
 
-#include "control/report.h"
+#include "control/answers.h"
 
 void metrics_add_heading(struct text *out, const char *metric, const char *help)
 {

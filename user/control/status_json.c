@@ -1,6 +1,6 @@
 #include <unistd.h>
 
-#include "control/report.h"
+#include "control/answers.h"
 
 static void add_family(void *context, const struct family *family)
 {

@@ -1,6 +1,6 @@
 #include <unistd.h>
 
-#include "control/report.h"
+#include "control/answers.h"
 
 static void add_heading(struct text *out, u64 seconds)
 {

@@ -1,7 +1,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "control/report.h"
+#include "control/answers.h"
 #include "report/text_page.h"
 
 #define MAX_PAGE_SIDE 1000

@@ -3,11 +3,11 @@
 #include <stdlib.h>
 
 #include "decode/announced.h"
-#include "decode/lists.h"
+#include "decode/list_semantics.h"
 #include "decode/sequence.h"
 #include "decode/times.h"
+#include "fields/codec.h"
 #include "fields/foreign.h"
-#include "fields/record.h"
 #include "ipfix/reader.h"
 #include "record/drop_reasons.h"
 

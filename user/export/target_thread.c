@@ -5,7 +5,7 @@
 #include "util/clock.h"
 #include "util/log.h"
 #include "util/thread.h"
-#include "writer/upkeep.h"
+#include "writer/schedule.h"
 
 #define RETRY_NS NS_PER_SECOND /* for files and UDP; connections have their own setting */
 #define IDLE_WAKEUP_NS NS_PER_SECOND
@@ -85,11 +85,11 @@ static int work(struct target *target, struct lot *waiting, bool last)
 		writer->sink.time_ns = atomic_load(&writer->bulletin->time_ns);
 	result = writer->open ? 0 : open_writer(target, &error);
 	result = result ?: writer_check(writer, &error);
-	result = result ?: upkeep_perform(writer, &error);
+	result = result ?: writer_send_due(writer, &error);
 	if (!result && waiting)
 		result = writer_send(writer, waiting, &error);
 	else if (!result && last)
-		result = upkeep_send_statistics(writer, &error);
+		result = writer_send_statistics(writer, &error);
 
 	if (result == -EAGAIN)
 		return result;

@@ -9,7 +9,7 @@
 #include <string.h>
 
 #include "filter/keywords.h"
-#include "filter/values.h"
+#include "filter/operands.h"
 
 struct qualifiers {
 	struct test test; /* without a value */

@@ -1,7 +1,7 @@
 /* Spells out the octets that the IPFIX encoder writes, so the two exports cannot disagree. */
 #include "format/json.h"
 
-#include "fields/record.h"
+#include "fields/codec.h"
 
 void json_add_key(struct text *out, const char *name)
 {

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "fields/record.h"
+#include "fields/codec.h"
 #include "ipfix/templates.h"
 
 /* A run of Sets. */

@@ -1,6 +1,6 @@
 #include "pipeline/collector.h"
 
-#include "collect/upkeep.h"
+#include "collect/timer.h"
 #include "util/clock.h"
 #include "util/log.h"
 
@@ -87,7 +87,7 @@ void collector_flush(struct collector *collector)
 
 void collector_tick(struct collector *collector)
 {
-	receiver_keep_up(&collector->receiver);
+	receiver_tick(&collector->receiver);
 	survey_expire(&collector->survey, monotonic_ns());
 	collector_flush(collector);
 	if (!collector->shortfall_logged)

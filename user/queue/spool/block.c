@@ -1,6 +1,6 @@
 #include "queue/spool/block.h"
 
-#include "fields/record.h"
+#include "fields/codec.h"
 #include "ipfix/session.h"
 
 _Static_assert(BLOCK_MAX_MESSAGE >= 2 * RECORD_MAX_SIZE, "any record fits, with its Templates");

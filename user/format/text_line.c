@@ -1,6 +1,6 @@
 #include <time.h>
 
-#include "fields/record.h"
+#include "fields/codec.h"
 #include "format/lines.h"
 
 static void add_times(struct text *out, const struct flow_counts *counts)

@@ -3,7 +3,7 @@
 
 #include "collect/receiver.h"
 
-void receiver_keep_up(struct receiver *receiver);
+void receiver_tick(struct receiver *receiver);
 
 /* Counts the records that are still missing as lost. */
 void receiver_settle(struct receiver *receiver);

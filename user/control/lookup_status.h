@@ -1,7 +1,7 @@
 /* The part of status and the metrics that is about `nat` and `route`. */
 #pragma once
 
-#include "control/report.h"
+#include "control/answers.h"
 
 void visit_lookup_figures(const struct agent *agent, family_visitor *visit, void *context);
 

@@ -1,4 +1,4 @@
-#include "control/listen.h"
+#include "control/listening_socket.h"
 
 #include <fcntl.h>
 #include <sys/file.h>

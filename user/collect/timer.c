@@ -1,4 +1,4 @@
-#include "collect/upkeep.h"
+#include "collect/timer.h"
 
 #include <string.h>
 
@@ -142,7 +142,7 @@ void receiver_settle(struct receiver *receiver)
 			decoder_settle(&session->decoder);
 }
 
-void receiver_keep_up(struct receiver *receiver)
+void receiver_tick(struct receiver *receiver)
 {
 	struct round round = { monotonic_ns(), LINES_PER_ROUND };
 	struct senders *senders = &receiver->senders;

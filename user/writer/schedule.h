@@ -4,7 +4,7 @@
 #include "writer/writer.h"
 
 /* Sends the Templates and options records that are due. */
-int upkeep_perform(struct writer *writer, struct error *error);
+int writer_send_due(struct writer *writer, struct error *error);
 
 /* Sends the reliability records now. */
-int upkeep_send_statistics(struct writer *writer, struct error *error);
+int writer_send_statistics(struct writer *writer, struct error *error);

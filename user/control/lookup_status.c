@@ -1,4 +1,4 @@
-#include "control/lookup_report.h"
+#include "control/lookup_status.h"
 
 #include "config/fields.h"
 

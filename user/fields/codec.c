@@ -1,4 +1,4 @@
-#include "fields/record.h"
+#include "fields/codec.h"
 
 /* Those with lists come last, so that a collector that stumbles over one has read the rest. */
 // clang-format off

@@ -1,4 +1,4 @@
-#include "filter/values.h"
+#include "filter/operands.h"
 
 #include <arpa/inet.h>
 #include <ctype.h>

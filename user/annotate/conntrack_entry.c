@@ -1,4 +1,4 @@
-#include "annotate/connection.h"
+#include "annotate/conntrack_entry.h"
 
 #include <libnetfilter_conntrack/libnetfilter_conntrack.h>
 #include <string.h>

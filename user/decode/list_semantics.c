@@ -1,4 +1,4 @@
-#include "decode/lists.h"
+#include "decode/list_semantics.h"
 
 #include "fields/lists.h"
 

@@ -1,6 +1,6 @@
 /* The part of status and the metrics that is about the kernel's meter. */
-#include "control/lookup_report.h"
-#include "control/report.h"
+#include "control/answers.h"
+#include "control/lookup_status.h"
 #include "format/counter_names.h"
 #include "record/names.h"
 

@@ -1,6 +1,6 @@
-#include "control/collector_report.h"
+#include "control/collector_status.h"
 
-#include "control/report.h"
+#include "control/answers.h"
 #include "record/names.h"
 #include "util/clock.h"
 

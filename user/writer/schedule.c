@@ -1,4 +1,4 @@
-#include "writer/upkeep.h"
+#include "writer/schedule.h"
 
 #include <unistd.h>
 
@@ -46,7 +46,7 @@ static int announce(struct writer *writer, struct error *error)
 	return writer_send_message(writer, error);
 }
 
-int upkeep_send_statistics(struct writer *writer, struct error *error)
+int writer_send_statistics(struct writer *writer, struct error *error)
 {
 	const struct export_settings *settings = &writer->sink.settings;
 	struct loss ignored = bulletin_ignored(writer->bulletin);
@@ -124,7 +124,7 @@ static int refresh_templates(struct writer *writer, u64 now_ns, struct error *er
 	return result;
 }
 
-int upkeep_perform(struct writer *writer, struct error *error)
+int writer_send_due(struct writer *writer, struct error *error)
 {
 	u64 now_ns = monotonic_ns();
 	int result = 0;
@@ -135,6 +135,6 @@ int upkeep_perform(struct writer *writer, struct error *error)
 		result = refresh_templates(writer, now_ns, error);
 	result = result ?: announce(writer, error);
 	if (!result && now_ns >= writer->statistics_due_ns)
-		result = upkeep_send_statistics(writer, error);
+		result = writer_send_statistics(writer, error);
 	return result;
 }
