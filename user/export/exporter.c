@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "export/outlet.h"
+#include "export/subscription.h"
 #include "util/log.h"
 
 /* How long a target may send nothing before the process ends without it. */
@@ -10,7 +10,7 @@
 #define ENDLESS_PATIENCE_NS (1ULL << 62)
 
 struct target_list {
-	struct outlet *outlets;
+	struct subscription *subscriptions;
 	size_t count;
 };
 
@@ -21,25 +21,26 @@ struct exporter {
 	struct filter *filter;
 	struct loss filtered;
 	struct batch *batches[TRACKS]; /* may be NULL */
-	struct bulletin bulletin;
+	struct meter_state meter_state;
 	struct spool *spool; /* may be NULL */
 	u64 orphans_logged, evictions_logged;
 	struct target_list current;
 	struct target_list retired; /* taken out by a reload, and still sending */
 };
 
-static void list_add(struct target_list *list, struct outlet outlet)
+static void list_add(struct target_list *list, struct subscription subscription)
 {
-	list->outlets = reallocate(list->outlets, list->count + 1, sizeof(outlet));
-	list->outlets[list->count++] = outlet;
+	list->subscriptions =
+		reallocate(list->subscriptions, list->count + 1, sizeof(subscription));
+	list->subscriptions[list->count++] = subscription;
 }
 
-static struct outlet list_take(struct target_list *list, size_t place)
+static struct subscription list_take(struct target_list *list, size_t place)
 {
-	struct outlet outlet = list->outlets[place];
+	struct subscription subscription = list->subscriptions[place];
 
-	list->outlets[place] = list->outlets[--list->count];
-	return outlet;
+	list->subscriptions[place] = list->subscriptions[--list->count];
+	return subscription;
 }
 
 int exporter_preflight(const struct settings *settings, bool live, struct error *error)
@@ -63,32 +64,32 @@ struct exporter *exporter_start(const struct settings *settings, bool live)
 
 	exporter->live = live;
 	exporter->when_full = live ? WHEN_FULL_DROP : WHEN_FULL_WAIT;
-	pthread_mutex_init(&exporter->bulletin.lock, NULL);
+	pthread_mutex_init(&exporter->meter_state.lock, NULL);
 	exporter_reconfigure(exporter, settings);
 	return exporter;
 }
 
-static struct outlet keep_or_start(struct exporter *exporter, const struct target_spec *spec)
+static struct subscription keep_or_start(struct exporter *exporter, const struct target_spec *spec)
 {
 	for (size_t i = 0; i < exporter->current.count; i++) {
-		if (target_is(exporter->current.outlets[i].target, spec)) {
-			target_reconfigure(exporter->current.outlets[i].target, spec,
+		if (target_is(exporter->current.subscriptions[i].target, spec)) {
+			target_reconfigure(exporter->current.subscriptions[i].target, spec,
 					   exporter->spool);
 			return list_take(&exporter->current, i);
 		}
 	}
-	return (struct outlet){ target_start(spec, &exporter->bulletin, exporter->spool,
-					     exporter->live) };
+	return (struct subscription){ target_start(spec, &exporter->meter_state, exporter->spool,
+						   exporter->live) };
 }
 
 static void retire_current(struct exporter *exporter)
 {
 	while (exporter->current.count) {
-		struct outlet outlet = list_take(&exporter->current, 0);
+		struct subscription subscription = list_take(&exporter->current, 0);
 
-		filter_free(&outlet.filter);
-		target_finish(outlet.target);
-		list_add(&exporter->retired, outlet);
+		filter_free(&subscription.filter);
+		target_finish(subscription.target);
+		list_add(&exporter->retired, subscription);
 	}
 }
 
@@ -117,7 +118,7 @@ void exporter_reconfigure(struct exporter *exporter, const struct settings *sett
 	struct target_spec spec;
 
 	exporter_flush(exporter);
-	atomic_store(&exporter->bulletin.sample, settings->sample);
+	atomic_store(&exporter->meter_state.sample, settings->sample);
 	filter_free(&exporter->filter);
 	filter_compile(&exporter->filter, settings->export.filter, &(struct error){ 0 });
 	if (exporter->live)
@@ -125,10 +126,11 @@ void exporter_reconfigure(struct exporter *exporter, const struct settings *sett
 	for (size_t i = 0; i < settings->targets.count; i++) {
 		settings_target(settings, i, &spec);
 		list_add(&wanted, keep_or_start(exporter, &spec));
-		outlet_configure(&wanted.outlets[i], &spec.settings, settings->export.filter);
+		subscription_configure(&wanted.subscriptions[i], &spec.settings,
+				       settings->export.filter);
 	}
 	retire_current(exporter);
-	free(exporter->current.outlets);
+	free(exporter->current.subscriptions);
 	exporter->current = wanted;
 }
 
@@ -138,11 +140,11 @@ static void submit(struct exporter *exporter, enum track track)
 	bool any_alive = !exporter->current.count;
 
 	exporter->batches[track] = NULL;
-	batch->sample = atomic_load(&exporter->bulletin.sample);
-	batch->time_ns = atomic_load(&exporter->bulletin.time_ns);
+	batch->sample = atomic_load(&exporter->meter_state.sample);
+	batch->time_ns = atomic_load(&exporter->meter_state.time_ns);
 	for (size_t i = 0; i < exporter->current.count; i++)
-		any_alive |=
-			outlet_offer(&exporter->current.outlets[i], batch, exporter->when_full);
+		any_alive |= subscription_offer(&exporter->current.subscriptions[i], batch,
+						exporter->when_full);
 	exporter->gave_up = !any_alive;
 	batch_release(batch);
 }
@@ -153,7 +155,7 @@ static void submit_all(struct exporter *exporter)
 		if (exporter->batches[track])
 			submit(exporter, track);
 	for (size_t i = 0; i < exporter->current.count; i++)
-		outlet_flush(&exporter->current.outlets[i], exporter->when_full);
+		subscription_flush(&exporter->current.subscriptions[i], exporter->when_full);
 }
 
 static void leave_out(struct loss *filtered, const struct flow_record *record)
@@ -166,17 +168,17 @@ static void leave_out(struct loss *filtered, const struct flow_record *record)
 	flow_details_free(record->details);
 }
 
-/* This thread alone writes the bulletin's names, so it reads them without the lock. */
+/* This thread alone writes the names in the meter's state, so it reads them without the lock. */
 void exporter_add(struct exporter *exporter, const struct flow_record *record)
 {
 	enum track track = track_of(record);
 
 	if (exporter->filter &&
-	    !filter_matches(exporter->filter, record, &exporter->bulletin.interfaces)) {
+	    !filter_matches(exporter->filter, record, &exporter->meter_state.interfaces)) {
 		leave_out(&exporter->filtered, record);
 		return;
 	}
-	while (!batch_add(&exporter->batches[track], record, &exporter->bulletin.interfaces))
+	while (!batch_add(&exporter->batches[track], record, &exporter->meter_state.interfaces))
 		submit(exporter, track);
 }
 
@@ -191,7 +193,7 @@ static bool reap(struct target_list *list, u64 patience_ns, bool last_chance)
 	bool sound = true;
 
 	for (size_t i = list->count; i--;) {
-		struct target *target = list->outlets[i].target;
+		struct target *target = list->subscriptions[i].target;
 		bool ended = target_wait(target, patience_ns);
 		struct target_status status = target_status(target);
 
@@ -239,33 +241,33 @@ void exporter_lift_bounds(struct exporter *exporter)
 
 void exporter_set_time(struct exporter *exporter, u64 time_ns)
 {
-	atomic_store(&exporter->bulletin.time_ns, time_ns);
+	atomic_store(&exporter->meter_state.time_ns, time_ns);
 }
 
 void exporter_set_sample(struct exporter *exporter, u32 sample)
 {
-	if (atomic_load(&exporter->bulletin.sample) == sample)
+	if (atomic_load(&exporter->meter_state.sample) == sample)
 		return;
 	submit_all(exporter);
-	atomic_store(&exporter->bulletin.sample, sample);
+	atomic_store(&exporter->meter_state.sample, sample);
 }
 
 void exporter_set_interfaces(struct exporter *exporter, const struct interface_names *names)
 {
-	struct bulletin *bulletin = &exporter->bulletin;
+	struct meter_state *meter_state = &exporter->meter_state;
 
-	if (bulletin->interfaces.version == names->version)
+	if (meter_state->interfaces.version == names->version)
 		return;
-	pthread_mutex_lock(&bulletin->lock);
-	interface_names_copy(&bulletin->interfaces, names);
-	pthread_mutex_unlock(&bulletin->lock);
+	pthread_mutex_lock(&meter_state->lock);
+	interface_names_copy(&meter_state->interfaces, names);
+	pthread_mutex_unlock(&meter_state->lock);
 }
 
 void exporter_set_ignored(struct exporter *exporter, const struct loss *ignored)
 {
-	pthread_mutex_lock(&exporter->bulletin.lock);
-	exporter->bulletin.ignored = *ignored;
-	pthread_mutex_unlock(&exporter->bulletin.lock);
+	pthread_mutex_lock(&exporter->meter_state.lock);
+	exporter->meter_state.ignored = *ignored;
+	pthread_mutex_unlock(&exporter->meter_state.lock);
 }
 
 bool exporter_gave_up(const struct exporter *exporter)
@@ -276,8 +278,8 @@ bool exporter_gave_up(const struct exporter *exporter)
 size_t exporter_status(struct exporter *exporter, struct target_status statuses[MAX_TARGETS])
 {
 	for (size_t i = 0; i < exporter->current.count; i++) {
-		statuses[i] = target_status(exporter->current.outlets[i].target);
-		statuses[i].records_filtered = exporter->current.outlets[i].records_filtered;
+		statuses[i] = target_status(exporter->current.subscriptions[i].target);
+		statuses[i].records_filtered = exporter->current.subscriptions[i].records_filtered;
 	}
 	return exporter->current.count;
 }
@@ -289,11 +291,12 @@ static void log_filtered(struct exporter *exporter)
 		log_info("the filter left out %llu records with %llu packets",
 			 exporter->filtered.flows, exporter->filtered.packets);
 	for (size_t i = 0; i < exporter->current.count; i++) {
-		const struct outlet *outlet = &exporter->current.outlets[i];
+		const struct subscription *subscription = &exporter->current.subscriptions[i];
 
-		if (outlet->records_filtered)
+		if (subscription->records_filtered)
 			log_info("%s: %llu records were filtered out",
-				 target_status(outlet->target).name, outlet->records_filtered);
+				 target_status(subscription->target).name,
+				 subscription->records_filtered);
 	}
 }
 
@@ -310,13 +313,13 @@ bool exporter_finish(struct exporter *exporter)
 		     true);
 	if (exporter->spool)
 		spool_close(exporter->spool);
-	/* A thread that is stuck still uses the bulletin. The process is about to end. */
+	/* A thread that is stuck still uses the meter's state. The process is about to end. */
 	if (exporter->retired.count)
 		return false;
-	interface_names_free(&exporter->bulletin.interfaces);
-	pthread_mutex_destroy(&exporter->bulletin.lock);
-	free(exporter->current.outlets);
-	free(exporter->retired.outlets);
+	interface_names_free(&exporter->meter_state.interfaces);
+	pthread_mutex_destroy(&exporter->meter_state.lock);
+	free(exporter->current.subscriptions);
+	free(exporter->retired.subscriptions);
 	free(exporter);
 	return sound;
 }

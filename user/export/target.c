@@ -24,12 +24,12 @@ int target_preflight(const struct target_spec *spec, bool live, struct error *er
 	return result;
 }
 
-struct target *target_start(const struct target_spec *spec, struct bulletin *bulletin,
+struct target *target_start(const struct target_spec *spec, struct meter_state *meter_state,
 			    struct spool *spool, bool live)
 {
 	struct target *target = allocate(1, sizeof(*target));
 
-	writer_init(&target->writer, spec, bulletin, live);
+	writer_init(&target->writer, spec, meter_state, live);
 	for (enum track track = 0; track < TRACKS; track++) {
 		target->backlogs[track] = backlog_new(spec->label, track);
 		backlog_set_spool(target->backlogs[track], spool, spec->key);

@@ -6,7 +6,7 @@
 
 #include "ipfix/session.h"
 #include "queue/backlog.h"
-#include "writer/bulletin.h"
+#include "writer/meter_state.h"
 
 enum target_state { TARGET_STARTING, TARGET_UP, TARGET_DOWN };
 
@@ -33,7 +33,7 @@ int target_preflight(const struct target_spec *spec, bool live, struct error *er
  * A live target rides out outages. Any other ends at the first, and drops what it has.
  * `spool` may be NULL.
  */
-struct target *target_start(const struct target_spec *spec, struct bulletin *bulletin,
+struct target *target_start(const struct target_spec *spec, struct meter_state *meter_state,
 			    struct spool *spool, bool live);
 
 /* Whether this is that target, whatever its options have become. */

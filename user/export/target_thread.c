@@ -82,7 +82,7 @@ static int work(struct target *target, struct lot *waiting, bool last)
 
 	writer_prepare(writer, waiting ? waiting->slices[0].batch : NULL);
 	if (!writer->sink.time_ns) /* a `read` that had no record for this target */
-		writer->sink.time_ns = atomic_load(&writer->bulletin->time_ns);
+		writer->sink.time_ns = atomic_load(&writer->meter_state->time_ns);
 	result = writer->open ? 0 : open_writer(target, &error);
 	result = result ?: writer_check(writer, &error);
 	result = result ?: writer_send_due(writer, &error);

@@ -49,7 +49,7 @@ static int announce(struct writer *writer, struct error *error)
 int writer_send_statistics(struct writer *writer, struct error *error)
 {
 	const struct export_settings *settings = &writer->sink.settings;
-	struct loss ignored = bulletin_ignored(writer->bulletin);
+	struct loss ignored = meter_state_ignored(writer->meter_state);
 	struct options_record record;
 	int result;
 

@@ -10,8 +10,8 @@
 #define QUIET_FOR_SPOOL_NS (5 * NS_PER_SECOND) /* ARP takes 3 s to give up on a host */
 #define OPEN_ATTEMPTS 2 /* the first can end by moving a damaged file aside */
 
-void writer_init(struct writer *writer, const struct target_spec *spec, struct bulletin *bulletin,
-		 bool live)
+void writer_init(struct writer *writer, const struct target_spec *spec,
+		 struct meter_state *meter_state, bool live)
 {
 	static const struct sink_operations *const sinks[] = {
 		[TARGET_UDP] = &udp_sink,
@@ -29,7 +29,7 @@ void writer_init(struct writer *writer, const struct target_spec *spec, struct b
 	*writer = (struct writer){
 		.sink = { sinks[spec->address.kind], spec->address, spec->settings, .live = live,
 			  .fd = -1 },
-		.bulletin = bulletin,
+		.meter_state = meter_state,
 	};
 	if (spec->address.kind != TARGET_JSON && spec->address.kind != TARGET_TEXT &&
 	    !writer->sink.operations->insert)
@@ -106,12 +106,12 @@ static void take_names(struct writer *writer, const struct interface_names *name
 
 void writer_prepare(struct writer *writer, const struct batch *batch)
 {
-	writer->sample = batch ? batch->sample : atomic_load(&writer->bulletin->sample);
+	writer->sample = batch ? batch->sample : atomic_load(&writer->meter_state->sample);
 	if (writer->sink.live)
 		writer->sink.time_ns = clock_ns(CLOCK_REALTIME);
 	else if (batch)
 		writer->sink.time_ns = batch->time_ns;
-	if (bulletin_copy_interfaces(writer->bulletin, &writer->current_interfaces) ||
+	if (meter_state_copy_interfaces(writer->meter_state, &writer->current_interfaces) ||
 	    (writer->has_former_names && !batch)) {
 		u64 now_ns = monotonic_ns();
 

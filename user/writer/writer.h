@@ -3,14 +3,14 @@
 
 #include "queue/lot.h"
 #include "transport/sink.h"
-#include "writer/bulletin.h"
+#include "writer/meter_state.h"
 #include "writer/reachability.h"
 
 #define BULK_RECORDS 16384 /* are worth an insert of their own */
 
 struct writer {
 	struct sink sink;
-	struct bulletin *bulletin;
+	struct meter_state *meter_state;
 	struct ipfix_session *session; /* NULL for lines and rows */
 	struct text lines;
 	bool open;
@@ -23,7 +23,7 @@ struct writer {
 	/* For the next records. Spooled ones bring their own names. */
 	u32 sample;
 	struct interface_names interfaces;
-	struct interface_names current_interfaces; /* a copy from the bulletin */
+	struct interface_names current_interfaces; /* a copy from the meter's state */
 	bool has_former_names; /* a batch has put them in the place of the current ones */
 
 	/* What the collector has been told. */
@@ -37,8 +37,8 @@ struct writer {
 	struct reachability reachability;
 };
 
-void writer_init(struct writer *writer, const struct target_spec *spec, struct bulletin *bulletin,
-		 bool live);
+void writer_init(struct writer *writer, const struct target_spec *spec,
+		 struct meter_state *meter_state, bool live);
 void writer_free(struct writer *writer);
 int writer_preflight(const struct writer *writer, struct error *error);
 

@@ -7,7 +7,7 @@
 #include "ipfix/options.h"
 #include "record/interface_names.h"
 
-struct bulletin {
+struct meter_state {
 	pthread_mutex_t lock;
 	struct interface_names interfaces;
 	struct loss ignored;
@@ -16,6 +16,6 @@ struct bulletin {
 };
 
 /* Brings a copy of the names up to date. Returns true if it was not. */
-bool bulletin_copy_interfaces(struct bulletin *bulletin, struct interface_names *copy);
+bool meter_state_copy_interfaces(struct meter_state *meter_state, struct interface_names *copy);
 
-struct loss bulletin_ignored(struct bulletin *bulletin);
+struct loss meter_state_ignored(struct meter_state *meter_state);

@@ -4,7 +4,7 @@
 #include "export/target.h"
 #include "filter/filter.h"
 
-struct outlet {
+struct subscription {
 	struct target *target;
 	struct filter *filter; /* NULL unless it has its own */
 	bool takes_drops;
@@ -13,11 +13,12 @@ struct outlet {
 };
 
 /* Only while nothing is gathered. The exporter applies `global_filter` itself. */
-void outlet_configure(struct outlet *outlet, const struct export_settings *settings,
-		      const char *global_filter);
+void subscription_configure(struct subscription *subscription,
+			    const struct export_settings *settings, const char *global_filter);
 
 /* Takes a batch whose records are all of one track. Returns false if the target has ended. */
-bool outlet_offer(struct outlet *outlet, struct batch *batch, enum when_full when_full);
+bool subscription_offer(struct subscription *subscription, struct batch *batch,
+			enum when_full when_full);
 
 /* Submits what is gathered. */
-void outlet_flush(struct outlet *outlet, enum when_full when_full);
+void subscription_flush(struct subscription *subscription, enum when_full when_full);

@@ -1,0 +1,59 @@
+#include "export/subscription.h"
+
+#include <string.h>
+
+void subscription_configure(struct subscription *subscription,
+			    const struct export_settings *settings, const char *global_filter)
+{
+	subscription->takes_drops = settings->drop_records != DROPS_NONE;
+	filter_free(&subscription->filter);
+	if (strcmp(settings->filter, global_filter) != 0)
+		filter_compile(&subscription->filter, settings->filter, &(struct error){ 0 });
+}
+
+static void submit_gathered(struct subscription *subscription, enum track track,
+			    enum when_full when_full)
+{
+	struct batch *batch = batch_trim(subscription->gathered[track]);
+
+	subscription->gathered[track] = NULL;
+	target_submit(subscription->target, batch, when_full);
+	batch_release(batch);
+}
+
+/* Copies fill the messages, and keep no shared batch alive for the sake of a few of its records. */
+static void gather(struct subscription *subscription, const struct batch *from,
+		   struct flow_record record, enum when_full when_full)
+{
+	enum track track = track_of(&record);
+
+	record.details = flow_details_share(record.details);
+	while (!batch_add(&subscription->gathered[track], &record, &from->interfaces))
+		submit_gathered(subscription, track, when_full);
+	subscription->gathered[track]->sample = from->sample;
+	subscription->gathered[track]->time_ns = from->time_ns;
+}
+
+bool subscription_offer(struct subscription *subscription, struct batch *batch,
+			enum when_full when_full)
+{
+	bool wanted = subscription->takes_drops || track_of(batch->records) != TRACK_DROPS;
+
+	if (wanted && !subscription->filter)
+		return target_submit(subscription->target, batch, when_full);
+	for (size_t i = 0; i < batch->count; i++) {
+		if (wanted &&
+		    filter_matches(subscription->filter, &batch->records[i], &batch->interfaces))
+			gather(subscription, batch, batch->records[i], when_full);
+		else
+			subscription->records_filtered++;
+	}
+	return !target_wait(subscription->target, 0);
+}
+
+void subscription_flush(struct subscription *subscription, enum when_full when_full)
+{
+	for (enum track track = 0; track < TRACKS; track++)
+		if (subscription->gathered[track])
+			submit_gathered(subscription, track, when_full);
+}
