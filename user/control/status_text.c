@@ -39,15 +39,15 @@ static void add_targets(struct text *out, struct exporter *exporter)
 		text_add_printable(out, target->name);
 		text_printf(out, ": %s\n    %llu records sent, %llu queued, %llu dropped",
 			    target_state_name(target->state), target->records_sent,
-			    target->backlog.queued, target->backlog.dropped.flows);
-		if (target->backlog.spooled)
-			text_printf(out, ", %llu spooled", target->backlog.spooled);
+			    target->queue.queued, target->queue.dropped.flows);
+		if (target->queue.spooled)
+			text_printf(out, ", %llu spooled", target->queue.spooled);
 		if (target->records_filtered)
 			text_printf(out, ", %llu filtered out", target->records_filtered);
 		if (target->drop_records_shed)
 			text_printf(out, ", %llu drop records shed", target->drop_records_shed);
-		if (target->backlog.damaged)
-			text_printf(out, ", %llu damaged in the spool", target->backlog.damaged);
+		if (target->queue.damaged)
+			text_printf(out, ", %llu damaged in the spool", target->queue.damaged);
 		if (target->messages_refused)
 			text_printf(out, "; %llu messages refused", target->messages_refused);
 		text_add(out, "\n");

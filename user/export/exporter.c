@@ -20,7 +20,7 @@ struct exporter {
 	enum when_full when_full;
 	struct filter *filter;
 	struct loss filtered;
-	struct batch *batches[TRACKS]; /* may be NULL */
+	struct batch *batches[RECORD_TYPES]; /* may be NULL */
 	struct meter_state meter_state;
 	struct spool *spool; /* may be NULL */
 	u64 orphans_logged, evictions_logged;
@@ -134,12 +134,12 @@ void exporter_reconfigure(struct exporter *exporter, const struct settings *sett
 	exporter->current = wanted;
 }
 
-static void submit(struct exporter *exporter, enum track track)
+static void submit(struct exporter *exporter, enum record_type type)
 {
-	struct batch *batch = batch_trim(exporter->batches[track]);
+	struct batch *batch = batch_trim(exporter->batches[type]);
 	bool any_alive = !exporter->current.count;
 
-	exporter->batches[track] = NULL;
+	exporter->batches[type] = NULL;
 	batch->sample = atomic_load(&exporter->meter_state.sample);
 	batch->time_ns = atomic_load(&exporter->meter_state.time_ns);
 	for (size_t i = 0; i < exporter->current.count; i++)
@@ -151,9 +151,9 @@ static void submit(struct exporter *exporter, enum track track)
 
 static void submit_all(struct exporter *exporter)
 {
-	for (enum track track = 0; track < TRACKS; track++)
-		if (exporter->batches[track])
-			submit(exporter, track);
+	for (enum record_type type = 0; type < RECORD_TYPES; type++)
+		if (exporter->batches[type])
+			submit(exporter, type);
 	for (size_t i = 0; i < exporter->current.count; i++)
 		subscription_flush(&exporter->current.subscriptions[i], exporter->when_full);
 }
@@ -161,7 +161,7 @@ static void submit_all(struct exporter *exporter)
 static void leave_out(struct loss *filtered, const struct flow_record *record)
 {
 	filtered->flows++;
-	if (track_of(record) == TRACK_TRAFFIC) {
+	if (record_type_of(record) == RECORD_TRAFFIC) {
 		filtered->packets += record->flow.counts.packets;
 		filtered->octets += record->flow.counts.octets;
 	}
@@ -171,15 +171,15 @@ static void leave_out(struct loss *filtered, const struct flow_record *record)
 /* This thread alone writes the names in the meter's state, so it reads them without the lock. */
 void exporter_add(struct exporter *exporter, const struct flow_record *record)
 {
-	enum track track = track_of(record);
+	enum record_type type = record_type_of(record);
 
 	if (exporter->filter &&
 	    !filter_matches(exporter->filter, record, &exporter->meter_state.interfaces)) {
 		leave_out(&exporter->filtered, record);
 		return;
 	}
-	while (!batch_add(&exporter->batches[track], record, &exporter->meter_state.interfaces))
-		submit(exporter, track);
+	while (!batch_add(&exporter->batches[type], record, &exporter->meter_state.interfaces))
+		submit(exporter, type);
 }
 
 struct loss exporter_filtered(const struct exporter *exporter)

@@ -11,12 +11,12 @@ void subscription_configure(struct subscription *subscription,
 		filter_compile(&subscription->filter, settings->filter, &(struct error){ 0 });
 }
 
-static void submit_gathered(struct subscription *subscription, enum track track,
+static void submit_gathered(struct subscription *subscription, enum record_type type,
 			    enum when_full when_full)
 {
-	struct batch *batch = batch_trim(subscription->gathered[track]);
+	struct batch *batch = batch_trim(subscription->gathered[type]);
 
-	subscription->gathered[track] = NULL;
+	subscription->gathered[type] = NULL;
 	target_submit(subscription->target, batch, when_full);
 	batch_release(batch);
 }
@@ -25,19 +25,19 @@ static void submit_gathered(struct subscription *subscription, enum track track,
 static void gather(struct subscription *subscription, const struct batch *from,
 		   struct flow_record record, enum when_full when_full)
 {
-	enum track track = track_of(&record);
+	enum record_type type = record_type_of(&record);
 
 	record.details = flow_details_share(record.details);
-	while (!batch_add(&subscription->gathered[track], &record, &from->interfaces))
-		submit_gathered(subscription, track, when_full);
-	subscription->gathered[track]->sample = from->sample;
-	subscription->gathered[track]->time_ns = from->time_ns;
+	while (!batch_add(&subscription->gathered[type], &record, &from->interfaces))
+		submit_gathered(subscription, type, when_full);
+	subscription->gathered[type]->sample = from->sample;
+	subscription->gathered[type]->time_ns = from->time_ns;
 }
 
 bool subscription_offer(struct subscription *subscription, struct batch *batch,
 			enum when_full when_full)
 {
-	bool wanted = subscription->takes_drops || track_of(batch->records) != TRACK_DROPS;
+	bool wanted = subscription->takes_drops || record_type_of(batch->records) != RECORD_DROP;
 
 	if (wanted && !subscription->filter)
 		return target_submit(subscription->target, batch, when_full);
@@ -53,7 +53,7 @@ bool subscription_offer(struct subscription *subscription, struct batch *batch,
 
 void subscription_flush(struct subscription *subscription, enum when_full when_full)
 {
-	for (enum track track = 0; track < TRACKS; track++)
-		if (subscription->gathered[track])
-			submit_gathered(subscription, track, when_full);
+	for (enum record_type type = 0; type < RECORD_TYPES; type++)
+		if (subscription->gathered[type])
+			submit_gathered(subscription, type, when_full);
 }

@@ -8,7 +8,7 @@ struct subscription {
 	struct target *target;
 	struct filter *filter; /* NULL unless it has its own */
 	bool takes_drops;
-	struct batch *gathered[TRACKS]; /* what has passed its own filter; may be NULL */
+	struct batch *gathered[RECORD_TYPES]; /* what has passed its own filter; may be NULL */
 	u64 records_filtered;
 };
 
@@ -16,7 +16,7 @@ struct subscription {
 void subscription_configure(struct subscription *subscription,
 			    const struct export_settings *settings, const char *global_filter);
 
-/* Takes a batch whose records are all of one track. Returns false if the target has ended. */
+/* Takes a batch whose records are all of one type. Returns false if the target has ended. */
 bool subscription_offer(struct subscription *subscription, struct batch *batch,
 			enum when_full when_full);
 

@@ -30,9 +30,9 @@ struct target *target_start(const struct target_spec *spec, struct meter_state *
 	struct target *target = allocate(1, sizeof(*target));
 
 	writer_init(&target->writer, spec, meter_state, live);
-	for (enum track track = 0; track < TRACKS; track++) {
-		target->backlogs[track] = backlog_new(spec->label, track);
-		backlog_set_spool(target->backlogs[track], spool, spec->key);
+	for (enum record_type type = 0; type < RECORD_TYPES; type++) {
+		target->queues[type] = export_queue_new(spec->label, type);
+		export_queue_set_spool(target->queues[type], spool, spec->key);
 	}
 	target->name = duplicate(spec->label);
 	target->key = duplicate(spec->key);
@@ -53,8 +53,8 @@ bool target_is(const struct target *target, const struct target_spec *spec)
 
 void target_reconfigure(struct target *target, const struct target_spec *spec, struct spool *spool)
 {
-	for (enum track track = 0; track < TRACKS; track++)
-		backlog_set_spool(target->backlogs[track], spool, spec->key);
+	for (enum record_type type = 0; type < RECORD_TYPES; type++)
+		export_queue_set_spool(target->queues[type], spool, spec->key);
 	pthread_mutex_lock(&target->lock);
 	free(target->status.name);
 	target->status.name = duplicate(spec->name);
@@ -64,12 +64,12 @@ void target_reconfigure(struct target *target, const struct target_spec *spec, s
 	pthread_mutex_unlock(&target->lock);
 }
 
-static void log_overflow(struct target *target, enum track track,
-			 const struct backlog_status *before)
+static void log_overflow(struct target *target, enum record_type type,
+			 const struct export_queue_status *before)
 {
-	u64 dropped = backlog_status(target->backlogs[track]).dropped.flows;
-	const char *records = track == TRACK_DROPS ? "drop records" : "records";
-	struct overflow *overflow = &target->overflows[track];
+	u64 dropped = export_queue_status(target->queues[type]).dropped.flows;
+	const char *records = type == RECORD_DROP ? "drop records" : "records";
+	struct overflow *overflow = &target->overflows[type];
 
 	if (overflow->going_on && !before->queued && dropped == before->dropped.flows) {
 		overflow->going_on = false;
@@ -79,7 +79,7 @@ static void log_overflow(struct target *target, enum track track,
 		*overflow = (struct overflow){ true, before->dropped.flows };
 		log_warning(
 			"%s: %s; see queue-size%s", target->name,
-			track == TRACK_DROPS ?
+			type == RECORD_DROP ?
 				"drop records have filled their share of the queue, so further ones are dropped" :
 				"the queue is full, so records are dropped",
 			target->writer.sink.operations->datagrams ? " and udp-rate" : "");
@@ -88,26 +88,27 @@ static void log_overflow(struct target *target, enum track track,
 
 bool target_submit(struct target *target, struct batch *batch, enum when_full when_full)
 {
-	enum track track = track_of(batch->records);
-	struct backlog *backlog = target->backlogs[track];
-	struct backlog_status before;
+	enum record_type type = record_type_of(batch->records);
+	struct export_queue *queue = target->queues[type];
+	struct export_queue_status before;
 	bool ended;
 
 	pthread_mutex_lock(&target->lock);
 	while (when_full == WHEN_FULL_WAIT && !target->ended &&
-	       backlog_status(backlog).weight >=
+	       export_queue_status(queue).weight >=
 		       MIN(target->settings.queue_size, WAITING_QUEUE_SIZE))
 		pthread_cond_wait(&target->progress, &target->lock);
-	before = backlog_status(backlog);
-	backlog_push(backlog, batch,
-		     when_full == WHEN_FULL_DROP ? track_share(track, target->settings.queue_size) :
-						   SIZE_MAX);
+	before = export_queue_status(queue);
+	export_queue_push(queue, batch,
+			  when_full == WHEN_FULL_DROP ?
+				  record_type_share(type, target->settings.queue_size) :
+				  SIZE_MAX);
 	ended = target->ended;
 	pthread_cond_signal(&target->work);
 	pthread_mutex_unlock(&target->lock);
 
 	if (when_full == WHEN_FULL_DROP)
-		log_overflow(target, track, &before);
+		log_overflow(target, type, &before);
 	return !ended;
 }
 
@@ -118,10 +119,10 @@ struct target_status target_status(struct target *target)
 	pthread_mutex_lock(&target->lock);
 	status = target->status;
 	pthread_mutex_unlock(&target->lock);
-	status.backlog = both_tracks(target);
+	status.queue = both_types(target);
 	status.drop_records_shed = shed_drop_records(target).flows;
-	status.spool_problem = backlog_spool_problem(target->backlogs[TRACK_TRAFFIC]);
-	if (status.backlog.stalled && status.state != TARGET_DOWN) {
+	status.spool_problem = export_queue_spool_problem(target->queues[RECORD_TRAFFIC]);
+	if (status.queue.stalled && status.state != TARGET_DOWN) {
 		status.state = TARGET_DOWN;
 		error_set(&status.problem, "it has taken nothing for %d s", STALL_SECONDS);
 	}
@@ -130,8 +131,8 @@ struct target_status target_status(struct target *target)
 
 void target_finish(struct target *target)
 {
-	for (enum track track = 0; track < TRACKS; track++)
-		backlog_finish(target->backlogs[track]);
+	for (enum record_type type = 0; type < RECORD_TYPES; type++)
+		export_queue_finish(target->queues[type]);
 	pthread_mutex_lock(&target->lock);
 	target->finishing = true;
 	target->progress_ns = monotonic_ns();
@@ -154,27 +155,27 @@ bool target_wait(struct target *target, u64 patience_ns)
 
 u64 target_abandon(struct target *target)
 {
-	struct backlog_status backlog;
+	struct export_queue_status queue;
 	u64 shed;
 
-	close_backlogs(target);
-	backlog = both_tracks(target);
+	close_queues(target);
+	queue = both_types(target);
 	shed = shed_drop_records(target).flows;
-	if (backlog.spooled)
-		log_info("%s: %llu records stay in the spool", target->name, backlog.spooled);
-	if (backlog.dropped.flows)
+	if (queue.spooled)
+		log_info("%s: %llu records stay in the spool", target->name, queue.spooled);
+	if (queue.dropped.flows)
 		log_warning("%s: %llu records with %llu packets were not sent", target->name,
-			    backlog.dropped.flows, backlog.dropped.packets);
+			    queue.dropped.flows, queue.dropped.packets);
 	if (shed)
 		log_warning("%s: %llu drop records were not sent", target->name, shed);
-	return backlog.dropped.flows + shed;
+	return queue.dropped.flows + shed;
 }
 
 void target_free(struct target *target)
 {
 	pthread_join(target->thread, NULL);
-	for (enum track track = 0; track < TRACKS; track++)
-		backlog_free(target->backlogs[track]);
+	for (enum record_type type = 0; type < RECORD_TYPES; type++)
+		export_queue_free(target->queues[type]);
 	pthread_cond_destroy(&target->progress);
 	pthread_cond_destroy(&target->work);
 	pthread_mutex_destroy(&target->lock);

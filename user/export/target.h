@@ -1,11 +1,11 @@
 /*
- * One export target: bounded backlogs, and a thread that empties them. Whatever blocks that thread,
+ * One export target: bounded queues, and a thread that empties them. Whatever blocks that thread,
  * a resolver, a collector, a disk or a pipe, holds up nothing else.
  */
 #pragma once
 
 #include "ipfix/session.h"
-#include "queue/backlog.h"
+#include "queue/export_queue.h"
 #include "writer/meter_state.h"
 
 enum target_state { TARGET_STARTING, TARGET_UP, TARGET_DOWN };
@@ -18,7 +18,7 @@ struct target_status {
 	u64 messages_sent, messages_refused;
 	struct ipfix_omissions omissions;
 	u64 outages;
-	struct backlog_status backlog; /* of both tracks, but `dropped` is only of traffic */
+	struct export_queue_status queue; /* of both types, but `dropped` is only of traffic */
 	u64 drop_records_shed; /* for lack of room */
 	u64 records_filtered; /* by its own options; the exporter fills this in */
 	struct error spool_problem; /* empty if there is none */
@@ -44,7 +44,7 @@ void target_reconfigure(struct target *target, const struct target_spec *spec, s
 
 enum when_full { WHEN_FULL_DROP, WHEN_FULL_WAIT, WHEN_FULL_EXCEED };
 
-/* Takes a batch whose records are all of one track. Returns false if the target has ended. */
+/* Takes a batch whose records are all of one type. Returns false if the target has ended. */
 bool target_submit(struct target *target, struct batch *batch, enum when_full when_full);
 
 struct target_status target_status(struct target *target);

@@ -29,8 +29,8 @@ static void set_state(struct target *target, enum target_state state, const stru
 {
 	enum target_state before;
 
-	for (enum track track = 0; track < TRACKS; track++)
-		backlog_set_down(target->backlogs[track], state == TARGET_DOWN);
+	for (enum record_type type = 0; type < RECORD_TYPES; type++)
+		export_queue_set_down(target->queues[type], state == TARGET_DOWN);
 	pthread_mutex_lock(&target->lock);
 	before = target->status.state;
 	target->status.state = state;
@@ -67,13 +67,13 @@ static int open_writer(struct target *target, struct error *error)
 	target->next_attempt_ns =
 		monotonic_ns() + (connects(target) ? writer->sink.settings.reconnect_ns : RETRY_NS);
 	result = writer_open(writer, error);
-	if (!result && both_tracks(target).spooled)
+	if (!result && both_types(target).spooled)
 		writer_doubt(writer);
 	return result;
 }
 
 /* One step of blocking work. `waiting` may be NULL. Returns the records taken, or -errno. */
-static int work(struct target *target, struct lot *waiting, bool last)
+static int work(struct target *target, struct send_window *waiting, bool last)
 {
 	struct writer *writer = &target->writer;
 	u64 messages_before = writer->messages;
@@ -102,68 +102,68 @@ static int work(struct target *target, struct lot *waiting, bool last)
 	return result;
 }
 
-static bool is_due(const struct target *target, enum track track)
+static bool is_due(const struct target *target, enum record_type type)
 {
-	struct backlog_status backlog = backlog_status(target->backlogs[track]);
+	struct export_queue_status queue = export_queue_status(target->queues[type]);
 
-	return backlog.spooled ||
-	       (backlog.queued && !writer_gathers(&target->writer, track, backlog.weight));
+	return queue.spooled ||
+	       (queue.queued && !writer_gathers(&target->writer, type, queue.weight));
 }
 
 /* The collector adds the packets that were not sent to the traffic. */
 static void note_not_sent(struct target *target)
 {
-	struct backlog_status backlog = both_tracks(target);
+	struct export_queue_status queue = both_types(target);
 	struct loss drops = shed_drop_records(target);
 	struct writer *writer = &target->writer;
 
 	if (writer->sink.settings.drop_records != DROPS_AS_TRAFFIC)
 		drops.packets = drops.octets = 0;
-	writer->not_sent = backlog.dropped;
+	writer->not_sent = queue.dropped;
 	loss_merge(&writer->not_sent, &drops);
-	writer->not_sent.flows += backlog.damaged;
+	writer->not_sent.flows += queue.damaged;
 }
 
 static void set_busy(struct target *target, bool busy)
 {
-	for (enum track track = 0; track < TRACKS; track++)
-		backlog_set_busy(target->backlogs[track], busy);
+	for (enum record_type type = 0; type < RECORD_TYPES; type++)
+		export_queue_set_busy(target->queues[type], busy);
 }
 
-/* Drop records go only when no traffic is due. Returns the lot's backlog, or NULL. */
-static struct backlog *peek(struct target *target, bool finishing, struct lot *lot)
+/* Drop records go only when no traffic is due. Returns the window's queue, or NULL. */
+static struct export_queue *peek(struct target *target, bool finishing, struct send_window *window)
 {
-	for (enum track track = 0; track < TRACKS; track++) {
-		struct backlog *backlog = target->backlogs[track];
+	for (enum record_type type = 0; type < RECORD_TYPES; type++) {
+		struct export_queue *queue = target->queues[type];
 
 		/* What is spooled can wait for the next agent, and so then must all behind it. */
 		if (finishing &&
-		    (backlog_status(backlog).spooled || writer_holds_back(&target->writer)))
+		    (export_queue_status(queue).spooled || writer_holds_back(&target->writer)))
 			return NULL;
-		if ((finishing || is_due(target, track)) && backlog_peek(backlog, lot))
-			return backlog;
+		if ((finishing || is_due(target, type)) && export_queue_peek(queue, window))
+			return queue;
 	}
 	return NULL;
 }
 
-/* Sends from a backlog. Returns false if the target has ended. */
+/* Sends from a queue. Returns false if the target has ended. */
 static bool serve(struct target *target, bool finishing, size_t *sent)
 {
 	struct writer *writer = &target->writer;
-	CLEANUP(lot_release) struct lot lot = { .room = writer_room(writer) };
-	struct backlog *source = peek(target, finishing, &lot);
+	CLEANUP(send_window_release) struct send_window window = { .room = writer_room(writer) };
+	struct export_queue *source = peek(target, finishing, &window);
 	int result;
 
 	note_not_sent(target);
 	writer->sink.pressed =
-		target->live && backlog_status(target->backlogs[TRACK_TRAFFIC]).weight >
+		target->live && export_queue_status(target->queues[RECORD_TRAFFIC]).weight >
 					writer->sink.settings.queue_size / 2;
 	set_busy(target, true);
-	result = work(target, source ? &lot : NULL, finishing);
+	result = work(target, source ? &window : NULL, finishing);
 	set_busy(target, false);
-	*sent = MAX(result, 0) - lot.refused;
+	*sent = MAX(result, 0) - window.refused;
 	if (source)
-		backlog_consume(source, &lot, MAX(result, 0));
+		export_queue_consume(source, &window, MAX(result, 0));
 	if (result < 0)
 		return result == -EAGAIN || (target->live && !finishing);
 	return source || !finishing;
@@ -192,14 +192,14 @@ static bool step(struct target *target)
 	return goes_on;
 }
 
-static void open_backlog(struct target *target)
+static void open_export_queue(struct target *target)
 {
 	struct timespec pause = timespec_of(SPOOL_WAIT_NS);
 
-	for (enum track track = 0; track < TRACKS; track++)
-		while (!backlog_open(target->backlogs[track]))
+	for (enum record_type type = 0; type < RECORD_TYPES; type++)
+		while (!export_queue_open(target->queues[type]))
 			nanosleep(&pause, NULL);
-	target->writer.has_spool = both_tracks(target).has_spool;
+	target->writer.has_spool = both_types(target).has_spool;
 }
 
 /* A session is not ended for what only decides which records it gets, or how many wait. */
@@ -224,14 +224,14 @@ static void apply_settings(struct target *target)
 	pthread_mutex_unlock(&target->lock);
 	if (changed || sink->operations == &file_sink)
 		writer_close(&target->writer);
-	open_backlog(target);
+	open_export_queue(target);
 	pthread_mutex_lock(&target->lock);
 }
 
 static bool has_work(const struct target *target)
 {
 	return target->finishing || target->reconfigured ||
-	       ((is_due(target, TRACK_TRAFFIC) || is_due(target, TRACK_DROPS)) &&
+	       ((is_due(target, RECORD_TRAFFIC) || is_due(target, RECORD_DROP)) &&
 		!writer_holds_back(&target->writer));
 }
 
@@ -263,12 +263,12 @@ void *run_target(void *argument)
 {
 	struct target *target = argument;
 
-	open_backlog(target);
+	open_export_queue(target);
 	pthread_mutex_lock(&target->lock);
 	while (await_turn(target) && step(target))
 		continue;
 	pthread_mutex_unlock(&target->lock);
-	close_backlogs(target);
+	close_queues(target);
 	writer_close(&target->writer);
 
 	pthread_mutex_lock(&target->lock);

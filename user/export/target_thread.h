@@ -1,4 +1,4 @@
-/* The thread that empties a target's backlogs, and what it shares with the rest of the target. */
+/* The thread that empties a target's queues, and what it shares with the rest of the target. */
 #pragma once
 
 #include "export/target.h"
@@ -13,9 +13,9 @@ struct overflow {
 struct target {
 	char *name, *key;
 	bool live;
-	struct backlog *backlogs[TRACKS];
+	struct export_queue *queues[RECORD_TYPES];
 	pthread_t thread;
-	struct overflow overflows[TRACKS]; /* the metering thread's own */
+	struct overflow overflows[RECORD_TYPES]; /* the metering thread's own */
 
 	/* The thread's own. */
 	struct writer writer;
@@ -29,10 +29,10 @@ struct target {
 	u64 progress_ns;
 };
 
-INLINE struct backlog_status both_tracks(const struct target *target)
+INLINE struct export_queue_status both_types(const struct target *target)
 {
-	struct backlog_status sum = backlog_status(target->backlogs[TRACK_TRAFFIC]);
-	struct backlog_status drops = backlog_status(target->backlogs[TRACK_DROPS]);
+	struct export_queue_status sum = export_queue_status(target->queues[RECORD_TRAFFIC]);
+	struct export_queue_status drops = export_queue_status(target->queues[RECORD_DROP]);
 
 	sum.queued += drops.queued;
 	sum.spooled += drops.spooled;
@@ -43,14 +43,14 @@ INLINE struct backlog_status both_tracks(const struct target *target)
 
 INLINE struct loss shed_drop_records(const struct target *target)
 {
-	return backlog_status(target->backlogs[TRACK_DROPS]).dropped;
+	return export_queue_status(target->queues[RECORD_DROP]).dropped;
 }
 
 /* Traffic first: drop records give way to what it spools. */
-INLINE void close_backlogs(struct target *target)
+INLINE void close_queues(struct target *target)
 {
-	for (enum track track = 0; track < TRACKS; track++)
-		backlog_close(target->backlogs[track]);
+	for (enum record_type type = 0; type < RECORD_TYPES; type++)
+		export_queue_close(target->queues[type]);
 }
 
 void *run_target(void *argument);

@@ -72,7 +72,7 @@ bool collector_is_congested(struct collector *collector)
 	for (size_t i = 0; i < count; i++) {
 		if (targets[i].state == TARGET_DOWN)
 			continue;
-		if (targets[i].backlog.weight <= collector->queue_sizes[i] / 2)
+		if (targets[i].queue.weight <= collector->queue_sizes[i] / 2)
 			return false;
 		any = true;
 	}

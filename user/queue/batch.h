@@ -8,17 +8,17 @@
 #define BATCH_RECORDS 512
 
 /* Drop records travel apart, so that a flood of them takes neither room nor time from traffic. */
-enum track { TRACK_TRAFFIC, TRACK_DROPS, TRACKS };
+enum record_type { RECORD_TRAFFIC, RECORD_DROP, RECORD_TYPES };
 
-INLINE enum track track_of(const struct flow_record *record)
+INLINE enum record_type record_type_of(const struct flow_record *record)
 {
-	return record->flow.key.drop_reason ? TRACK_DROPS : TRACK_TRAFFIC;
+	return record->flow.key.drop_reason ? RECORD_DROP : RECORD_TRAFFIC;
 }
 
-/* What a track may hold, where traffic may hold `room`. */
-INLINE u64 track_share(enum track track, u64 room)
+/* What records of a type may take, where traffic may hold `room`. */
+INLINE u64 record_type_share(enum record_type type, u64 room)
 {
-	return track == TRACK_DROPS ? MAX(room / DROP_SHARE, 1) : room;
+	return type == RECORD_DROP ? MAX(room / DROP_SHARE, 1) : room;
 }
 
 struct batch {

@@ -3,7 +3,7 @@
 
 #include "config/target.h"
 #include "ipfix/session.h"
-#include "queue/lot.h"
+#include "queue/send_window.h"
 
 enum sink_result {
 	SINK_OK,
@@ -25,7 +25,7 @@ struct sink_operations {
 	int (*check)(struct sink *sink, struct error *error);
 	int (*write)(struct sink *sink, const void *octets, size_t size, struct error *error);
 	/* A database has this instead of `write`. Returns how many records it took, or -errno. */
-	int (*insert)(struct sink *sink, struct lot *lot, struct error *error);
+	int (*insert)(struct sink *sink, struct send_window *window, struct error *error);
 	void (*close)(struct sink *sink);
 	void (*free)(struct sink *sink); /* what it keeps while closed. May be NULL */
 };

@@ -79,15 +79,15 @@ bool writer_holds_back(const struct writer *writer)
 
 size_t writer_room(const struct writer *writer)
 {
-	return writer->sink.operations->insert ? LOT_SLICES : 1;
+	return writer->sink.operations->insert ? SEND_WINDOW_SLICES : 1;
 }
 
-bool writer_gathers(const struct writer *writer, enum track track, size_t weight)
+bool writer_gathers(const struct writer *writer, enum record_type type, size_t weight)
 {
-	u64 room = track_share(track, writer->sink.settings.queue_size);
+	u64 room = record_type_share(type, writer->sink.settings.queue_size);
 
 	return writer->open && weight < MIN(BULK_RECORDS, room / 2) &&
-	       monotonic_ns() < writer->gathers_until_ns[track];
+	       monotonic_ns() < writer->gathers_until_ns[type];
 }
 
 /* A handshake leaves no doubt. */
@@ -236,28 +236,28 @@ static int send_lines(struct writer *writer, const struct flow_record *records, 
 	return heed(writer, result, error) ?: (int)taken;
 }
 
-static int send_rows(struct writer *writer, struct lot *lot, struct error *error)
+static int send_rows(struct writer *writer, struct send_window *window, struct error *error)
 {
 	struct sink *sink = &writer->sink;
-	int result = sink->operations->insert(sink, lot, error);
+	int result = sink->operations->insert(sink, window, error);
 
 	if (result < 0)
 		return heed(writer, result, error);
 	/* What it has left behind has waited long enough. */
-	writer->gathers_until_ns[track_of(lot->slices[0].batch->records)] =
-		(size_t)result == lot->records ? monotonic_ns() + GATHER_NS : 0;
+	writer->gathers_until_ns[record_type_of(window->slices[0].batch->records)] =
+		(size_t)result == window->records ? monotonic_ns() + GATHER_NS : 0;
 	writer->messages++;
 	return result;
 }
 
-int writer_send(struct writer *writer, struct lot *lot, struct error *error)
+int writer_send(struct writer *writer, struct send_window *window, struct error *error)
 {
-	const struct batch_slice *slice = &lot->slices[0];
+	const struct batch_slice *slice = &window->slices[0];
 	const struct flow_record *records = slice->batch->records + slice->start;
 	size_t count = slice->end - slice->start, taken = 0;
 
 	if (writer->sink.operations->insert)
-		return send_rows(writer, lot, error);
+		return send_rows(writer, window, error);
 	if (!writer->session)
 		return send_lines(writer, records, count, error);
 	if (writer_holds_back(writer))

@@ -1,7 +1,7 @@
 /* Turns records into what one sink takes: IPFIX messages, lines or rows. */
 #pragma once
 
-#include "queue/lot.h"
+#include "queue/send_window.h"
 #include "transport/sink.h"
 #include "writer/meter_state.h"
 #include "writer/reachability.h"
@@ -16,7 +16,7 @@ struct writer {
 	bool open;
 	bool has_spool;
 	u64 written_ns;
-	u64 gathers_until_ns[TRACKS];
+	u64 gathers_until_ns[RECORD_TYPES];
 
 	struct loss not_sent; /* the target keeps it current */
 
@@ -49,11 +49,11 @@ void writer_prepare(struct writer *writer, const struct batch *batch);
 bool writer_holds_back(const struct writer *writer);
 void writer_doubt(struct writer *writer);
 
-/* How many slices of a lot it can send in one step. */
+/* How many slices of a window it can send in one step. */
 size_t writer_room(const struct writer *writer);
 
 /* Whether it would rather wait for more records than a queue of this weight has. */
-bool writer_gathers(const struct writer *writer, enum track track, size_t weight);
+bool writer_gathers(const struct writer *writer, enum record_type type, size_t weight);
 
 /* After a failure of one of these the writer is closed. -EAGAIN is none: it asks for a new call. */
 int writer_open(struct writer *writer, struct error *error);
@@ -62,7 +62,7 @@ int writer_open(struct writer *writer, struct error *error);
 int writer_check(struct writer *writer, struct error *error);
 
 /* Sends one message, lines or an insert. Returns how many records that took, which can be none. */
-int writer_send(struct writer *writer, struct lot *lot, struct error *error);
+int writer_send(struct writer *writer, struct send_window *window, struct error *error);
 
 /* Sends what has been added to the session, if anything, and begins the next message. */
 int writer_send_message(struct writer *writer, struct error *error);

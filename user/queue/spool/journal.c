@@ -266,7 +266,7 @@ bool journal_peek(struct journal *journal, struct batch_slice *slice)
 	return journal->head;
 }
 
-void journal_fill(struct journal *journal, struct lot *lot)
+void journal_fill(struct journal *journal, struct send_window *window)
 {
 	struct segment_reader ahead;
 	struct batch_slice slice;
@@ -275,16 +275,16 @@ void journal_fill(struct journal *journal, struct lot *lot)
 
 	if (!journal_peek(journal, &slice))
 		return;
-	lot_add(lot, slice);
+	send_window_add(window, slice);
 	ahead = journal->reader;
-	while (lot->count < lot->room &&
+	while (window->count < window->room &&
 	       (batch = segment_next_batch(&ahead, journal->head, &first))) {
-		if (first != journal->head->sent + lot->records) {
+		if (first != journal->head->sent + window->records) {
 			batch_release(batch);
 			return;
 		}
 		batch = batch_trim(batch);
-		lot_add(lot, (struct batch_slice){ batch, 0, batch->count });
+		send_window_add(window, (struct batch_slice){ batch, 0, batch->count });
 		batch_release(batch);
 	}
 }

@@ -3,7 +3,7 @@
 
 #include <limits.h>
 
-#include "queue/lot.h"
+#include "queue/send_window.h"
 #include "queue/spool/segment.h"
 
 struct journal {
@@ -37,8 +37,8 @@ int journal_append(struct journal *journal, const struct block *block, size_t se
 /* The oldest records, which the journal still owns. False if it has none that can be read. */
 bool journal_peek(struct journal *journal, struct batch_slice *slice);
 
-/* Fills an empty lot from the oldest segment, up to any damage. */
-void journal_fill(struct journal *journal, struct lot *lot);
+/* Fills an empty window from the oldest segment, up to any damage. */
+void journal_fill(struct journal *journal, struct send_window *window);
 
 /* Notes on disk that the oldest `count` records have been sent. */
 void journal_consume(struct journal *journal, u64 count);

@@ -21,7 +21,7 @@ struct spool_slot {
 	struct spool_slot *next;
 	struct spool *spool;
 	struct journal journal; /* for whoever has claimed it */
-	enum track track;
+	enum record_type type;
 	unsigned int targets;
 	bool claimed;
 	u64 records, octets, unreadable_files; /* as last settled */
@@ -166,7 +166,7 @@ static struct spool_slot *slot_named(struct spool *spool, const char *name)
 	slot = allocate(1, sizeof(*slot));
 	*slot = (struct spool_slot){ spool->slots, spool };
 	if (strncmp(name, DROPS_PREFIX, strlen(DROPS_PREFIX)) == 0)
-		slot->track = TRACK_DROPS;
+		slot->type = RECORD_DROP;
 	journal_init(&slot->journal, folder.data);
 	return spool->slots = slot;
 }
@@ -191,12 +191,12 @@ static bool is_journal(const char *name)
 	       strspn(dash + 1, "0123456789abcdef") == HASH_DIGITS;
 }
 
-struct spool_slot *spool_enter(struct spool *spool, const char *key, enum track track)
+struct spool_slot *spool_enter(struct spool *spool, const char *key, enum record_type type)
 {
 	struct spool_slot *slot;
 	AUTO_TEXT(name);
 
-	text_add(&name, track == TRACK_DROPS ? DROPS_PREFIX : "");
+	text_add(&name, type == RECORD_DROP ? DROPS_PREFIX : "");
 	name_folder(key, &name);
 	pthread_mutex_lock(&spool->lock);
 	slot = slot_named(spool, name.data);
@@ -252,14 +252,14 @@ struct journal *spool_claim(struct spool_slot *slot)
 	return taken ? NULL : &slot->journal;
 }
 
-/* Called and left with the lock held. Returns false if no orphan has records on that track. */
-static bool evict_a_segment(struct spool *spool, enum track track)
+/* Called and left with the lock held. Returns false if no orphan has records of that type. */
+static bool evict_a_segment(struct spool *spool, enum record_type type)
 {
 	struct spool_slot *orphan = spool->slots;
 	u64 records;
 
 	while (orphan &&
-	       (orphan->targets || orphan->claimed || !orphan->records || orphan->track != track))
+	       (orphan->targets || orphan->claimed || !orphan->records || orphan->type != type))
 		orphan = orphan->next;
 	if (!orphan)
 		return false;
@@ -280,29 +280,29 @@ static bool overfills(const struct spool *spool, size_t growth)
 }
 
 /* The share of the smallest spool is less than a block. */
-static bool exceeds_share(const struct spool *spool, enum track track, size_t growth)
+static bool exceeds_share(const struct spool *spool, enum record_type type, size_t growth)
 {
 	u64 octets = 0;
 
 	for (const struct spool_slot *slot = spool->slots; slot; slot = slot->next)
-		octets += slot->track == track ? slot->octets : 0;
-	return octets && octets + growth > track_share(track, spool->capacity);
+		octets += slot->type == type ? slot->octets : 0;
+	return octets && octets + growth > record_type_share(type, spool->capacity);
 }
 
-static bool make_room(struct spool *spool, enum track track, size_t growth)
+static bool make_room(struct spool *spool, enum record_type type, size_t growth)
 {
-	while (overfills(spool, growth) && evict_a_segment(spool, TRACK_DROPS))
+	while (overfills(spool, growth) && evict_a_segment(spool, RECORD_DROP))
 		continue;
-	while (exceeds_share(spool, track, growth))
-		if (!evict_a_segment(spool, track))
+	while (exceeds_share(spool, type, growth))
+		if (!evict_a_segment(spool, type))
 			return false;
-	return track == TRACK_TRAFFIC || !overfills(spool, growth);
+	return type == RECORD_TRAFFIC || !overfills(spool, growth);
 }
 
-static int refuse_full(enum track track, struct error *error)
+static int refuse_full(enum record_type type, struct error *error)
 {
 	return FAIL(error, ENOSPC, "%s is full; see spool-size",
-		    track == TRACK_DROPS ? "the drop records' share of the spool" : "the spool");
+		    type == RECORD_DROP ? "the drop records' share of the spool" : "the spool");
 }
 
 int spool_append(struct spool_slot *slot, const struct block *block, struct error *error)
@@ -313,12 +313,12 @@ int spool_append(struct spool_slot *slot, const struct block *block, struct erro
 	int result;
 
 	pthread_mutex_lock(&spool->lock);
-	full = !make_room(spool, slot->track, growth);
+	full = !make_room(spool, slot->type, growth);
 	slot->octets += full ? 0 : growth; /* so that no other target takes the same room */
 	segment_size = MIN(spool->capacity / SEGMENTS_AT_LEAST, SEGMENT_MAX_SIZE);
 	pthread_mutex_unlock(&spool->lock);
 
-	result = full ? refuse_full(slot->track, error) :
+	result = full ? refuse_full(slot->type, error) :
 			journal_append(&slot->journal, block, segment_size, error);
 	spool_settle(slot);
 	return result;
@@ -328,7 +328,7 @@ u64 spool_give_way(struct spool_slot *slot, u64 spared)
 {
 	u64 deleted = 0, records = 1;
 
-	while (slot->track == TRACK_DROPS && records) {
+	while (slot->type == RECORD_DROP && records) {
 		struct spool_status status = spool_status(slot->spool);
 
 		if (status.octets <= status.capacity)

@@ -1,5 +1,5 @@
 /*
- * The spool: a folder with a journal for each track of each target, and one limit for them all. The
+ * The spool: a folder with a journal for each target and record type, and one limit for them all. The
  * metering thread opens it and asks for its figures, and never waits for the disk.
  */
 #pragma once
@@ -31,7 +31,7 @@ struct spool_status spool_status(struct spool *spool);
 void spool_close(struct spool *spool);
 
 /* Keeps a target's records from being evicted, until spool_leave(). */
-struct spool_slot *spool_enter(struct spool *spool, const char *key, enum track track);
+struct spool_slot *spool_enter(struct spool *spool, const char *key, enum record_type type);
 
 /* The rest may wait for the disk. */
 

@@ -1,6 +1,6 @@
 /*
  * ClickHouse, over HTTP or HTTPS. Each row has an ID that follows from its record's place in the
- * backlog. After an insert that failed, the table is asked which of them it has got all the same.
+ * queue. After an insert that failed, the table is asked which of them it has got all the same.
  */
 #include <stdlib.h>
 #include <string.h>
@@ -163,11 +163,11 @@ static enum verdict insert_missing(struct clickhouse *server, struct rows *rows,
 				   struct error *error)
 {
 	CLEANUP(query_free) struct query query = { .add_rows = rows_spell, .context = rows };
-	struct lot *lot = rows->lot;
+	struct send_window *window = rows->window;
 	enum verdict verdict = VERDICT_DONE;
 	AUTO_TEXT(statement);
 
-	if (lot->doubtful && server->table.has_row_ids)
+	if (window->doubtful && server->table.has_row_ids)
 		verdict = find_stored(server, rows, error);
 	if (verdict || rows->stored_count == rows->count)
 		return verdict;
@@ -175,7 +175,7 @@ static enum verdict insert_missing(struct clickhouse *server, struct rows *rows,
 	query.statement = statement.data;
 	verdict = run_in_turn(server, &query, error);
 	if (verdict && query.answer.asked)
-		lot->doubtful = MAX(lot->doubtful, rows->count);
+		window->doubtful = MAX(window->doubtful, rows->count);
 	return verdict;
 }
 
@@ -210,14 +210,14 @@ static enum verdict insert_some(struct clickhouse *server, struct rows *rows, st
 	}
 }
 
-static int clickhouse_insert(struct sink *sink, struct lot *lot, struct error *error)
+static int clickhouse_insert(struct sink *sink, struct send_window *window, struct error *error)
 {
 	struct clickhouse *server = sink->clickhouse;
 	struct rows rows = {
-		.lot = lot,
+		.window = window,
 		.settings = &sink->settings,
 		.source = { server->host_name, .domain = sink->settings.observation_domain },
-		.first_id = server->first_row_id + lot->position,
+		.first_id = server->first_row_id + window->position,
 	};
 	enum verdict verdict = insert_some(server, &rows, error);
 
@@ -230,7 +230,7 @@ static int clickhouse_insert(struct sink *sink, struct lot *lot, struct error *e
 		return -EIO;
 	server->refused_in_a_row++;
 	warn_now_and_then(server, error, "records that the table refuses are dropped");
-	lot->refused = 1;
+	window->refused = 1;
 	return 1;
 }
 

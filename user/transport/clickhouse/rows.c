@@ -27,7 +27,7 @@ static bool add_day(struct days *days, u32 number)
 /* Also gives its batch. */
 static const struct flow_record *next_record(struct rows *rows, const struct batch **batch)
 {
-	const struct batch_slice *slice = &rows->lot->slices[rows->slice];
+	const struct batch_slice *slice = &rows->window->slices[rows->slice];
 	const struct flow_record *record = &slice->batch->records[slice->start + rows->place++];
 
 	*batch = slice->batch;
@@ -46,7 +46,7 @@ void rows_choose(struct rows *rows, size_t limit)
 	rows->slice = rows->place = 0;
 	rows->earliest = ~0U;
 	rows->latest = 0;
-	for (rows->count = 0; rows->count < MIN(limit, rows->lot->records); rows->count++) {
+	for (rows->count = 0; rows->count < MIN(limit, rows->window->records); rows->count++) {
 		u32 time = row_time(next_record(rows, &batch));
 
 		if (!add_day(&days, time / DAY_SECONDS))

@@ -1,13 +1,13 @@
-/* The first records of a lot, as the rows of one insert. */
+/* The first records of a send window, as the rows of one insert. */
 #pragma once
 
 #include "format/row.h"
-#include "queue/lot.h"
+#include "queue/send_window.h"
 
-#define MAX_ROWS (LOT_SLICES * BATCH_RECORDS)
+#define MAX_ROWS (SEND_WINDOW_SLICES * BATCH_RECORDS)
 
 struct rows {
-	struct lot *lot;
+	struct send_window *window;
 	const struct export_settings *settings;
 	struct row_source source;
 	u64 first_id;

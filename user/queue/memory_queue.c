@@ -1,4 +1,4 @@
-#include "queue/queue.h"
+#include "queue/memory_queue.h"
 
 #include <stdlib.h>
 
@@ -33,7 +33,7 @@ static void count_loss(struct loss *loss, const struct batch *batch, size_t star
 	}
 }
 
-void queue_push(struct queue *queue, struct batch *batch, size_t limit)
+void memory_queue_push(struct memory_queue *queue, struct batch *batch, size_t limit)
 {
 	struct queued_batch *entry;
 	size_t end = 0;
@@ -52,24 +52,24 @@ void queue_push(struct queue *queue, struct batch *batch, size_t limit)
 	queue->records += end;
 }
 
-void queue_peek(const struct queue *queue, struct lot *lot)
+void memory_queue_peek(const struct memory_queue *queue, struct send_window *window)
 {
-	for (const struct queued_batch *entry = queue->head; entry && lot->count < lot->room;
+	for (const struct queued_batch *entry = queue->head; entry && window->count < window->room;
 	     entry = entry->next)
-		lot_add(lot, entry->slice);
+		send_window_add(window, entry->slice);
 }
 
-void queue_count_refused(struct queue *queue, const struct lot *lot)
+void memory_queue_count_refused(struct memory_queue *queue, const struct send_window *window)
 {
-	const struct batch_slice *slice = lot->slices;
+	const struct batch_slice *slice = window->slices;
 
-	for (size_t left = lot->refused, part; left; left -= part, slice++) {
+	for (size_t left = window->refused, part; left; left -= part, slice++) {
 		part = MIN(left, slice->end - slice->start);
 		count_loss(&queue->dropped, slice->batch, slice->start, slice->start + part);
 	}
 }
 
-static void consume_from_head(struct queue *queue, size_t count)
+static void consume_from_head(struct memory_queue *queue, size_t count)
 {
 	struct queued_batch *head = queue->head;
 	struct batch_slice *slice = &head->slice;
@@ -84,7 +84,7 @@ static void consume_from_head(struct queue *queue, size_t count)
 	}
 }
 
-void queue_consume(struct queue *queue, size_t count)
+void memory_queue_consume(struct memory_queue *queue, size_t count)
 {
 	for (size_t part; count; count -= part) {
 		part = MIN(count, queue->head->slice.end - queue->head->slice.start);
@@ -92,12 +92,12 @@ void queue_consume(struct queue *queue, size_t count)
 	}
 }
 
-void queue_drop_all(struct queue *queue)
+void memory_queue_drop_all(struct memory_queue *queue)
 {
 	while (queue->head) {
 		struct batch_slice slice = queue->head->slice;
 
 		count_loss(&queue->dropped, slice.batch, slice.start, slice.end);
-		queue_consume(queue, slice.end - slice.start);
+		memory_queue_consume(queue, slice.end - slice.start);
 	}
 }

@@ -3,7 +3,7 @@
 #include <glob.h>
 #include <unistd.h>
 
-#include "queue/backlog.h"
+#include "queue/export_queue.h"
 #include "support/records.h"
 #include "support/testing.h"
 
@@ -14,15 +14,15 @@
 struct line {
 	char folder[32];
 	struct spool *spool;
-	struct backlog *backlog;
+	struct export_queue *queue;
 	u64 made;
 };
 
-static void start_backlog(struct line *line)
+static void start_export_queue(struct line *line)
 {
-	line->backlog = backlog_new("test", TRACK_TRAFFIC);
-	backlog_set_spool(line->backlog, line->spool, "test");
-	assert_true(backlog_open(line->backlog));
+	line->queue = export_queue_new("test", RECORD_TRAFFIC);
+	export_queue_set_spool(line->queue, line->spool, "test");
+	assert_true(export_queue_open(line->queue));
 }
 
 /* Each record's count of packets is its number. */
@@ -36,7 +36,7 @@ static void push_batches(struct line *line)
 				.flow.counts.packets = line->made++,
 				.end_reason = END_IDLE,
 			};
-		backlog_push(line->backlog, batch, SIZE_MAX);
+		export_queue_push(line->queue, batch, SIZE_MAX);
 		batch_release(batch);
 	}
 }
@@ -54,34 +54,35 @@ static void damage_the_middle(const char *folder)
 	assert_int_equal(pwrite(fd, "damage", 6, lseek(fd, 0, SEEK_END) * 11 / 24), 6);
 }
 
-static void assert_numbered(const struct lot *lot, u64 first)
+static void assert_numbered(const struct send_window *window, u64 first)
 {
-	for (const struct batch_slice *slice = lot->slices; slice < lot->slices + lot->count;
-	     slice++)
+	for (const struct batch_slice *slice = window->slices;
+	     slice < window->slices + window->count; slice++)
 		for (size_t i = slice->start; i < slice->end; i++)
 			assert_int_equal(slice->batch->records[i].flow.counts.packets, first++);
 }
 
-/* Takes some of each lot, and leaves the rest in doubt. Returns how many it took. */
+/* Takes some of each window, and leaves the rest in doubt. Returns how many it took. */
 static u64 take_all(struct line *line, size_t *largest)
 {
 	u64 random_state = 8123, taken = 0, start = 0, doubt_end = 0;
 
 	for (;;) {
-		CLEANUP(lot_release) struct lot lot = { .room = LOT_SLICES };
+		CLEANUP(send_window_release)
+		struct send_window window = { .room = SEND_WINDOW_SLICES };
 		size_t count;
 
-		if (!backlog_peek(line->backlog, &lot))
+		if (!export_queue_peek(line->queue, &window))
 			return taken;
-		start = start ?: lot.position;
-		assert_numbered(&lot, lot.position - start);
-		assert_int_equal(lot.doubtful, doubt_end - MIN(doubt_end, lot.position));
-		*largest = MAX(*largest, lot.records);
+		start = start ?: window.position;
+		assert_numbered(&window, window.position - start);
+		assert_int_equal(window.doubtful, doubt_end - MIN(doubt_end, window.position));
+		*largest = MAX(*largest, window.records);
 		count = random_next(&random_state) % 150;
-		count = MIN(count, lot.records);
-		lot.doubtful = MAX(lot.doubtful, lot.records);
-		doubt_end = lot.position + lot.doubtful;
-		backlog_consume(line->backlog, &lot, count);
+		count = MIN(count, window.records);
+		window.doubtful = MAX(window.doubtful, window.records);
+		doubt_end = window.position + window.doubtful;
+		export_queue_consume(line->queue, &window, count);
 		taken += count;
 	}
 }
@@ -93,17 +94,17 @@ TEST(positions_hold_across_the_queue_the_spool_and_damage)
 
 	MUST(spool_open, &line.spool, mkdtemp(line.folder));
 	spool_set_capacity(line.spool, BIT(30));
-	start_backlog(&line);
+	start_export_queue(&line);
 	push_batches(&line);
-	backlog_free(line.backlog);
+	export_queue_free(line.queue);
 	damage_the_middle(line.folder);
 
-	start_backlog(&line);
+	start_export_queue(&line);
 	push_batches(&line);
 	assert_int_equal(take_all(&line, &largest), 2 * RECORDS - BATCH_SIZE);
-	assert_int_equal(backlog_status(line.backlog).damaged, BATCH_SIZE);
+	assert_int_equal(export_queue_status(line.queue).damaged, BATCH_SIZE);
 	assert_true(largest > BATCH_SIZE);
-	backlog_free(line.backlog);
+	export_queue_free(line.queue);
 	spool_close(line.spool);
 	assert_int_equal(rmdir(line.folder), 0);
 }

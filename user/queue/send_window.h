@@ -3,27 +3,27 @@
 
 #include "queue/batch.h"
 
-#define LOT_SLICES 128
+#define SEND_WINDOW_SLICES 128
 
-struct lot {
+struct send_window {
 	size_t room; /* the most slices that the sender wants */
 	size_t count;
-	struct batch_slice slices[LOT_SLICES]; /* each holds its batch */
+	struct batch_slice slices[SEND_WINDOW_SLICES]; /* each holds its batch */
 	size_t records;
 	u64 position; /* of the first record. No other record of this target ever has it */
 	size_t doubtful; /* so many from there on may have arrived. The sender can raise it */
 	size_t refused; /* set by the sender: so many at the start will never be taken */
 };
 
-INLINE void lot_add(struct lot *lot, struct batch_slice slice)
+INLINE void send_window_add(struct send_window *window, struct batch_slice slice)
 {
 	batch_hold(slice.batch);
-	lot->slices[lot->count++] = slice;
-	lot->records += slice.end - slice.start;
+	window->slices[window->count++] = slice;
+	window->records += slice.end - slice.start;
 }
 
-INLINE void lot_release(struct lot *lot)
+INLINE void send_window_release(struct send_window *window)
 {
-	while (lot->count)
-		batch_release(lot->slices[--lot->count].batch);
+	while (window->count)
+		batch_release(window->slices[--window->count].batch);
 }
