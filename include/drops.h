@@ -4,7 +4,7 @@
 #include "base.h"
 
 /* What a reason says about a freed packet. The numbers of reasons differ between kernels. */
-enum reason_trait {
+enum reason_flag {
 	REASON_ARRIVING = BIT(0), /* given only before the stack receives a packet */
 	REASON_LEAVING = BIT(1), /* given only on the way out */
 	REASON_BAD_HEADER = BIT(2), /* also given for a hop limit that has run out */
@@ -21,13 +21,13 @@ enum reason_trait {
 	REASON_TCP_PROBE = BIT(12), /* the same, if they have no data and no SYN */
 };
 
-#define REASON_ROOM 256 /* reasons beyond this have no traits */
+#define REASON_ROOM 256 /* reasons beyond this have no flags */
 
 struct drop_settings {
 	u32 namespace_inode;
 	u32 has_socket_argument; /* the tracepoint does from Linux 6.11 on */
 	u32 tuple_offsets[2]; /* in a conntrack entry, for each direction. Zero without conntrack */
-	u16 reason_traits[REASON_ROOM];
+	u16 reason_flags[REASON_ROOM];
 };
 
 /* A value of the `interfaces` map. An interface with all zeros has none. */

@@ -127,13 +127,13 @@ INLINE bool is_no_packet(const struct freeing *freeing, const struct buffer_stat
 INLINE enum whereabouts whereabouts_of(const frame_t *frame, const struct sk_buff *skb,
 				       const struct buffer_state *state, bool changed_device)
 {
-	if (frame->traits & REASON_ARRIVING)
+	if (frame->flags & REASON_ARRIVING)
 		return WAS_INBOUND;
 	if (!state->device && !skb->skb_iif)
 		return WAS_OUTBOUND;
 	if (!state->device)
 		return skb->sk ? WAS_QUEUED : WAS_INBOUND;
-	if (frame->pulled < 0 || frame->traits & REASON_LEAVING || frame->cause == KEY_NO_NEIGHBOUR)
+	if (frame->pulled < 0 || frame->flags & REASON_LEAVING || frame->cause == KEY_NO_NEIGHBOUR)
 		return WAS_OUTBOUND;
 	if (skb->skb_iif)
 		return changed_device ? WAS_OUTBOUND : WAS_INBOUND;
@@ -221,7 +221,7 @@ INLINE void read_shared_info(frame_t *frame, const struct sk_buff *skb)
 			      BPF_CORE_READ_BITFIELD(skb, vlan_present) :
 			      skb->vlan_proto != 0;
 
-	frame->has_copies = frame->traits & REASON_SOCKET_FULL &&
+	frame->has_copies = frame->flags & REASON_SOCKET_FULL &&
 			    (BPF_CORE_READ(shared, dataref.counter) & DATA_REFERENCE_BITS) > 1;
 	frame->segment_size = BPF_CORE_READ(shared, gso_size);
 	frame->segments = frame->segment_size ? BPF_CORE_READ(shared, gso_segs) : 0;
@@ -244,9 +244,9 @@ INLINE u8 cause_of(const frame_t *frame, const struct sk_buff *skb, enum caller 
 {
 	struct dst_entry *route = route_of(skb);
 
-	if (frame->traits & REASON_BAD_HEADER)
+	if (frame->flags & REASON_BAD_HEADER)
 		return is_being_forwarded(frame, route) ? KEY_LAST_HOP : 0;
-	if (!(frame->traits & REASON_UNSPECIFIED))
+	if (!(frame->flags & REASON_UNSPECIFIED))
 		return 0;
 	if (caller == CALLER_WITHOUT_NEIGHBOUR)
 		return KEY_NO_NEIGHBOUR;
@@ -263,15 +263,15 @@ INLINE bool classify(frame_t *frame, const struct freeing *freeing, struct buffe
 	if (is_no_packet(freeing, state, type, caller))
 		return false;
 	frame->reason = reason;
-	frame->traits = reason < REASON_ROOM ?
-				settings.drops.reason_traits[bounded(reason, REASON_ROOM)] :
-				0;
+	frame->flags = reason < REASON_ROOM ?
+			       settings.drops.reason_flags[bounded(reason, REASON_ROOM)] :
+			       0;
 	frame->pulled = state->data - state->network;
 	frame->ethertype = BE16(skb->protocol);
 	frame->cause = cause_of(frame, skb, caller);
 	if (has_stale_device(frame, skb, state))
 		state->device = NULL;
-	if (!locate(frame, skb, state) || (frame->traits & REASON_UNSPECIFIED && is_timestamp(skb)))
+	if (!locate(frame, skb, state) || (frame->flags & REASON_UNSPECIFIED && is_timestamp(skb)))
 		return false;
 	frame->was_to_be_cut = caller == CALLER_FRAGMENTING;
 	frame->to_many = type == PACKET_BROADCAST || type == PACKET_MULTICAST;

@@ -13,7 +13,7 @@ enum whereabouts {
 };
 
 struct freed_packet {
-	u32 reason, traits; /* enum reason_trait */
+	u32 reason, flags; /* enum reason_flag */
 	u32 whereabouts;
 	int pulled; /* how far the kernel had got past the network header; negative before it */
 	u32 ifindex, came_by;

@@ -14,7 +14,7 @@ INLINE bool is_to_many(const frame_t *frame, const struct flow_key *key)
 /* A host hears every broadcast and many a multicast, and wants few. */
 INLINE bool found_no_taker(const frame_t *frame, const struct flow_key *key)
 {
-	return frame->traits & (REASON_NO_TAKER | (frame->floods ? REASON_SPARE_COPY : 0)) &&
+	return frame->flags & (REASON_NO_TAKER | (frame->floods ? REASON_SPARE_COPY : 0)) &&
 	       frame->pulled >= 0 && is_to_many(frame, key);
 }
 
@@ -30,10 +30,10 @@ INLINE bool tcp_has_handled(const frame_t *frame, const struct parser *parser)
 {
 	u32 flags = parser->seen.marks;
 
-	return frame->traits & REASON_TCP_HANDLED ||
-	       (frame->traits & REASON_TCP_PROBE && parser->at >= parser->end &&
+	return frame->flags & REASON_TCP_HANDLED ||
+	       (frame->flags & REASON_TCP_PROBE && parser->at >= parser->end &&
 		!(flags & TCP_SYN)) ||
-	       (frame->traits & REASON_NO_SOCKET && flags & TCP_RST);
+	       (frame->flags & REASON_NO_SOCKET && flags & TCP_RST);
 }
 
 /*
@@ -55,8 +55,8 @@ INLINE bool was_harmless(const frame_t *frame, const struct parser *parser)
 {
 	const struct flow_key *key = &parser->seen.key;
 
-	if ((frame->whereabouts == WAS_QUEUED && frame->traits & REASON_SOCKET_CLOSING) ||
-	    (frame->promiscuous && frame->traits & REASON_OTHER_HOST) || found_no_taker(frame, key))
+	if ((frame->whereabouts == WAS_QUEUED && frame->flags & REASON_SOCKET_CLOSING) ||
+	    (frame->promiscuous && frame->flags & REASON_OTHER_HOST) || found_no_taker(frame, key))
 		return true;
 	if (!reached_transport(frame, parser))
 		return false;
@@ -65,6 +65,6 @@ INLINE bool was_harmless(const frame_t *frame, const struct parser *parser)
 		return frame->has_copies && is_to_many(frame, key);
 	if (key->protocol == PROTOCOL_TCP)
 		return tcp_has_handled(frame, parser);
-	return frame->traits & REASON_ICMP_HANDLED &&
+	return frame->flags & REASON_ICMP_HANDLED &&
 	       (flow_key_is_icmp(key) || key->protocol == PROTOCOL_IGMP);
 }

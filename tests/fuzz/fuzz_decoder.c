@@ -1,5 +1,5 @@
 /*
- * What a sender or a file holds, through the decoder and on to every format, the census and the
+ * What a sender or a file holds, through the decoder and on to every format, the analysis and the
  * spool. The first octet says how it arrives.
  */
 #include <assert.h>
@@ -8,7 +8,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "analysis/census.h"
+#include "analysis/flow_stats.h"
 #include "collect/senders.h"
 #include "decode/file.h"
 #include "fields/codec.h"
@@ -24,7 +24,7 @@
 enum arrival { AS_STREAM, AS_DATAGRAMS, AS_FILE, IN_LITTLE_MEMORY, ARRIVALS };
 
 struct findings {
-	struct census *census;
+	struct flow_stats *stats;
 	u64 records;
 };
 
@@ -81,8 +81,8 @@ static void take_record(void *context, struct flow_record *record)
 		flow_details_free(record->details);
 		return;
 	}
-	findings->census = findings->census ?: census_new(true);
-	census_add(findings->census, record);
+	findings->stats = findings->stats ?: flow_stats_new(true);
+	flow_stats_add(findings->stats, record);
 	record_view_init(&view, record, EH_VIEW_OWN, PROFILE_FULL);
 	format_row(&row, &view, &(struct row_source){ "", &no_names }, 1);
 	assert_is_text(&row);
@@ -160,10 +160,10 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 	free(senders.by_address);
 	assert(senders.state_pool == STATE_POOL);
 	assert(senders.of_forgotten.counts[RECEIVED_RECORDS] == findings.records);
-	if (findings.census)
-		format_census(&page, findings.census, &no_names, CENSUS_USUAL_COLUMNS,
-			      CENSUS_UNLIMITED_ROWS);
+	if (findings.stats)
+		format_text_page(&page, findings.stats, &no_names, PAGE_USUAL_COLUMNS,
+				 PAGE_UNLIMITED_ROWS);
 	assert_is_text(&page);
-	census_free(&findings.census);
+	flow_stats_free(&findings.stats);
 	return 0;
 }

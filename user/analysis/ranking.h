@@ -13,7 +13,7 @@
 struct ranked_flow {
 	struct flow_key key;
 	u64 packets, octets;
-	u16 exporter; /* its trait, or zero */
+	u16 exporter; /* its subject, or zero */
 	bool received; /* then `interface` is what its exporter calls it, or empty */
 	bool renamed; /* then `interface` is the name that it had, and no record adds to it */
 	char interface[INTERFACE_NAME_SIZE];

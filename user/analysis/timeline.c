@@ -47,7 +47,7 @@ static void merge(struct time_step *to, const struct time_step *from)
 		to->packets[i] += from->packets[i];
 		to->octets[i] += from->octets[i];
 	}
-	for (size_t i = 0; i < TIMED_TRAITS; i++) {
+	for (size_t i = 0; i < TIMED_SUBJECTS; i++) {
 		to->started[i] += from->started[i];
 		to->ended[i] += from->ended[i];
 	}
@@ -100,8 +100,8 @@ static void spread(struct timeline *timeline, const struct flow *flow, u64 first
 	}
 }
 
-void timeline_add(struct timeline *timeline, const struct flow *flow, const struct trait_list *list,
-		  u32 sample)
+void timeline_add(struct timeline *timeline, const struct flow *flow,
+		  const struct subject_list *list, u32 sample)
 {
 	u64 last_ms = flow->counts.last_ns / NS_PER_MS;
 	u64 first_ms = MIN(flow->counts.first_ns / NS_PER_MS, last_ms);
@@ -116,21 +116,21 @@ void timeline_add(struct timeline *timeline, const struct flow *flow, const stru
 	first = step_at(timeline, first_ms);
 	last = step_at(timeline, last_ms);
 	for (size_t i = 0; i < list->count && !flow->key.drop_reason; i++) {
-		if (list->traits[i] < TIMED_TRAITS) {
-			first->started[list->traits[i]]++;
-			last->ended[list->traits[i]]++;
+		if (list->subjects[i] < TIMED_SUBJECTS) {
+			first->started[list->subjects[i]]++;
+			last->ended[list->subjects[i]]++;
 		}
 	}
 }
 
-void timeline_active(const struct timeline *timeline, enum trait trait,
+void timeline_active(const struct timeline *timeline, enum subject subject,
 		     double active[TIMELINE_STEPS])
 {
 	u64 count = 0;
 
 	for (size_t place = 0; place < timeline_length(timeline); place++) {
-		count += timeline_step(timeline, place)->started[trait];
+		count += timeline_step(timeline, place)->started[subject];
 		active[place] = (double)count;
-		count -= timeline_step(timeline, place)->ended[trait];
+		count -= timeline_step(timeline, place)->ended[subject];
 	}
 }

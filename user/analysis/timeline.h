@@ -1,10 +1,10 @@
 /* Records by time, in a fixed number of steps that widen until they cover all records. */
 #pragma once
 
-#include "analysis/traits.h"
+#include "analysis/subjects.h"
 
 #define TIMELINE_STEPS 200
-#define TIMED_TRAITS TRAIT_UNLISTED_EXPORTER
+#define TIMED_SUBJECTS SUBJECT_UNLISTED_EXPORTER
 
 enum series { SERIES_IN, SERIES_OUT, SERIES_DROPPED, SERIES_COUNT };
 
@@ -12,7 +12,7 @@ struct time_step {
 	/* A record is spread evenly over its time, and multiplied by its sampling interval. */
 	double packets[SERIES_COUNT], octets[SERIES_COUNT];
 	/* Flow records. Unlike those that are active, these can be added when steps merge. */
-	u64 started[TIMED_TRAITS], ended[TIMED_TRAITS];
+	u64 started[TIMED_SUBJECTS], ended[TIMED_SUBJECTS];
 };
 
 /* All zeros is an empty one. */
@@ -23,8 +23,8 @@ struct timeline {
 	struct time_step steps[TIMELINE_STEPS]; /* a ring */
 };
 
-void timeline_add(struct timeline *timeline, const struct flow *flow, const struct trait_list *list,
-		  u32 sample);
+void timeline_add(struct timeline *timeline, const struct flow *flow,
+		  const struct subject_list *list, u32 sample);
 
 size_t timeline_length(const struct timeline *timeline);
 
@@ -32,6 +32,6 @@ size_t timeline_length(const struct timeline *timeline);
 const struct time_step *timeline_step(const struct timeline *timeline, size_t place);
 u64 timeline_start_ms(const struct timeline *timeline, size_t place);
 
-/* For each step, the flow records with that trait whose time touches it. */
-void timeline_active(const struct timeline *timeline, enum trait trait,
+/* For each step, the flow records with that subject whose time touches it. */
+void timeline_active(const struct timeline *timeline, enum subject subject,
 		     double active[TIMELINE_STEPS]);

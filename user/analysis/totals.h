@@ -1,11 +1,11 @@
 /* Counts since the start: flows and packets by header and option, and drops by reason. */
 #pragma once
 
-#include "analysis/traits.h"
+#include "analysis/subjects.h"
 #include "record/drop_reasons.h"
 
 struct totals {
-	u64 flows[NAMED_TRAITS], packets[NAMED_TRAITS], dropped[NAMED_TRAITS];
+	u64 flows[NAMED_SUBJECTS], packets[NAMED_SUBJECTS], dropped[NAMED_SUBJECTS];
 	u64 drops[MAX_DROP_REASONS];
 };
 

@@ -22,9 +22,9 @@ struct daemon {
 	bool stopping;
 };
 
-static struct subject subject_of(void *context)
+static struct daemon_state daemon_state_of(void *context)
 {
-	return collector_subject(&((struct daemon *)context)->collector);
+	return collector_daemon_state(&((struct daemon *)context)->collector);
 }
 
 static int on_flush(sd_event_source *source UNUSED, uint64_t time UNUSED, void *context)
@@ -35,9 +35,9 @@ static int on_flush(sd_event_source *source UNUSED, uint64_t time UNUSED, void *
 
 static void notify_status(struct daemon *daemon)
 {
-	struct subject subject = subject_of(daemon);
+	struct daemon_state state = daemon_state_of(daemon);
 
-	daemon->next_status_ns = loop_notify_status(&subject);
+	daemon->next_status_ns = loop_notify_status(&state);
 }
 
 static int on_tick(sd_event_source *source, uint64_t time UNUSED, void *context)
@@ -57,9 +57,9 @@ static int refresh(void *context, struct error *error UNUSED)
 	return 0;
 }
 
-static struct survey *survey_of(void *context)
+static struct live_stats *live_stats_of(void *context)
 {
-	return &((struct daemon *)context)->collector.survey;
+	return &((struct daemon *)context)->collector.live_stats;
 }
 
 static int adopt(void *context, struct settings *settings, struct error *error)
@@ -131,8 +131,8 @@ static int run_loop(struct daemon *daemon, struct error *error)
 
 static int collect(struct daemon *daemon, struct settings *settings, struct error *error)
 {
-	static const struct daemon_operations operations = { refresh, subject_of, survey_of,
-							     reload };
+	static const struct daemon_operations operations = { refresh, daemon_state_of,
+							     live_stats_of, reload };
 	struct collector *collector = &daemon->collector;
 	int result = collector_open(collector, settings, daemon->loop, error);
 

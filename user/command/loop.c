@@ -41,11 +41,11 @@ void loop_set_timer(sd_event_source *timer, u64 time_ns)
 	sd_event_source_set_enabled(timer, SD_EVENT_ONESHOT);
 }
 
-u64 loop_notify_status(const struct subject *subject)
+u64 loop_notify_status(const struct daemon_state *state)
 {
 	AUTO_TEXT(line);
 
-	report_status_line(&line, subject);
+	report_status_line(&line, state);
 	sd_notifyf(0, "STATUS=%s", line.data);
 	return monotonic_ns() + STATUS_INTERVAL_NS;
 }
@@ -80,6 +80,6 @@ int loop_reload(const struct invocation *invocation, struct control *control,
 	error_prefix(error, "keeping the old settings");
 	log_error("%s", error->text);
 	/* Whoever rotated the files still expects them to be reopened. */
-	exporter_reconfigure(control->operations->subject(control->daemon).exporter, current);
+	exporter_reconfigure(control->operations->state(control->daemon).exporter, current);
 	return result;
 }

@@ -14,7 +14,7 @@ int loop_add_timer(sd_event *loop, sd_event_source **timer, sd_event_time_handle
 void loop_set_timer(sd_event_source *timer, u64 time_ns);
 
 /* Tells systemd. Returns when to do it next. */
-u64 loop_notify_status(const struct subject *subject);
+u64 loop_notify_status(const struct daemon_state *state);
 void loop_announce_ready(void);
 
 /* Each attachment or connection is a descriptor, and the usual soft limit is 1024. */

@@ -179,7 +179,7 @@ static int print_summary(const struct replay *replay)
 
 	ioctl(STDOUT_FILENO, TIOCGWINSZ, &size);
 	result = summary_finish(replay->summary, &replay->interfaces.names,
-				size.ws_col ?: CENSUS_USUAL_COLUMNS, &page, &error);
+				size.ws_col ?: PAGE_USUAL_COLUMNS, &page, &error);
 	status = print_result(text_string(&page));
 	return result ? report_failure(&error) : status;
 }

@@ -11,7 +11,7 @@ static void pass_on(void *context, struct flow_record *record)
 {
 	struct stored_read *read = context;
 
-	shortfall_add(&read->shortfall, record);
+	missing_fields_add(&read->missing_fields, record);
 	replay_stored(read->replay, record);
 }
 
@@ -86,9 +86,9 @@ void log_stored_totals(const struct stored_read *read, u64 elapsed_ns)
 
 	if (read->replay->settings->sample > 1)
 		log_warning("sample applies to packets only; stored records keep their own rate");
-	shortfall_warn_targets(&read->shortfall, read->replay->settings);
+	missing_fields_warn_targets(&read->missing_fields, read->replay->settings);
 	if (read->replay->summary)
-		shortfall_warn_census(&read->shortfall);
+		missing_fields_warn_summary(&read->missing_fields);
 	text_printf(&line, "read %llu stored records in %.1f s", counts[RECEIVED_RECORDS],
 		    (double)elapsed_ns / NS_PER_SECOND);
 	reception_add_remarks(&line, &read->reception);

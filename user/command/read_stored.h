@@ -3,7 +3,7 @@
 
 #include <signal.h>
 
-#include "analysis/shortfall.h"
+#include "analysis/missing_fields.h"
 #include "command/progress.h"
 #include "ipfix/reception.h"
 #include "pipeline/replay.h"
@@ -14,7 +14,7 @@ struct stored_read {
 	const volatile sig_atomic_t *interrupted;
 	size_t files;
 	struct reception reception;
-	struct shortfall shortfall;
+	struct missing_fields missing_fields;
 };
 
 /* Logs what is wrong with the file, and returns false if records may be missing because of it. */

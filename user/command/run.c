@@ -22,14 +22,14 @@ struct daemon {
 	bool ready, hand_over;
 };
 
-static struct subject subject_of(void *context)
+static struct daemon_state daemon_state_of(void *context)
 {
-	return agent_subject(&((struct daemon *)context)->agent);
+	return agent_daemon_state(&((struct daemon *)context)->agent);
 }
 
-static struct survey *survey_of(void *context)
+static struct live_stats *live_stats_of(void *context)
 {
-	return agent_survey(&((struct daemon *)context)->agent);
+	return agent_live_stats(&((struct daemon *)context)->agent);
 }
 
 static int refresh(void *context, struct error *error)
@@ -39,9 +39,9 @@ static int refresh(void *context, struct error *error)
 
 static void notify_status(struct daemon *daemon)
 {
-	struct subject subject = subject_of(daemon);
+	struct daemon_state state = daemon_state_of(daemon);
 
-	daemon->next_status_ns = loop_notify_status(&subject);
+	daemon->next_status_ns = loop_notify_status(&state);
 }
 
 static int poll_kernel(struct daemon *daemon)
@@ -209,8 +209,8 @@ static void close_loop(struct daemon *daemon)
 
 static int start(struct daemon *daemon, struct settings *settings, struct error *error)
 {
-	static const struct daemon_operations operations = { refresh, subject_of, survey_of,
-							     reload };
+	static const struct daemon_operations operations = { refresh, daemon_state_of,
+							     live_stats_of, reload };
 	struct agent *agent = &daemon->agent;
 	int result = agent_open(agent, settings, error) ?: set_up_loop(daemon, error);
 

@@ -70,7 +70,7 @@ static int draw(const struct settings *settings, struct error *error)
 
 	ioctl(STDOUT_FILENO, TIOCGWINSZ, &size);
 	rows = size.ws_row > 1 ? size.ws_row : 24;
-	if (fetch_page(settings, size.ws_col ?: CENSUS_USUAL_COLUMNS, rows - 1, &page, error))
+	if (fetch_page(settings, size.ws_col ?: PAGE_USUAL_COLUMNS, rows - 1, &page, error))
 		return -EIO;
 	text_add(&screen, HOME CLEAR_LINE HEADING);
 	for (rest = page.data; --rows && rest && *rest;)
@@ -138,7 +138,7 @@ int command_top(const struct invocation *invocation UNUSED, struct settings *set
 	struct error error;
 	AUTO_TEXT(page);
 
-	if (fetch_page(settings, CENSUS_USUAL_COLUMNS, CENSUS_UNLIMITED_ROWS, &page, &error))
+	if (fetch_page(settings, PAGE_USUAL_COLUMNS, PAGE_UNLIMITED_ROWS, &page, &error))
 		return report_failure(&error);
 	if (!isatty(STDOUT_FILENO))
 		return print_result(text_string(&page));

@@ -259,12 +259,12 @@ static void add_line(struct text *out, const void *source)
 		    agent->tally.counters[COUNTER_IGNORED]);
 }
 
-struct subject agent_subject(const struct agent *agent)
+struct daemon_state agent_daemon_state(const struct agent *agent)
 {
 	static const struct source_report report = { visit_agent_figures, add_text, add_line,
 						     add_json, add_metrics };
 
-	return (struct subject){ &report,	    agent,
-				 agent->exporter,   &agent->survey.totals,
-				 agent->started_ns, agent->clients_dropped };
+	return (struct daemon_state){ &report,		 agent,
+				      agent->exporter,	 &agent->live_stats.totals,
+				      agent->started_ns, agent->clients_dropped };
 }

@@ -4,18 +4,19 @@
 #include "control/figures.h"
 #include "pipeline/agent.h"
 
-void report_status_text(struct text *out, const struct subject *subject);
+void report_status_text(struct text *out, const struct daemon_state *state);
 
 /* For `systemctl status`. */
-void report_status_line(struct text *out, const struct subject *subject);
+void report_status_line(struct text *out, const struct daemon_state *state);
 
-void report_status_json(struct text *out, const struct subject *subject);
+void report_status_json(struct text *out, const struct daemon_state *state);
 
 /* The Prometheus text format. */
-void report_metrics(struct text *out, const struct subject *subject);
+void report_metrics(struct text *out, const struct daemon_state *state);
 
 /* The answer to REQUEST_TOP or REQUEST_FILTERED_TOP. */
-int report_top(struct text *out, struct survey *survey, const char *arguments, struct error *error);
+int report_top(struct text *out, struct live_stats *live_stats, const char *arguments,
+	       struct error *error);
 
 /* The pieces of which a source makes its part. */
 #define STATUS_ROW "  %-30s %14llu"
@@ -28,4 +29,4 @@ void metrics_add_sample(struct text *out, const char *metric, const char *label,
 #define METRIC_PREFIX "ipfixmeter_"
 
 /* Good until the agent next changes. */
-struct subject agent_subject(const struct agent *agent);
+struct daemon_state agent_daemon_state(const struct agent *agent);

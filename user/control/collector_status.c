@@ -208,15 +208,15 @@ static void add_line(struct text *out, const void *collector)
 		    total.counts[RECEIVED_RECORDS], total.counts[RECEIVED_RECORDS_LOST]);
 }
 
-struct subject collector_subject(const struct collector *collector)
+struct daemon_state collector_daemon_state(const struct collector *collector)
 {
 	static const struct source_report report = { visit_collector_figures, add_text, add_line,
 						     add_json, add_metrics };
 
-	return (struct subject){ &report,
-				 collector,
-				 collector->exporter,
-				 &collector->survey.totals,
-				 collector->started_ns,
-				 collector->clients_dropped };
+	return (struct daemon_state){ &report,
+				      collector,
+				      collector->exporter,
+				      &collector->live_stats.totals,
+				      collector->started_ns,
+				      collector->clients_dropped };
 }

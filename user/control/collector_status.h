@@ -4,4 +4,4 @@
 #include "control/figures.h"
 #include "pipeline/collector.h"
 
-struct subject collector_subject(const struct collector *collector);
+struct daemon_state collector_daemon_state(const struct collector *collector);

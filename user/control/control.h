@@ -7,8 +7,8 @@
 
 struct daemon_operations {
 	int (*refresh)(void *daemon, struct error *error); /* so that the figures are current */
-	struct subject (*subject)(void *daemon);
-	struct survey *(*survey)(void *daemon);
+	struct daemon_state (*state)(void *daemon);
+	struct live_stats *(*live_stats)(void *daemon);
 	int (*reload)(void *daemon, struct error *error);
 };
 

@@ -8,9 +8,9 @@
 #include "record/names.h"
 #include "util/clock.h"
 
-u64 subject_uptime_seconds(const struct subject *subject)
+u64 daemon_state_uptime_seconds(const struct daemon_state *state)
 {
-	return (clock_ns(CLOCK_BOOTTIME) - subject->started_ns) / NS_PER_SECOND;
+	return (clock_ns(CLOCK_BOOTTIME) - state->started_ns) / NS_PER_SECOND;
 }
 
 static int largest_first(const void *first, const void *second)
@@ -43,15 +43,15 @@ static void visit_drop_reasons(const struct totals *totals, family_visitor *visi
 					 get_drop_figures(totals, figures), figures });
 }
 
-struct trait_set {
+struct subject_set {
 	const char *label, *words;
 	enum name_set names;
 	size_t first, count;
 };
 
 /* What has a name is there from the start, so that its first packets show as an increase. */
-static void visit_trait_set(const struct totals *totals, const struct trait_set *set,
-			    family_visitor *visit, void *context)
+static void visit_subject_set(const struct totals *totals, const struct subject_set *set,
+			      family_visitor *visit, void *context)
 {
 	const struct {
 		const char *unit, *words;
@@ -86,29 +86,29 @@ static void visit_trait_set(const struct totals *totals, const struct trait_set 
 	}
 }
 
-static void visit_traits(const struct totals *totals, family_visitor *visit, void *context)
+static void visit_subjects(const struct totals *totals, family_visitor *visit, void *context)
 {
-	static const struct trait_set sets[] = {
-		{ "header", "IPv6 extension header", NAMES_EH_BIT, FIRST_HEADER_TRAIT,
+	static const struct subject_set sets[] = {
+		{ "header", "IPv6 extension header", NAMES_EH_BIT, FIRST_HEADER_SUBJECT,
 		  EH_BIT_COUNT },
-		{ "tcp_option", "TCP option", NAMES_TCP_KIND, FIRST_TCP_TRAIT, OPTION_KINDS },
-		{ "udp_option", "UDP option", NAMES_UDP_KIND, FIRST_UDP_TRAIT, OPTION_KINDS },
+		{ "tcp_option", "TCP option", NAMES_TCP_KIND, FIRST_TCP_SUBJECT, OPTION_KINDS },
+		{ "udp_option", "UDP option", NAMES_UDP_KIND, FIRST_UDP_SUBJECT, OPTION_KINDS },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(sets); i++)
-		visit_trait_set(totals, &sets[i], visit, context);
+		visit_subject_set(totals, &sets[i], visit, context);
 }
 
-void visit_figures(const struct subject *subject, family_visitor *visit, void *context)
+void visit_figures(const struct daemon_state *state, family_visitor *visit, void *context)
 {
-	struct spool_status spool = exporter_spool_status(subject->exporter);
-	struct loss filtered = exporter_filtered(subject->exporter);
+	struct spool_status spool = exporter_spool_status(state->exporter);
+	struct loss filtered = exporter_filtered(state->exporter);
 	const struct family families[] = {
 		single("uptime_seconds", "uptime_seconds", "Time since the agent started.",
-		       subject_uptime_seconds(subject)),
+		       daemon_state_uptime_seconds(state)),
 		single("clients_dropped", "clients_dropped_total",
 		       "Control and metrics clients that were refused, too slow or too many.",
-		       subject->clients_dropped),
+		       state->clients_dropped),
 		single("records_filtered", "records_filtered_total",
 		       "Records that the global filter left out.", filtered.flows),
 		single("packets_filtered", "packets_filtered_total",
@@ -127,11 +127,11 @@ void visit_figures(const struct subject *subject, family_visitor *visit, void *c
 		       "Files in the spool that are left alone.", spool.unreadable_files),
 	};
 
-	subject->report->visit_figures(subject->source, visit, context);
+	state->report->visit_figures(state->source, visit, context);
 	for (size_t i = 0; i < ARRAY_SIZE(families); i++)
 		visit(context, &families[i]);
-	visit_drop_reasons(subject->totals, visit, context);
-	visit_traits(subject->totals, visit, context);
+	visit_drop_reasons(state->totals, visit, context);
+	visit_subjects(state->totals, visit, context);
 }
 
 #define TARGET_COUNTER(key, help, value) single(key, "target_" key "_total", help, value)

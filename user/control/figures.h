@@ -40,7 +40,7 @@ struct source_report {
 };
 
 /* What status and the metrics describe: records and targets, and where the records come from. */
-struct subject {
+struct daemon_state {
 	const struct source_report *report;
 	const void *source;
 	struct exporter *exporter;
@@ -49,9 +49,9 @@ struct subject {
 	u64 clients_dropped;
 };
 
-u64 subject_uptime_seconds(const struct subject *subject);
+u64 daemon_state_uptime_seconds(const struct daemon_state *state);
 
-void visit_figures(const struct subject *subject, family_visitor *visit, void *context);
+void visit_figures(const struct daemon_state *state, family_visitor *visit, void *context);
 
 /* The reasons that have occurred, most packets first. Returns how many. */
 size_t get_drop_figures(const struct totals *totals, struct figure figures[MAX_DROP_REASONS]);

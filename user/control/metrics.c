@@ -49,11 +49,11 @@ static void add_targets(struct text *out, struct exporter *exporter)
 	}
 }
 
-void report_metrics(struct text *out, const struct subject *subject)
+void report_metrics(struct text *out, const struct daemon_state *state)
 {
 	metrics_add_heading(out, "build_info", "The agent's version.");
 	metrics_add_sample(out, "build_info", "version", VERSION, 1);
-	visit_figures(subject, add_family, out);
-	subject->report->add_metrics(out, subject->source);
-	add_targets(out, subject->exporter);
+	visit_figures(state, add_family, out);
+	state->report->add_metrics(out, state->source);
+	add_targets(out, state->exporter);
 }

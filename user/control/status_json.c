@@ -55,12 +55,12 @@ static void add_targets(struct text *out, struct exporter *exporter)
 	text_add(out, "]");
 }
 
-void report_status_json(struct text *out, const struct subject *subject)
+void report_status_json(struct text *out, const struct daemon_state *state)
 {
 	text_printf(out, "{\"version\":\"" VERSION "\",\"pid\":%d", getpid());
-	visit_figures(subject, add_family, out);
-	status_add_json_string(out, "spool", exporter_spool_status(subject->exporter).path);
-	subject->report->add_json(out, subject->source);
-	add_targets(out, subject->exporter);
+	visit_figures(state, add_family, out);
+	status_add_json_string(out, "spool", exporter_spool_status(state->exporter).path);
+	state->report->add_json(out, state->source);
+	add_targets(out, state->exporter);
 	text_add(out, "}\n");
 }

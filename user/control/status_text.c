@@ -88,22 +88,22 @@ static void add_drop_reasons(struct text *out, const struct totals *totals)
 	}
 }
 
-void report_status_text(struct text *out, const struct subject *subject)
+void report_status_text(struct text *out, const struct daemon_state *state)
 {
-	add_heading(out, subject_uptime_seconds(subject));
-	subject->report->add_text(out, subject->source);
-	add_drop_reasons(out, subject->totals);
-	add_targets(out, subject->exporter);
-	add_spool(out, exporter_spool_status(subject->exporter));
+	add_heading(out, daemon_state_uptime_seconds(state));
+	state->report->add_text(out, state->source);
+	add_drop_reasons(out, state->totals);
+	add_targets(out, state->exporter);
+	add_spool(out, exporter_spool_status(state->exporter));
 }
 
-void report_status_line(struct text *out, const struct subject *subject)
+void report_status_line(struct text *out, const struct daemon_state *state)
 {
 	struct target_status targets[MAX_TARGETS];
-	size_t count = exporter_status(subject->exporter, targets), down = 0;
+	size_t count = exporter_status(state->exporter, targets), down = 0;
 
 	for (size_t i = 0; i < count; i++)
 		down += targets[i].state == TARGET_DOWN;
-	subject->report->add_line(out, subject->source);
+	state->report->add_line(out, state->source);
 	text_printf(out, "Targets: %zu, %zu down.", count, down);
 }

@@ -6,15 +6,16 @@
 
 #define MAX_PAGE_SIDE 1000
 
-int report_top(struct text *out, struct survey *survey, const char *arguments, struct error *error)
+int report_top(struct text *out, struct live_stats *live_stats, const char *arguments,
+	       struct error *error)
 {
-	CLEANUP(census_free) struct census *census = NULL;
+	CLEANUP(flow_stats_free) struct flow_stats *stats = NULL;
 	char *rest;
 	size_t columns = strtoul(arguments, &rest, 10), rows = strtoul(rest, &rest, 10);
-	int result = survey_census(survey, rest + strspn(rest, " "), &census, error);
+	int result = live_stats_snapshot(live_stats, rest + strspn(rest, " "), &stats, error);
 
 	if (!result)
-		format_census(out, census, survey->scope.interfaces, MIN(columns, MAX_PAGE_SIDE),
-			      MIN(rows, MAX_PAGE_SIDE));
+		format_text_page(out, stats, live_stats->scope.interfaces,
+				 MIN(columns, MAX_PAGE_SIDE), MIN(rows, MAX_PAGE_SIDE));
 	return result;
 }

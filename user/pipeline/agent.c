@@ -9,7 +9,7 @@
 #include "util/clock.h"
 #include "util/log.h"
 
-#define CENSUS_PATIENCE_NS (20 * NS_PER_MS) /* for the lookups of the flows that have just come */
+#define TOP_PATIENCE_NS (20 * NS_PER_MS) /* for the lookups of the flows that have just come */
 #define RENAME_PATIENCE_NS (100 * NS_PER_MS) /* the same, before an interface's flows end */
 
 static struct poll_intake *intake_for(struct agent *agent, const struct drained_flow *part)
@@ -27,7 +27,7 @@ static void take_drained(void *context, struct drained_flow *flows, size_t count
 {
 	struct agent *agent = context;
 
-	survey_add_drained(&agent->survey, flows, count);
+	live_stats_add_drained(&agent->live_stats, flows, count);
 	if (!agent->cache || !count)
 		return;
 	if (!agent->annotator)
@@ -60,7 +60,7 @@ static void export_flow(void *context, struct flow_record *record)
 	struct agent *agent = context;
 
 	record_key_as_entered(record);
-	survey_add_ended(&agent->survey, record);
+	live_stats_add_ended(&agent->live_stats, record);
 	record->flow.counts.first_ns += agent->wall_offset_ns;
 	record->flow.counts.last_ns += agent->wall_offset_ns;
 	exporter_add(agent->exporter, record);
@@ -123,7 +123,7 @@ static void end_flows_of_renamed(struct agent *agent, const struct link_list *li
 	finish_intake(agent, RENAME_PATIENCE_NS);
 	flow_cache_end_on(agent->cache, &former);
 	flow_cache_end_on(agent->drop_cache, &former);
-	survey_keep_names(&agent->survey, &former);
+	live_stats_keep_names(&agent->live_stats, &former);
 	exporter_flush(agent->exporter);
 }
 
@@ -230,10 +230,10 @@ static void start_export(struct agent *agent)
 	set_timeouts(agent, settings);
 	flow_cache_set_starter(agent->cache, count_lookups);
 	flow_cache_set_starter(agent->drop_cache, count_lookups);
-	survey_start(&agent->survey,
-		     (struct survey_scope){ settings, &agent->interfaces, agent->cache,
-					    agent->drop_cache },
-		     kernel_now_ns(agent));
+	live_stats_start(&agent->live_stats,
+			 (struct live_stats_scope){ settings, &agent->interfaces, agent->cache,
+						    agent->drop_cache },
+			 kernel_now_ns(agent));
 	expire_flows(agent, read_clocks(agent));
 	take_names(agent, &agent->kernel.interfaces.links);
 }
@@ -266,7 +266,7 @@ int agent_poll(struct agent *agent, struct error *error)
 	annotator_collect(agent->annotator, 0);
 	if (!agent->annotator)
 		settle_intakes(agent);
-	survey_expire(&agent->survey, now_ns);
+	live_stats_expire(&agent->live_stats, now_ns);
 	expire_flows(agent, now_ns);
 	publish_ignored(agent);
 	exporter_flush(agent->exporter);
@@ -339,11 +339,11 @@ int agent_reconfigure(struct agent *agent, struct settings *settings, struct err
 	return 0;
 }
 
-struct survey *agent_survey(struct agent *agent)
+struct live_stats *agent_live_stats(struct agent *agent)
 {
-	annotator_collect(agent->annotator, CENSUS_PATIENCE_NS);
+	annotator_collect(agent->annotator, TOP_PATIENCE_NS);
 	settle_intakes(agent);
-	return &agent->survey;
+	return &agent->live_stats;
 }
 
 int agent_stop(struct agent *agent, bool hand_over, struct error *error)
@@ -372,6 +372,6 @@ int agent_stop(struct agent *agent, bool hand_over, struct error *error)
 	flow_cache_free(agent->cache);
 	flow_cache_free(agent->drop_cache);
 	interface_names_free(&agent->interfaces);
-	survey_free(&agent->survey);
+	live_stats_free(&agent->live_stats);
 	return result;
 }

@@ -1,7 +1,7 @@
 /* The way from the kernel's tables to the targets. Until export, times are on the programs' clock. */
 #pragma once
 
-#include "analysis/survey.h"
+#include "analysis/live_stats.h"
 #include "annotate/annotator.h"
 #include "cache/intake.h"
 #include "config/load.h"
@@ -24,7 +24,7 @@ struct agent {
 	u64 started_ns; /* on our own CLOCK_BOOTTIME */
 	u64 polls, early_polls;
 	u64 clients_dropped; /* by the control and metrics servers */
-	struct survey survey;
+	struct live_stats live_stats;
 };
 
 /* Takes over what an earlier agent left. Call agent_stop() after a failure too. */
@@ -42,8 +42,8 @@ bool agent_follow_links(struct agent *agent);
 /* Exchanges the agent's settings for `settings`. After a failure the old ones still run. */
 int agent_reconfigure(struct agent *agent, struct settings *settings, struct error *error);
 
-/* Ready for a census, after a poll. */
-struct survey *agent_survey(struct agent *agent);
+/* Ready for a snapshot, after a poll. */
+struct live_stats *agent_live_stats(struct agent *agent);
 
 /* Exports all that the agent holds. With `hand_over`, the programs count on for the next one. */
 int agent_stop(struct agent *agent, bool hand_over, struct error *error);

@@ -8,7 +8,7 @@
 #define BEHIND_OCTETS (2UL << 20) /* of datagrams that wait */
 #define LAST_WORK_NS (2 * NS_PER_SECOND)
 
-/* The census costs as much as all the rest, and no record may be lost for its sake. */
+/* What `top` needs costs as much as all the rest, and no record may be lost for its sake. */
 static bool is_behind(const struct collector *collector)
 {
 	return QUEUE_POOL - collector->receiver.senders.queue_pool > BEHIND_OCTETS;
@@ -19,12 +19,12 @@ static void take_record(void *context, struct flow_record *record)
 	struct collector *collector = context;
 
 	if (is_behind(collector)) {
-		survey_add_to_totals(&collector->survey, record);
+		live_stats_add_to_totals(&collector->live_stats, record);
 		collector->records_not_in_top++;
 	} else {
-		survey_add_received(&collector->survey, record);
+		live_stats_add_received(&collector->live_stats, record);
 	}
-	shortfall_add(&collector->shortfall, record);
+	missing_fields_add(&collector->missing_fields, record);
 	/* nfcapd reads a rate from options records only. Each change of it ends a batch. */
 	if (collector->exports_ipfix)
 		exporter_set_sample(collector->exporter, record_origin(record)->sample);
@@ -58,9 +58,9 @@ void collector_start(struct collector *collector)
 {
 	collector->exporter = exporter_start(collector->settings, true);
 	note_targets(collector);
-	survey_start(&collector->survey,
-		     (struct survey_scope){ collector->settings, &collector->no_names },
-		     monotonic_ns());
+	live_stats_start(&collector->live_stats,
+			 (struct live_stats_scope){ collector->settings, &collector->no_names },
+			 monotonic_ns());
 }
 
 bool collector_is_congested(struct collector *collector)
@@ -88,12 +88,12 @@ void collector_flush(struct collector *collector)
 void collector_tick(struct collector *collector)
 {
 	receiver_tick(&collector->receiver);
-	survey_expire(&collector->survey, monotonic_ns());
+	live_stats_expire(&collector->live_stats, monotonic_ns());
 	collector_flush(collector);
-	if (!collector->shortfall_logged)
-		collector->shortfall_logged =
-			shortfall_warn_targets(&collector->shortfall, collector->settings);
-	collector->shortfall = (struct shortfall){ 0 };
+	if (!collector->missing_fields_logged)
+		collector->missing_fields_logged = missing_fields_warn_targets(
+			&collector->missing_fields, collector->settings);
+	collector->missing_fields = (struct missing_fields){ 0 };
 }
 
 void collector_catch_up(struct collector *collector)
@@ -107,7 +107,7 @@ void collector_catch_up(struct collector *collector)
 	       !collector_is_congested(collector))
 		receiver_serve(receiver);
 	receiver_settle(receiver);
-	survey_expire(&collector->survey, monotonic_ns());
+	live_stats_expire(&collector->live_stats, monotonic_ns());
 	collector_flush(collector);
 }
 
@@ -127,7 +127,7 @@ int collector_reconfigure(struct collector *collector, struct settings *settings
 	*collector->settings = *settings;
 	*settings = old;
 	note_targets(collector);
-	collector->shortfall_logged = false;
+	collector->missing_fields_logged = false;
 	return 0;
 }
 
@@ -162,5 +162,5 @@ void collector_stop(struct collector *collector)
 		exporter_finish(collector->exporter);
 		log_totals(&collector->receiver);
 	}
-	survey_free(&collector->survey);
+	live_stats_free(&collector->live_stats);
 }

@@ -1,8 +1,8 @@
 /* The way from exporters on the network to the targets. */
 #pragma once
 
-#include "analysis/shortfall.h"
-#include "analysis/survey.h"
+#include "analysis/live_stats.h"
+#include "analysis/missing_fields.h"
 #include "collect/receiver.h"
 #include "export/exporter.h"
 
@@ -13,11 +13,11 @@ struct collector {
 	u32 queue_sizes[MAX_TARGETS];
 	bool exports_ipfix;
 	bool has_unsent; /* records since the last flush */
-	struct survey survey;
+	struct live_stats live_stats;
 	u64 records_not_in_top;
 	struct interface_names no_names; /* each record has its own */
-	struct shortfall shortfall; /* since the last tick */
-	bool shortfall_logged;
+	struct missing_fields missing_fields; /* since the last tick */
+	bool missing_fields_logged;
 	u64 started_ns; /* on CLOCK_BOOTTIME */
 	u64 clients_dropped; /* by the control and metrics servers */
 };

@@ -14,7 +14,7 @@
 struct summary {
 	const struct settings *settings;
 	struct filter *filter;
-	struct census *census;
+	struct flow_stats *stats;
 	struct timeline *timeline; /* these two only for a report */
 	struct chain_lengths lengths;
 };
@@ -85,9 +85,9 @@ struct summary *summary_new(const struct settings *settings)
 	summary = allocate(1, sizeof(*summary));
 	summary->settings = settings;
 	filter_compile(&summary->filter, settings->export.filter, &(struct error){ 0 });
-	summary->census = census_new(true);
-	summary->census->filtered = summary->filter;
-	summary->census->own_sample = settings->sample;
+	summary->stats = flow_stats_new(true);
+	summary->stats->filtered = summary->filter;
+	summary->stats->own_sample = settings->sample;
 	if (settings->report_path[0])
 		summary->timeline = allocate(1, sizeof(*summary->timeline));
 	return summary;
@@ -98,7 +98,7 @@ void summary_free(struct summary *summary)
 	if (!summary)
 		return;
 	filter_free(&summary->filter);
-	census_free(&summary->census);
+	flow_stats_free(&summary->stats);
 	free(summary->timeline);
 	free(summary);
 }
@@ -106,16 +106,16 @@ void summary_free(struct summary *summary)
 void summary_add(struct summary *summary, const struct flow_record *record,
 		 const struct interface_names *interfaces)
 {
-	struct census *census = summary->census;
-	struct trait_list list;
+	struct flow_stats *stats = summary->stats;
+	struct subject_list list;
 
 	if (!filter_matches(summary->filter, record, interfaces))
 		return;
-	list_traits(&census->catalog, record, &list);
-	census_add_listed(census, record, &list);
+	list_subjects(&stats->catalog, record, &list);
+	flow_stats_add_listed(stats, record, &list);
 	if (!summary->timeline)
 		return;
-	timeline_add(summary->timeline, &record->flow, &list, census_sample_of(census, record));
+	timeline_add(summary->timeline, &record->flow, &list, flow_stats_sample_of(stats, record));
 	chain_lengths_add(&summary->lengths, record);
 }
 
@@ -137,18 +137,18 @@ int summary_finish(const struct summary *summary, const struct interface_names *
 {
 	const struct settings *settings = summary->settings;
 	const struct findings findings = { &settings->operands, settings->export.filter,
-					   summary->census,	summary->timeline,
+					   summary->stats,	summary->timeline,
 					   &summary->lengths,	interfaces };
 	AUTO_TEXT(html);
 
 	if (settings->summary)
-		format_census(page, summary->census, interfaces, columns, CENSUS_UNLIMITED_ROWS);
+		format_text_page(page, summary->stats, interfaces, columns, PAGE_UNLIMITED_ROWS);
 	if (!summary->timeline)
 		return 0;
 	if (is_standard(settings->report_path)) {
-		format_report(page, &findings);
+		format_web_page(page, &findings);
 		return 0;
 	}
-	format_report(&html, &findings);
+	format_web_page(&html, &findings);
 	return write_file(settings->report_path, &html, error);
 }

@@ -1,6 +1,6 @@
 #include <string.h>
 
-#include "analysis/shares.h"
+#include "analysis/rows.h"
 #include "report/chart.h"
 #include "report/html.h"
 #include "report/sections.h"
@@ -87,7 +87,7 @@ void add_traffic_section(struct text *out, const struct findings *findings)
 		return;
 	}
 	text_add(out, "<p>Each record is spread evenly from its first packet to its last");
-	text_add(out, findings->census->highest_sample > 1 ?
+	text_add(out, findings->stats->highest_sample > 1 ?
 			      ", and multiplied by its sampling interval." :
 			      ".");
 	if (timeline->untimed_records) {
@@ -102,22 +102,22 @@ void add_traffic_section(struct text *out, const struct findings *findings)
 	add_traffic_table(out, timeline);
 }
 
-static void add_card(struct text *out, const struct findings *findings, const struct trait_row *row,
-		     enum trait base)
+static void add_card(struct text *out, const struct findings *findings,
+		     const struct subject_row *row, enum subject base)
 {
 	const struct timeline *timeline = findings->timeline;
-	const u64 *flows = findings->census->flows;
+	const u64 *flows = findings->stats->flows;
 	double of[TIMELINE_STEPS];
 	struct curve curve = { 0 };
 	AUTO_TEXT(label);
 
 	html_add_text(&label, row->name.data);
 	text_printf(out, "<figure><figcaption><b>%s</b><span>", label.data);
-	html_add_percentage(out, (double)flows[row->trait], (double)flows[base]);
+	html_add_percentage(out, (double)flows[row->subject], (double)flows[base]);
 	text_add(out, " · ");
-	html_add_count(out, flows[row->trait]);
+	html_add_count(out, flows[row->subject]);
 	text_add(out, "</span></figcaption>");
-	timeline_active(timeline, row->trait, curve.values);
+	timeline_active(timeline, row->subject, curve.values);
 	timeline_active(timeline, base, of);
 	for (size_t place = 0; place < timeline_length(timeline); place++)
 		curve.values[place] *= 100 / MAX(of[place], 1);
@@ -127,8 +127,8 @@ static void add_card(struct text *out, const struct findings *findings, const st
 	text_add(out, "</figure>\n");
 }
 
-static void add_rarer(struct text *out, const struct trait_rows *list, const u64 *flows,
-		      enum trait base)
+static void add_rarer(struct text *out, const struct subject_rows *list, const u64 *flows,
+		      enum subject base)
 {
 	text_printf(out,
 		    "<details><summary>%zu more</summary><div class=\"scroll\"><table><thead><tr>"
@@ -139,9 +139,9 @@ static void add_rarer(struct text *out, const struct trait_rows *list, const u64
 		text_add(out, "<tr><td>");
 		html_add_text(out, list->rows[i].name.data);
 		text_add(out, "</td><td class=\"n\">");
-		html_add_percentage(out, (double)flows[list->rows[i].trait], (double)flows[base]);
+		html_add_percentage(out, (double)flows[list->rows[i].subject], (double)flows[base]);
 		text_add(out, "</td><td class=\"n\">");
-		html_add_count(out, flows[list->rows[i].trait]);
+		html_add_count(out, flows[list->rows[i].subject]);
 		text_add(out, "</td></tr>\n");
 	}
 	text_add(out, "</tbody></table></div></details>\n");
@@ -152,10 +152,10 @@ static void add_topic(struct text *out, const struct findings *findings, enum to
 	static const char *const titles[] = { "Extension headers", "Header chains", "TCP options",
 					      "UDP options" };
 	const struct topic_entry *entry = &topics[topic];
-	const u64 *flows = findings->census->flows;
+	const u64 *flows = findings->stats->flows;
 	AUTO_ROWS(list);
 
-	list_shares(&list, findings->census, topic);
+	list_shares(&list, findings->stats, topic);
 	text_printf(out, "<article><h3>%s <small>of ", titles[topic]);
 	html_add_count(out, flows[entry->base]);
 	text_printf(out, " %s flows</small></h3>\n", entry->base_name);
@@ -207,7 +207,7 @@ void add_lengths_section(struct text *out, const struct findings *findings)
 	const struct chain_lengths *lengths = findings->lengths;
 
 	if (memcmp(lengths, &none, sizeof(none)) == 0) {
-		html_add_empty(out, findings->census->flows[TRAIT_UNTOLD_CHAIN] ?
+		html_add_empty(out, findings->stats->flows[SUBJECT_UNTOLD_CHAIN] ?
 					    "The records do not list their chains. ipfixmeter "
 					    "exports them with <code>--ipv6-eh chains</code>." :
 					    "No flow had an extension header.");

@@ -3,7 +3,7 @@
 #include <string.h>
 #include <time.h>
 
-#include "analysis/shares.h"
+#include "analysis/rows.h"
 
 void html_add_text(struct text *out, const char *string)
 {

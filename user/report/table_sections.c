@@ -1,6 +1,6 @@
 #include <stdlib.h>
 
-#include "analysis/shares.h"
+#include "analysis/rows.h"
 #include "record/drop_reasons.h"
 #include "record/names.h"
 #include "report/html.h"
@@ -12,12 +12,12 @@
 #define MOST_DROPPED_ROWS 10
 
 /* The leading reasons of all drops each have a colour, and the rest share one. */
-static unsigned int colour_of(const struct balance *balances, u32 reason)
+static unsigned int colour_of(const struct drop_rate *drop_rates, u32 reason)
 {
 	static const unsigned int colours[LEADING_REASONS + 1] = { 2, 0, 4, 3, 5 };
 	size_t place = 0;
 
-	while (place < LEADING_REASONS && balances[TRAIT_ANY].leading[place].reason != reason)
+	while (place < LEADING_REASONS && drop_rates[SUBJECT_ANY].leading[place].reason != reason)
 		place++;
 	return colours[place];
 }
@@ -28,23 +28,23 @@ struct portion {
 	double dropped;
 };
 
-/* The leading reasons of a trait, and then the others as one. Returns how many. */
-static size_t list_portions(const struct balance *balances, enum trait trait,
+/* The leading reasons of a subject, and then the others as one. Returns how many. */
+static size_t list_portions(const struct drop_rate *drop_rates, enum subject subject,
 			    struct portion portions[LEADING_REASONS + 1])
 {
-	const struct reason_count *leading = balances[trait].leading;
-	double rest = balances[trait].dropped;
+	const struct reason_count *leading = drop_rates[subject].leading;
+	double rest = drop_rates[subject].dropped;
 	size_t count = 0;
 
 	for (; count < LEADING_REASONS && leading[count].reason; count++) {
 		portions[count] = (struct portion){ drop_reason_name(leading[count].reason),
-						    colour_of(balances, leading[count].reason),
+						    colour_of(drop_rates, leading[count].reason),
 						    leading[count].dropped };
 		rest -= leading[count].dropped;
 	}
 	if (rest >= 1)
 		portions[count++] =
-			(struct portion){ "others", colour_of(balances, MAX_DROP_REASONS), rest };
+			(struct portion){ "others", colour_of(drop_rates, MAX_DROP_REASONS), rest };
 	return count;
 }
 
@@ -62,16 +62,16 @@ static void add_key(struct text *out, const struct portion *portion)
 	text_add(out, "</span> ");
 }
 
-static void add_reasons(struct text *out, const struct balance *balances, enum trait trait)
+static void add_reasons(struct text *out, const struct drop_rate *drop_rates, enum subject subject)
 {
 	struct portion portions[LEADING_REASONS + 1];
-	size_t count = list_portions(balances, trait, portions);
+	size_t count = list_portions(drop_rates, subject, portions);
 	double x = 0;
 
 	text_add(out, "<td class=\"bar\"><svg width=\"100%\" height=\"12\">"
 		      "<rect class=\"rest\" width=\"100%\" height=\"12\"/>");
 	for (size_t i = 0; i < count; i++) {
-		double width = 100 * portions[i].dropped / balances[trait].packets;
+		double width = 100 * portions[i].dropped / drop_rates[subject].packets;
 
 		text_printf(
 			out,
@@ -83,15 +83,15 @@ static void add_reasons(struct text *out, const struct balance *balances, enum t
 	}
 	text_add(out, "</svg></td><td class=\"why\">");
 	for (size_t i = 0; i < count; i++)
-		if (!i || portions[i].dropped >= SPELT_PORTION * balances[trait].dropped)
+		if (!i || portions[i].dropped >= SPELT_PORTION * drop_rates[subject].dropped)
 			add_key(out, &portions[i]);
 	text_add(out, "</td>");
 }
 
-static void add_legend(struct text *out, const struct balance *balances)
+static void add_legend(struct text *out, const struct drop_rate *drop_rates)
 {
 	struct portion portions[LEADING_REASONS + 1];
-	size_t count = list_portions(balances, TRAIT_ANY, portions);
+	size_t count = list_portions(drop_rates, SUBJECT_ANY, portions);
 
 	text_add(out, "<p class=\"why\">");
 	for (size_t i = 0; i < count; i++)
@@ -99,41 +99,42 @@ static void add_legend(struct text *out, const struct balance *balances)
 	text_add(out, "</p>\n");
 }
 
-static void add_loss(struct text *out, const struct balance *balances, const struct trait_row *row)
+static void add_loss(struct text *out, const struct drop_rate *drop_rates,
+		     const struct subject_row *row)
 {
-	const struct balance *balance = &balances[row->trait];
+	const struct drop_rate *drop_rate = &drop_rates[row->subject];
 
-	text_printf(out, "<tr><td><small>%s</small> ", trait_kind(row->trait));
+	text_printf(out, "<tr><td><small>%s</small> ", subject_kind(row->subject));
 	html_add_text(out, row->name.data);
 	text_add(out, "</td><td class=\"n\"><b>");
-	html_add_percentage(out, balance->dropped, balance->packets);
+	html_add_percentage(out, drop_rate->dropped, drop_rate->packets);
 	text_add(out, "</b></td><td class=\"n\">");
-	html_add_count(out, whole_packets(balance->dropped));
+	html_add_count(out, whole_packets(drop_rate->dropped));
 	text_add(out, " of ");
-	html_add_count(out, whole_packets(balance->packets));
+	html_add_count(out, whole_packets(drop_rate->packets));
 	text_add(out, "</td>");
-	add_reasons(out, balances, row->trait);
+	add_reasons(out, drop_rates, row->subject);
 	text_add(out, "</tr>\n");
 }
 
-static void add_losses(struct text *out, const struct balance *balances,
-		       const struct trait_row *rows, size_t count)
+static void add_losses(struct text *out, const struct drop_rate *drop_rates,
+		       const struct subject_row *rows, size_t count)
 {
 	text_add(out, "<table class=\"stack losses\"><thead><tr><th>Packets with</th>"
 		      "<th class=\"n\">Dropped</th><th class=\"n\">Packets</th>"
 		      "<th>0 to 100%</th><th>Leading reasons</th></tr></thead><tbody>\n");
 	for (size_t i = 0; i < count; i++)
-		add_loss(out, balances, &rows[i]);
+		add_loss(out, drop_rates, &rows[i]);
 	text_add(out, "</tbody></table>\n");
 }
 
 void add_drops_section(struct text *out, const struct findings *findings)
 {
-	const struct census *census = findings->census;
-	AUTO_FREE struct balance *balances = census_balance(census);
+	const struct flow_stats *stats = findings->stats;
+	AUTO_FREE struct drop_rate *drop_rates = flow_stats_drop_rates(stats);
 	AUTO_ROWS(list);
 
-	list_losses(&list, census, balances);
+	list_losses(&list, stats, drop_rates);
 	if (!list.count) {
 		html_add_empty(out, "The input has no drop records. "
 				    "<code>ipfixmeter run --drops</code> makes them.");
@@ -141,19 +142,19 @@ void add_drops_section(struct text *out, const struct findings *findings)
 	}
 	text_add(out, "<p>A forwarded packet counts once at each exporter. What is not listed "
 		      "lost no packet.");
-	if (census->lowest_sample != census->highest_sample)
+	if (stats->lowest_sample != stats->highest_sample)
 		text_add(out, " The records differ in sampling interval, so each is multiplied "
 			      "by its own.");
-	if (ledger_overflowed(census->ledger))
+	if (drop_stats_overflowed(stats->drop_stats))
 		text_add(out, " There are too many interfaces to keep apart, so the shares are "
 			      "approximate.");
 	text_add(out, "</p>\n");
-	add_legend(out, balances);
-	add_losses(out, balances, list.rows, MIN(list.count, OPEN_LOSS_ROWS));
+	add_legend(out, drop_rates);
+	add_losses(out, drop_rates, list.rows, MIN(list.count, OPEN_LOSS_ROWS));
 	if (list.count <= OPEN_LOSS_ROWS)
 		return;
 	text_printf(out, "<details><summary>%zu more</summary>", list.count - OPEN_LOSS_ROWS);
-	add_losses(out, balances, list.rows + OPEN_LOSS_ROWS, list.count - OPEN_LOSS_ROWS);
+	add_losses(out, drop_rates, list.rows + OPEN_LOSS_ROWS, list.count - OPEN_LOSS_ROWS);
 	text_add(out, "</details>\n");
 }
 
@@ -169,12 +170,12 @@ static void add_cell(struct text *out, const char *attributes, struct text *cont
 static void add_flow(struct text *out, const struct findings *findings,
 		     const struct ranked_flow *flow)
 {
-	const struct catalog *catalog = &findings->census->catalog;
+	const struct catalog *catalog = &findings->stats->catalog;
 	AUTO_TEXT(cell);
 
 	text_add(out, "<tr>");
 	if (flow->exporter)
-		add_trait_name(&cell, catalog, flow->exporter);
+		add_subject_name(&cell, catalog, flow->exporter);
 	if (catalog->exporter_count)
 		add_cell(out, "", &cell);
 	add_ranked_interface(&cell, flow, findings->interfaces);
@@ -198,9 +199,9 @@ static void add_flow(struct text *out, const struct findings *findings,
 
 static void add_ranking(struct text *out, const struct findings *findings, bool of_drops)
 {
-	const struct census *census = findings->census;
+	const struct flow_stats *stats = findings->stats;
 	const struct ranked_flow *flows[RANKING_SIZE];
-	size_t count = ranking_list(of_drops ? &census->most_dropped : &census->largest, flows);
+	size_t count = ranking_list(of_drops ? &stats->most_dropped : &stats->largest, flows);
 
 	if (!count)
 		return;
@@ -209,7 +210,7 @@ static void add_ranking(struct text *out, const struct findings *findings, bool 
 		    "<th>Protocol</th><th>Source</th><th>Destination</th>%s"
 		    "<th class=\"n\">Packets</th><th class=\"n\">Octets</th></tr></thead><tbody>\n",
 		    of_drops ? "<h3>Those that lost the most octets</h3>" : "",
-		    census->catalog.exporter_count ? "<th>Exporter</th>" : "",
+		    stats->catalog.exporter_count ? "<th>Exporter</th>" : "",
 		    of_drops ? "<th>Reason</th>" : "");
 	for (size_t i = 0; i < MIN(count, of_drops ? MOST_DROPPED_ROWS : LARGEST_ROWS); i++)
 		add_flow(out, findings, flows[i]);
@@ -218,9 +219,9 @@ static void add_ranking(struct text *out, const struct findings *findings, bool 
 
 void add_flows_section(struct text *out, const struct findings *findings)
 {
-	if (findings->census->flows[TRAIT_ANY])
+	if (findings->stats->flows[SUBJECT_ANY])
 		text_printf(out, "<p>By octets, each summed over its records.%s</p>\n",
-			    findings->census->largest.overflowed ?
+			    findings->stats->largest.overflowed ?
 				    " Among so many flows, a sum can lack those from while the "
 				    "flow was small." :
 				    "");

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "analysis/shares.h"
+#include "analysis/rows.h"
 #include "record/drop_reasons.h"
 #include "record/names.h"
 
@@ -16,12 +16,12 @@ enum part { PART_SHARES, PART_LOSSES, PART_FLOWS, PARTS };
 
 struct page {
 	struct text *out;
-	const struct census *census;
+	const struct flow_stats *stats;
 	const struct interface_names *interfaces;
 	size_t columns;
 	size_t rows[PARTS];
-	struct balance *balances;
-	struct trait_rows shares[TOPICS], losses;
+	struct drop_rate *drop_rates;
+	struct subject_rows shares[TOPICS], losses;
 	bool lists_drops; /* in the place of flows, when there are only those */
 	size_t flow_count;
 	const struct ranked_flow *flows[RANKING_SIZE];
@@ -69,7 +69,7 @@ static void add_share(struct text *out, double part, double whole, bool with_ten
 	text_printf(out, "%5s", share.data);
 }
 
-static bool is_row_for_the_rest(const struct trait_rows *list, size_t row, size_t row_count)
+static bool is_row_for_the_rest(const struct subject_rows *list, size_t row, size_t row_count)
 {
 	return row == row_count - 1 && list->count > row_count;
 }
@@ -79,8 +79,8 @@ static void spell_share_cell(struct text *cell, const struct page *page, enum to
 			     size_t line)
 {
 	static const char *const titles[] = { "HEADERS", "CHAINS", "TCP OPTIONS", "UDP OPTIONS" };
-	const struct trait_rows *list = &page->shares[topic];
-	const u64 *flows = page->census->flows;
+	const struct subject_rows *list = &page->shares[topic];
+	const u64 *flows = page->stats->flows;
 	size_t row = line - 2;
 
 	if (line == 0) {
@@ -92,7 +92,7 @@ static void spell_share_cell(struct text *cell, const struct page *page, enum to
 	} else if (is_row_for_the_rest(list, row, page->rows[PART_SHARES])) {
 		text_printf(cell, "+%zu more", list->count - row);
 	} else if (row < list->count) {
-		add_share(cell, (double)flows[list->rows[row].trait],
+		add_share(cell, (double)flows[list->rows[row].subject],
 			  (double)flows[topics[topic].base], true);
 		text_printf(cell, " %s", list->rows[row].name.data);
 	} else if (row == 0) {
@@ -143,7 +143,7 @@ static void spell_flow(struct text *cell, const struct page *page, size_t row,
 	else if (column != EXPORTER)
 		add_endpoint(cell, &flow->key, column == SOURCE);
 	else if (flow->exporter)
-		add_trait_name(cell, &page->census->catalog, flow->exporter);
+		add_subject_name(cell, &page->stats->catalog, flow->exporter);
 }
 
 static size_t exporter_width(const struct page *page)
@@ -205,40 +205,40 @@ static void add_flows(const struct page *page)
 #define DROPPED_WIDTH sizeof("<0.1% dropped ")
 #define COUNTS_WIDTH sizeof("1234 of 1234")
 
-static void add_loss(const struct page *page, const struct trait_row *row, size_t name_width,
+static void add_loss(const struct page *page, const struct subject_row *row, size_t name_width,
 		     size_t reason_width)
 {
-	const struct balance *balance = &page->balances[row->trait];
+	const struct drop_rate *drop_rate = &page->drop_rates[row->subject];
 	struct text *out = page->out;
 
-	add_cell(out, trait_kind(row->trait), KIND_WIDTH);
+	add_cell(out, subject_kind(row->subject), KIND_WIDTH);
 	add_cell(out, row->name.data, name_width);
-	add_share(out, balance->dropped, balance->packets, false);
+	add_share(out, drop_rate->dropped, drop_rate->packets, false);
 	text_add(out, " dropped  ");
-	add_cell(out, drop_reason_name(balance->leading[0].reason), reason_width);
-	add_right_aligned(out, whole_packets(balance->dropped), 5);
+	add_cell(out, drop_reason_name(drop_rate->leading[0].reason), reason_width);
+	add_right_aligned(out, whole_packets(drop_rate->dropped), 5);
 	text_add(out, " of ");
-	text_add_rounded(out, whole_packets(balance->packets));
+	text_add_rounded(out, whole_packets(drop_rate->packets));
 	end_line(out);
 }
 
-static void spell_period(struct text *out, const struct census *census)
+static void spell_period(struct text *out, const struct flow_stats *stats)
 {
-	if (census->ledger_span_ns)
+	if (stats->drop_stats_span_ns)
 		text_printf(out, ", LAST %llu s",
-			    (census->ledger_span_ns + NS_PER_SECOND - 1) / NS_PER_SECOND);
+			    (stats->drop_stats_span_ns + NS_PER_SECOND - 1) / NS_PER_SECOND);
 }
 
 static void add_losses(const struct page *page)
 {
-	const struct trait_rows *list = &page->losses;
+	const struct subject_rows *list = &page->losses;
 	size_t room = page->columns - KIND_WIDTH - DROPPED_WIDTH - COUNTS_WIDTH - 3;
 	size_t name_width = strlen("no header"), reason_width = strlen("LEADING REASON");
 	size_t row_count = page->rows[PART_LOSSES];
 	AUTO_TEXT(title);
 
 	for (size_t i = 0; i < row_count; i++) {
-		u32 reason = page->balances[list->rows[i].trait].leading[0].reason;
+		u32 reason = page->drop_rates[list->rows[i].subject].leading[0].reason;
 
 		name_width = MAX(name_width, characters_in(list->rows[i].name.data));
 		reason_width = MAX(reason_width, strlen(drop_reason_name(reason)));
@@ -246,7 +246,7 @@ static void add_losses(const struct page *page)
 	while (name_width + reason_width > room)
 		--*(name_width > reason_width ? &name_width : &reason_width);
 	text_add(&title, "DROPS");
-	spell_period(&title, page->census);
+	spell_period(&title, page->stats);
 	text_add(page->out, "\n");
 	if (!list->count) {
 		text_printf(page->out, "%s: none\n", title.data);
@@ -265,18 +265,18 @@ static void add_losses(const struct page *page)
 
 static void add_totals(const struct page *page)
 {
-	const struct census *census = page->census;
-	size_t exporters = census->catalog.exporter_count;
+	const struct flow_stats *stats = page->stats;
+	size_t exporters = stats->catalog.exporter_count;
 	AUTO_TEXT(line);
 
-	text_printf(&line, "%llu flows, %llu packets, %llu octets", census->flows[TRAIT_ANY],
-		    census->packets, census->octets);
+	text_printf(&line, "%llu flows, %llu packets, %llu octets", stats->flows[SUBJECT_ANY],
+		    stats->packets, stats->octets);
 	if (exporters)
 		text_printf(&line, ", %zu%s exporter%s", exporters,
-			    census->flows[TRAIT_UNLISTED_EXPORTER] ? "+" : "",
+			    stats->flows[SUBJECT_UNLISTED_EXPORTER] ? "+" : "",
 			    exporters > 1 ? "s" : "");
-	text_add(&line, census->highest_sample > 1 ? ", sampled" : "");
-	text_add(&line, census->filtered ? ", filtered" : "");
+	text_add(&line, stats->highest_sample > 1 ? ", sampled" : "");
+	text_add(&line, stats->filtered ? ", filtered" : "");
 	add_cell(page->out, line.data, page->columns);
 	end_line(page->out);
 }
@@ -291,7 +291,7 @@ static void share_out_rows(struct page *page, size_t rows, bool shows_losses)
 
 	for (enum topic topic = 0; topic < TOPICS; topic++)
 		wanted[PART_SHARES] = MAX(wanted[PART_SHARES], page->shares[topic].count);
-	if (rows == CENSUS_UNLIMITED_ROWS) {
+	if (rows == PAGE_UNLIMITED_ROWS) {
 		wanted[PART_FLOWS] = MIN(page->flow_count, UNLIMITED_FLOW_ROWS);
 		memcpy(page->rows, wanted, sizeof(wanted));
 		return;
@@ -309,26 +309,26 @@ static void share_out_rows(struct page *page, size_t rows, bool shows_losses)
 static void page_free(struct page *page)
 {
 	for (enum topic topic = 0; topic < TOPICS; topic++)
-		trait_rows_free(&page->shares[topic]);
-	trait_rows_free(&page->losses);
-	free(page->balances);
+		subject_rows_free(&page->shares[topic]);
+	subject_rows_free(&page->losses);
+	free(page->drop_rates);
 }
 
-void format_census(struct text *out, const struct census *census,
-		   const struct interface_names *interfaces, size_t columns, size_t rows)
+void format_text_page(struct text *out, const struct flow_stats *stats,
+		      const struct interface_names *interfaces, size_t columns, size_t rows)
 {
 	CLEANUP(page_free)
-	struct page page = { out, census, interfaces, MAX(columns, CENSUS_MIN_COLUMNS),
-			     .balances = census_balance(census) };
+	struct page page = { out, stats, interfaces, MAX(columns, PAGE_MIN_COLUMNS),
+			     .drop_rates = flow_stats_drop_rates(stats) };
 	bool shows_losses;
 
 	for (enum topic topic = 0; topic < TOPICS; topic++)
-		list_shares(&page.shares[topic], census, topic);
-	list_losses(&page.losses, census, page.balances);
-	shows_losses = page.losses.count || census->expects_drops;
-	page.lists_drops = page.losses.count && !census->flows[TRAIT_ANY];
-	page.flow_count = ranking_list(page.lists_drops ? &census->most_dropped : &census->largest,
-				       page.flows);
+		list_shares(&page.shares[topic], stats, topic);
+	list_losses(&page.losses, stats, page.drop_rates);
+	shows_losses = page.losses.count || stats->expects_drops;
+	page.lists_drops = page.losses.count && !stats->flows[SUBJECT_ANY];
+	page.flow_count =
+		ranking_list(page.lists_drops ? &stats->most_dropped : &stats->largest, page.flows);
 	share_out_rows(&page, rows, shows_losses);
 
 	add_totals(&page);

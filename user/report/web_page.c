@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "analysis/shares.h"
+#include "analysis/rows.h"
 #include "report/html.h"
 #include "report/sections.h"
 
@@ -48,7 +48,7 @@ static void add_heading(struct text *out, const struct findings *findings)
 		html_add_text(out, findings->filter);
 		text_add(out, "</code>");
 	}
-	if (findings->census->highest_sample > 1)
+	if (findings->stats->highest_sample > 1)
 		text_add(out,
 			 " · sampled: counts are of the samples, unless a section says otherwise");
 	text_add(out, "</p>\n");
@@ -66,14 +66,14 @@ static void add_tile(struct text *out, const char *name, u64 count)
 	text_add(out, "</dd></div>");
 }
 
-static void add_tiles(struct text *out, const struct census *census, const struct balance *all)
+static void add_tiles(struct text *out, const struct flow_stats *stats, const struct drop_rate *all)
 {
 	text_add(out, "<dl>");
-	add_tile(out, "Flow records", census->flows[TRAIT_ANY]);
-	add_tile(out, "Packets", census->packets);
-	add_tile(out, "Octets", census->octets);
-	if (census->catalog.exporter_count)
-		add_tile(out, "Exporters", census->catalog.exporter_count);
+	add_tile(out, "Flow records", stats->flows[SUBJECT_ANY]);
+	add_tile(out, "Packets", stats->packets);
+	add_tile(out, "Octets", stats->octets);
+	if (stats->catalog.exporter_count)
+		add_tile(out, "Exporters", stats->catalog.exporter_count);
 	if (all->dropped > 0) {
 		text_add(out, "<div><dt>Dropped</dt><dd>");
 		html_add_percentage(out, all->dropped, all->packets);
@@ -82,7 +82,7 @@ static void add_tiles(struct text *out, const struct census *census, const struc
 	text_add(out, "</dl>");
 }
 
-void format_report(struct text *out, const struct findings *findings)
+void format_web_page(struct text *out, const struct findings *findings)
 {
 	static const struct {
 		const char *id, *title;
@@ -94,13 +94,13 @@ void format_report(struct text *out, const struct findings *findings)
 		{ "lengths", "Chain lengths", add_lengths_section },
 		{ "flows", "Largest flows", add_flows_section },
 	};
-	AUTO_FREE struct balance *balances = census_balance(findings->census);
-	bool any = findings->census->flows[TRAIT_ANY] || balances[TRAIT_ANY].dropped > 0;
+	AUTO_FREE struct drop_rate *drop_rates = flow_stats_drop_rates(findings->stats);
+	bool any = findings->stats->flows[SUBJECT_ANY] || drop_rates[SUBJECT_ANY].dropped > 0;
 
 	add_head(out);
 	text_add(out, "<body><header>");
 	add_heading(out, findings);
-	add_tiles(out, findings->census, &balances[TRAIT_ANY]);
+	add_tiles(out, findings->stats, &drop_rates[SUBJECT_ANY]);
 	text_add(out, "</header><main>\n");
 	if (!any)
 		html_add_empty(out, findings->filter[0] ? "No flow matches the filter." :

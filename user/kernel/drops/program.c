@@ -8,7 +8,7 @@
 #include <sys/socket.h>
 #include <sys/stat.h>
 
-#include "kernel/drops/reason_traits.h"
+#include "kernel/drops/reason_flags.h"
 #include "util/log.h"
 #include "util/memory.h"
 
@@ -48,8 +48,8 @@ int drop_program_load(struct programs *programs, struct tracepoint *tracepoint,
 	if (result)
 		return result;
 	for (u32 value = 0; value < REASON_ROOM; value++)
-		settings->reason_traits[value] =
-			reason_traits(tracepoint_reason_name(tracepoint, value));
+		settings->reason_flags[value] =
+			reason_flags(tracepoint_reason_name(tracepoint, value));
 	memcpy(settings->tuple_offsets, tracepoint->tuple_offsets, sizeof(settings->tuple_offsets));
 	settings->has_socket_argument = tracepoint->has_socket_argument;
 	programs->interfaces_fd = interfaces->fd;

@@ -1,15 +1,15 @@
-#include "analysis/shortfall.h"
+#include "analysis/missing_fields.h"
 
 #include "util/log.h"
 
-void shortfall_add(struct shortfall *shortfall, const struct flow_record *record)
+void missing_fields_add(struct missing_fields *missing_fields, const struct flow_record *record)
 {
 	unsigned int views = record_lacks(record, LACKS_EVERY_VIEW);
 
-	shortfall->without_options += !!record_lacks(record, LACKS_OPTIONS);
-	shortfall->without_headers += views == LACKS_EVERY_VIEW;
+	missing_fields->without_options += !!record_lacks(record, LACKS_OPTIONS);
+	missing_fields->without_headers += views == LACKS_EVERY_VIEW;
 	for (enum eh_view view = 0; view < EH_VIEW_OWN && views != LACKS_EVERY_VIEW; view++)
-		shortfall->without_view[view] += !!(views & LACKS_FLAGS_VIEW << view);
+		missing_fields->without_view[view] += !!(views & LACKS_FLAGS_VIEW << view);
 }
 
 static bool is_asked_for(const struct settings *settings, enum eh_view view)
@@ -24,15 +24,17 @@ static bool is_asked_for(const struct settings *settings, enum eh_view view)
 	return false;
 }
 
-bool shortfall_warn_targets(const struct shortfall *shortfall, const struct settings *settings)
+bool missing_fields_warn_targets(const struct missing_fields *missing_fields,
+				 const struct settings *settings)
 {
 	static const char *const names[] = { "flags", "chains", "lengths" };
 	bool any = false;
 
 	for (enum eh_view view = 0; view < EH_VIEW_OWN; view++) {
-		u64 in_another = shortfall->without_view[view];
+		u64 in_another = missing_fields->without_view[view];
 
-		if (!(in_another + shortfall->without_headers) || !is_asked_for(settings, view))
+		if (!(in_another + missing_fields->without_headers) ||
+		    !is_asked_for(settings, view))
 			continue;
 		any = true;
 		if (in_another)
@@ -40,28 +42,28 @@ bool shortfall_warn_targets(const struct shortfall *shortfall, const struct sett
 				"%llu records cannot give the %s view, and keep the one they came "
 				"in; export them with ipv6-eh = %s where they are metered",
 				in_another, names[view], names[view]);
-		if (shortfall->without_headers)
+		if (missing_fields->without_headers)
 			log_warning("%llu IPv6 records cannot give the %s view: they came with no "
 				    "elements for extension headers",
-				    shortfall->without_headers, names[view]);
+				    missing_fields->without_headers, names[view]);
 	}
 	return any;
 }
 
-void shortfall_warn_census(const struct shortfall *shortfall)
+void missing_fields_warn_summary(const struct missing_fields *missing_fields)
 {
-	if (shortfall->without_view[EH_VIEW_CHAINS])
+	if (missing_fields->without_view[EH_VIEW_CHAINS])
 		log_warning("the chains leave out %llu records, which are not in the chains view",
-			    shortfall->without_view[EH_VIEW_CHAINS]);
-	if (shortfall->without_view[EH_VIEW_FLAGS])
+			    missing_fields->without_view[EH_VIEW_CHAINS]);
+	if (missing_fields->without_view[EH_VIEW_FLAGS])
 		log_warning(
 			"the headers may fall short for %llu records: their view does not tell a "
 			"first fragment from a later one, or was cut short",
-			shortfall->without_view[EH_VIEW_FLAGS]);
-	if (shortfall->without_headers)
+			missing_fields->without_view[EH_VIEW_FLAGS]);
+	if (missing_fields->without_headers)
 		log_warning("%llu IPv6 records do not tell their extension headers",
-			    shortfall->without_headers);
-	if (shortfall->without_options)
+			    missing_fields->without_headers);
+	if (missing_fields->without_options)
 		log_warning("%llu records do not tell their TCP or UDP options",
-			    shortfall->without_options);
+			    missing_fields->without_options);
 }

@@ -1,11 +1,11 @@
-#include "kernel/drops/reason_traits.h"
+#include "kernel/drops/reason_flags.h"
 
 #include <fnmatch.h>
 
 /* Read off the drop sites of Linux 6.1, 6.12 and 7.3. */
 static const struct {
 	const char *pattern;
-	u16 traits;
+	u16 flags;
 } reasons[] = {
 	{ "NOT_SPECIFIED", REASON_UNSPECIFIED | REASON_SOCKET_CLOSING | REASON_NO_TAKER |
 				   REASON_ICMP_HANDLED | REASON_TCP_HANDLED },
@@ -51,10 +51,10 @@ static const struct {
 	{ "TCP_ABORT_ON_DATA", REASON_TCP_PROBE },
 };
 
-u16 reason_traits(const char *name)
+u16 reason_flags(const char *name)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(reasons); i++)
 		if (fnmatch(reasons[i].pattern, name, 0) == 0)
-			return reasons[i].traits;
+			return reasons[i].flags;
 	return 0;
 }

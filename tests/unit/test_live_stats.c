@@ -1,5 +1,5 @@
-/* The census over time, and at its bounds. */
-#include "analysis/survey.h"
+/* The statistics of `top` over time, and at their bounds. */
+#include "analysis/live_stats.h"
 #include "report/text_page.h"
 #include "support/testing.h"
 
@@ -11,12 +11,12 @@ static struct {
 	struct interface_names interfaces;
 	struct flow_cache *cache, *drop_cache;
 	struct tally tally;
-	struct survey survey;
+	struct live_stats live_stats;
 } run;
 
 static void note_ended(void *context UNUSED, struct flow_record *record)
 {
-	survey_add_ended(&run.survey, record);
+	live_stats_add_ended(&run.live_stats, record);
 	flow_details_free(record->details);
 }
 
@@ -34,15 +34,15 @@ static void begin(bool meters)
 	run.settings.drops = run.settings.sample = 1;
 	run.cache = meters ? new_cache() : NULL;
 	run.drop_cache = meters ? new_cache() : NULL;
-	survey_start(
-		&run.survey,
-		(struct survey_scope){ &run.settings, &run.interfaces, run.cache, run.drop_cache },
-		START);
+	live_stats_start(&run.live_stats,
+			 (struct live_stats_scope){ &run.settings, &run.interfaces, run.cache,
+						    run.drop_cache },
+			 START);
 }
 
 static void end(void)
 {
-	survey_free(&run.survey);
+	live_stats_free(&run.live_stats);
 	flow_cache_free(run.cache);
 	flow_cache_free(run.drop_cache);
 }
@@ -63,19 +63,19 @@ static void meter(struct flow_cache *cache, u64 packets, const char *reason, u64
 	flow_cache_add(cache, &part, flow_cache_hash(cache, &part.key));
 }
 
-static struct balance balance_of_all(const struct census *census)
+static struct drop_rate drop_rate_of_all(const struct flow_stats *stats)
 {
-	AUTO_FREE struct balance *balances = census_balance(census);
+	AUTO_FREE struct drop_rate *drop_rates = flow_stats_drop_rates(stats);
 
-	return balances[TRAIT_ANY];
+	return drop_rates[SUBJECT_ANY];
 }
 
-static struct balance look(const char *filter)
+static struct drop_rate look(const char *filter)
 {
-	CLEANUP(census_free) struct census *census = NULL;
+	CLEANUP(flow_stats_free) struct flow_stats *stats = NULL;
 
-	MUST(survey_census, &run.survey, filter, &census);
-	return balance_of_all(census);
+	MUST(live_stats_snapshot, &run.live_stats, filter, &stats);
+	return drop_rate_of_all(stats);
 }
 
 /* The drops begin in the middle of an ordinary record, so the two kinds never end together. */
@@ -90,7 +90,7 @@ TEST(a_steady_loss_has_a_steady_share)
 		meter(run.cache, 100, NULL, now_ns);
 		if (second >= loss_begins)
 			meter(run.drop_cache, 25, "IP_INHDR", now_ns);
-		survey_expire(&run.survey, now_ns);
+		live_stats_expire(&run.live_stats, now_ns);
 		flow_cache_expire(run.cache, now_ns);
 		flow_cache_expire(run.drop_cache, now_ns);
 		if (second >= loss_begins + 60) {
@@ -110,73 +110,73 @@ TEST(a_new_filter_starts_from_the_last_received_records)
 	struct flow_record record = record_of(2, 1, NULL);
 
 	begin(false);
-	for (size_t i = 0; i < SURVEY_KEPT_RECORDS + 10; i++)
-		survey_add_received(&run.survey, &record);
-	assert_int_equal((u64)look("").packets, SURVEY_KEPT_RECORDS + 10);
-	assert_int_equal((u64)look("udp").packets, SURVEY_KEPT_RECORDS);
+	for (size_t i = 0; i < LIVE_STATS_KEPT_RECORDS + 10; i++)
+		live_stats_add_received(&run.live_stats, &record);
+	assert_int_equal((u64)look("").packets, LIVE_STATS_KEPT_RECORDS + 10);
+	assert_int_equal((u64)look("udp").packets, LIVE_STATS_KEPT_RECORDS);
 	assert_int_equal((u64)look("tcp").packets, 0);
 	for (u64 second = 1; second <= 241; second++)
-		survey_expire(&run.survey, START + second * S);
+		live_stats_expire(&run.live_stats, START + second * S);
 	assert_int_equal((u64)(look("").packets + look("udp").packets), 0);
 	end();
 }
 
-TEST(watches_are_bounded_and_end_when_nobody_asks)
+TEST(views_are_bounded_and_end_when_nobody_asks)
 {
 	struct flow_record record = record_of(2, 7, NULL);
-	struct census *census = NULL;
+	struct flow_stats *stats = NULL;
 	char filter[32];
 
 	begin(false);
-	survey_add_received(&run.survey, &record);
-	for (int port = 1; port < 3 * SURVEY_MAX_WATCHES; port++) {
+	live_stats_add_received(&run.live_stats, &record);
+	for (int port = 1; port < 3 * LIVE_STATS_MAX_VIEWS; port++) {
 		snprintf(filter, sizeof(filter), "not port %d", port);
 		assert_int_equal((u64)look(filter).packets, 7);
 	}
-	assert_true(survey_census(&run.survey, "port", &census, &(struct error){ 0 }) < 0);
-	assert_int_equal(run.survey.watch_count, SURVEY_MAX_WATCHES);
-	survey_expire(&run.survey, START + 6 * S);
-	assert_int_equal(run.survey.watch_count, 1);
+	assert_true(live_stats_snapshot(&run.live_stats, "port", &stats, &(struct error){ 0 }) < 0);
+	assert_int_equal(run.live_stats.view_count, LIVE_STATS_MAX_VIEWS);
+	live_stats_expire(&run.live_stats, START + 6 * S);
+	assert_int_equal(run.live_stats.view_count, 1);
 	assert_int_equal((u64)look("").packets, 7);
 	end();
 }
 
-static void add(struct census *census, u32 ifindex, u64 packets, const char *reason)
+static void add(struct flow_stats *stats, u32 ifindex, u64 packets, const char *reason)
 {
 	struct flow_record record = record_of(ifindex, packets, reason);
 
-	census_add(census, &record);
+	flow_stats_add(stats, &record);
 }
 
-TEST(a_full_ledger_loses_no_packet)
+TEST(a_full_drop_stats_loses_no_packet)
 {
-	CLEANUP(census_free) struct census *census = census_new(true);
+	CLEANUP(flow_stats_free) struct flow_stats *stats = flow_stats_new(true);
 
-	for (u32 ifindex = 2; ifindex < LEDGER_MAX_ENTRIES + 2; ifindex++) {
-		add(census, ifindex, 4, NULL);
-		add(census, ifindex, 1, "NO_SOCKET");
+	for (u32 ifindex = 2; ifindex < DROP_STATS_MAX_ENTRIES + 2; ifindex++) {
+		add(stats, ifindex, 4, NULL);
+		add(stats, ifindex, 1, "NO_SOCKET");
 	}
-	assert_true(ledger_overflowed(census->ledger));
-	assert_int_equal((u64)balance_of_all(census).packets, 4 * LEDGER_MAX_ENTRIES);
-	assert_int_equal((u64)balance_of_all(census).dropped, LEDGER_MAX_ENTRIES);
+	assert_true(drop_stats_overflowed(stats->drop_stats));
+	assert_int_equal((u64)drop_rate_of_all(stats).packets, 4 * DROP_STATS_MAX_ENTRIES);
+	assert_int_equal((u64)drop_rate_of_all(stats).dropped, DROP_STATS_MAX_ENTRIES);
 }
 
 TEST(a_large_flow_is_summed_among_many_small_ones)
 {
-	CLEANUP(census_free) struct census *census = census_new(false);
+	CLEANUP(flow_stats_free) struct flow_stats *stats = flow_stats_new(false);
 	const struct ranked_flow *flows[RANKING_SIZE];
 
 	for (u32 i = 0; i < 100000; i++) {
 		if (i % 1000 < 20)
-			add(census, i % 1000, 10 + i % 1000, NULL);
-		add(census, 1000 + i, 1 + i % 9, NULL);
+			add(stats, i % 1000, 10 + i % 1000, NULL);
+		add(stats, 1000 + i, 1 + i % 9, NULL);
 	}
-	assert_int_equal(ranking_list(&census->largest, flows), RANKING_SIZE);
+	assert_int_equal(ranking_list(&stats->largest, flows), RANKING_SIZE);
 	for (u32 i = 0; i < 20; i++)
 		assert_int_equal(flows[i]->packets, 100 * (29 - i));
 }
 
-static void add_crowd(struct census *census)
+static void add_crowd(struct flow_stats *stats)
 {
 	for (u32 i = 0; i < CATALOG_MAX_EXPORTERS + 5; i++) {
 		struct flow_record record = record_of(i, ~0ULL >> i % 64, NULL);
@@ -194,20 +194,20 @@ static void add_crowd(struct census *census)
 		origin->exporter.address_size = sizeof(origin->exporter.address);
 		memset(origin->interface, '\033', sizeof(origin->interface) - 1);
 		flow_details_add_chain(&record.details, &chain);
-		census_add(census, &record);
+		flow_stats_add(stats, &record);
 		record.flow.key.drop_reason =
 			drop_reason_number("\033[2JA_REASON_OF_THE_GREATEST_SIZE");
-		census_add(census, &record);
+		flow_stats_add(stats, &record);
 		flow_details_free(record.details);
 	}
 }
 
-static void assert_fits(const struct census *census, size_t columns, size_t rows)
+static void assert_fits(const struct flow_stats *stats, size_t columns, size_t rows)
 {
 	size_t lines = 0, characters = 0;
 	AUTO_TEXT(page);
 
-	format_census(&page, census, &run.interfaces, columns, rows);
+	format_text_page(&page, stats, &run.interfaces, columns, rows);
 	for (const char *at = page.data; *at; at++) {
 		characters = *at == '\n' ? 0 : characters + ((*at & 0xc0) != 0x80);
 		lines += *at == '\n';
@@ -219,18 +219,18 @@ static void assert_fits(const struct census *census, size_t columns, size_t rows
 
 TEST(a_crowded_page_fits_any_terminal)
 {
-	CLEANUP(census_free) struct census *census = census_new(true);
+	CLEANUP(flow_stats_free) struct flow_stats *stats = flow_stats_new(true);
 
-	add_crowd(census);
-	assert_int_equal(census->flows[TRAIT_UNLISTED_EXPORTER], 5);
-	assert_int_equal(census->flows[TRAIT_UNLISTED_CHAIN],
+	add_crowd(stats);
+	assert_int_equal(stats->flows[SUBJECT_UNLISTED_EXPORTER], 5);
+	assert_int_equal(stats->flows[SUBJECT_UNLISTED_CHAIN],
 			 CATALOG_MAX_EXPORTERS + 5 - CATALOG_MAX_CHAINS);
-	for (size_t columns = CENSUS_MIN_COLUMNS; columns < 200; columns += 5)
-		assert_fits(census, columns, 11 + columns % 37);
+	for (size_t columns = PAGE_MIN_COLUMNS; columns < 200; columns += 5)
+		assert_fits(stats, columns, 11 + columns % 37);
 }
 
 TEST_MAIN(CASE(a_steady_loss_has_a_steady_share),
 	  CASE(a_new_filter_starts_from_the_last_received_records),
-	  CASE(watches_are_bounded_and_end_when_nobody_asks), CASE(a_full_ledger_loses_no_packet),
+	  CASE(views_are_bounded_and_end_when_nobody_asks), CASE(a_full_drop_stats_loses_no_packet),
 	  CASE(a_large_flow_is_summed_among_many_small_ones),
 	  CASE(a_crowded_page_fits_any_terminal))

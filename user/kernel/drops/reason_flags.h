@@ -3,5 +3,5 @@
 
 #include "drops.h"
 
-/* Bits of enum reason_trait, for a name without its prefix. */
-u16 reason_traits(const char *name);
+/* Bits of enum reason_flag, for a name without its prefix. */
+u16 reason_flags(const char *name);

@@ -1,5 +1,5 @@
 /*
- * How many packets with each trait there were, and how many of them were dropped.
+ * How many packets with each subject there were, and how many of them were dropped.
  *
  * A packet can be in an ingress record, an egress record and a drop record, and must count once.
  * So there is an account for each interface that packets came in by, and one for the host's own.
@@ -8,15 +8,15 @@
  */
 #pragma once
 
-#include "analysis/traits.h"
+#include "analysis/subjects.h"
 
 /* Beyond this, interfaces share an account and reasons count as OTHER. */
-#define LEDGER_MAX_ENTRIES 131072
+#define DROP_STATS_MAX_ENTRIES 131072
 #define LEADING_REASONS 4
 
-struct ledger;
+struct drop_stats;
 
-struct balance {
+struct drop_rate {
 	double packets, dropped;
 	struct reason_count {
 		u32 reason; /* zero if there are no more */
@@ -24,15 +24,15 @@ struct balance {
 	} leading[LEADING_REASONS]; /* most first */
 };
 
-struct ledger *ledger_new(void);
-struct ledger *ledger_copy(const struct ledger *ledger);
-void ledger_free(struct ledger *ledger);
+struct drop_stats *drop_stats_new(void);
+struct drop_stats *drop_stats_copy(const struct drop_stats *drop_stats);
+void drop_stats_free(struct drop_stats *drop_stats);
 
 /* Counts each of the flow's packets `weight` times. A negative weight takes them out. */
-void ledger_add(struct ledger *ledger, const struct flow *flow, const struct trait_list *list,
-		double weight);
+void drop_stats_add(struct drop_stats *drop_stats, const struct flow *flow,
+		    const struct subject_list *list, double weight);
 
-bool ledger_overflowed(const struct ledger *ledger);
+bool drop_stats_overflowed(const struct drop_stats *drop_stats);
 
-/* One for each trait. The caller frees them. */
-struct balance *ledger_balance(const struct ledger *ledger);
+/* One for each subject. The caller frees them. */
+struct drop_rate *drop_stats_rates(const struct drop_stats *drop_stats);

@@ -1,4 +1,4 @@
-#include "analysis/ledger.h"
+#include "analysis/drop_stats.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -16,7 +16,7 @@ enum column { CAME_IN, WENT_OUT, DROPPED_BEFORE_EGRESS, DROPPED_AFTER_EGRESS, CO
 struct entry {
 	union entry_key {
 		struct {
-			u16 trait_plus_one; /* zero: the place is free */
+			u16 subject_plus_one; /* zero: the place is free */
 			u16 exporter;
 			u32 number; /* an interface or a reason */
 		};
@@ -25,80 +25,80 @@ struct entry {
 	double packets[COLUMNS];
 };
 
-struct ledger {
+struct drop_stats {
 	struct entry *entries;
 	size_t size, count;
 	u64 seed;
 	bool overflowed;
 };
 
-struct ledger *ledger_new(void)
+struct drop_stats *drop_stats_new(void)
 {
-	struct ledger *ledger = allocate(1, sizeof(*ledger));
+	struct drop_stats *drop_stats = allocate(1, sizeof(*drop_stats));
 
-	ledger->size = FIRST_SIZE;
-	ledger->entries = allocate(ledger->size, sizeof(struct entry));
-	randomize(&ledger->seed, sizeof(ledger->seed));
-	return ledger;
+	drop_stats->size = FIRST_SIZE;
+	drop_stats->entries = allocate(drop_stats->size, sizeof(struct entry));
+	randomize(&drop_stats->seed, sizeof(drop_stats->seed));
+	return drop_stats;
 }
 
-struct ledger *ledger_copy(const struct ledger *ledger)
+struct drop_stats *drop_stats_copy(const struct drop_stats *drop_stats)
 {
-	struct ledger *copy = allocate(1, sizeof(*copy));
+	struct drop_stats *copy = allocate(1, sizeof(*copy));
 
-	*copy = *ledger;
-	copy->entries = memcpy(allocate(ledger->size, sizeof(struct entry)), ledger->entries,
-			       ledger->size * sizeof(struct entry));
+	*copy = *drop_stats;
+	copy->entries = memcpy(allocate(drop_stats->size, sizeof(struct entry)),
+			       drop_stats->entries, drop_stats->size * sizeof(struct entry));
 	return copy;
 }
 
-void ledger_free(struct ledger *ledger)
+void drop_stats_free(struct drop_stats *drop_stats)
 {
-	if (ledger)
-		free(ledger->entries);
-	free(ledger);
+	if (drop_stats)
+		free(drop_stats->entries);
+	free(drop_stats);
 }
 
-static struct entry *place_of(const struct ledger *ledger, union entry_key key)
+static struct entry *place_of(const struct drop_stats *drop_stats, union entry_key key)
 {
-	u64 hash = (key.whole ^ ledger->seed) * 0x9e3779b97f4a7c15ULL;
+	u64 hash = (key.whole ^ drop_stats->seed) * 0x9e3779b97f4a7c15ULL;
 	size_t place = (hash ^ hash >> 32) * 0x9e3779b97f4a7c15ULL >> 32;
 
 	for (;; place++) {
-		struct entry *entry = &ledger->entries[place & (ledger->size - 1)];
+		struct entry *entry = &drop_stats->entries[place & (drop_stats->size - 1)];
 
 		if (entry->key.whole == key.whole || !entry->key.whole)
 			return entry;
 	}
 }
 
-static void grow(struct ledger *ledger)
+static void grow(struct drop_stats *drop_stats)
 {
-	AUTO_FREE struct entry *old = ledger->entries;
+	AUTO_FREE struct entry *old = drop_stats->entries;
 
-	ledger->size *= 2;
-	ledger->entries = allocate(ledger->size, sizeof(*old));
-	for (size_t i = 0; i < ledger->size / 2; i++)
+	drop_stats->size *= 2;
+	drop_stats->entries = allocate(drop_stats->size, sizeof(*old));
+	for (size_t i = 0; i < drop_stats->size / 2; i++)
 		if (old[i].key.whole)
-			*place_of(ledger, old[i].key) = old[i];
+			*place_of(drop_stats, old[i].key) = old[i];
 }
 
-INLINE struct entry *entry_of(struct ledger *ledger, u16 trait, u16 exporter, u32 number)
+INLINE struct entry *entry_of(struct drop_stats *drop_stats, u16 subject, u16 exporter, u32 number)
 {
-	union entry_key key = { { trait + 1, exporter, number } };
-	struct entry *entry = place_of(ledger, key);
+	union entry_key key = { { subject + 1, exporter, number } };
+	struct entry *entry = place_of(drop_stats, key);
 
 	if (LIKELY(entry->key.whole))
 		return entry;
-	if (ledger->count >= LEDGER_MAX_ENTRIES) {
-		ledger->overflowed = true;
+	if (drop_stats->count >= DROP_STATS_MAX_ENTRIES) {
+		drop_stats->overflowed = true;
 		key.exporter = exporter == OF_REASON ? OF_REASON : SHARED_ACCOUNT;
 		key.number = MAX_DROP_REASONS - 1;
 	}
-	if (3 * ledger->count > 2 * ledger->size)
-		grow(ledger);
-	entry = place_of(ledger, key);
-	ledger->count += !entry->key.whole;
+	if (3 * drop_stats->count > 2 * drop_stats->size)
+		grow(drop_stats);
+	entry = place_of(drop_stats, key);
+	drop_stats->count += !entry->key.whole;
 	entry->key = key;
 	return entry;
 }
@@ -134,24 +134,25 @@ static u32 way_in(const struct flow_key *key)
 									     key->ifindex;
 }
 
-void ledger_add(struct ledger *ledger, const struct flow *flow, const struct trait_list *list,
-		double weight)
+void drop_stats_add(struct drop_stats *drop_stats, const struct flow *flow,
+		    const struct subject_list *list, double weight)
 {
 	double packets = weight * (double)flow->counts.packets;
 	enum column column = column_of(&flow->key);
 	u32 reason = flow->key.drop_reason;
 
-	for (const u16 *trait = list->traits; trait < list->traits + list->count; trait++) {
-		entry_of(ledger, *trait, list->exporter, way_in(&flow->key))->packets[column] +=
-			packets;
+	for (const u16 *subject = list->subjects; subject < list->subjects + list->count;
+	     subject++) {
+		entry_of(drop_stats, *subject, list->exporter, way_in(&flow->key))
+			->packets[column] += packets;
 		if (reason)
-			entry_of(ledger, *trait, OF_REASON, reason)->packets[0] += packets;
+			entry_of(drop_stats, *subject, OF_REASON, reason)->packets[0] += packets;
 	}
 }
 
-bool ledger_overflowed(const struct ledger *ledger)
+bool drop_stats_overflowed(const struct drop_stats *drop_stats)
 {
-	return ledger->overflowed;
+	return drop_stats->overflowed;
 }
 
 static bool leads(struct reason_count a, struct reason_count b)
@@ -174,32 +175,32 @@ static void rank_reason(struct reason_count *leading, struct reason_count count)
 }
 
 /* A flow that was taken out may not come back, if it has ceased to match a filter. */
-static void settle_account(struct balance *balance, const double *packets)
+static void settle_account(struct drop_rate *drop_rate, const double *packets)
 {
 	double before = MAX(packets[DROPPED_BEFORE_EGRESS], 0);
 	double after = MAX(packets[DROPPED_AFTER_EGRESS], 0);
 	double seen_later = before + MAX(packets[WENT_OUT], after);
 
-	balance->packets += MAX(packets[CAME_IN], seen_later);
-	balance->dropped += before + after;
+	drop_rate->packets += MAX(packets[CAME_IN], seen_later);
+	drop_rate->dropped += before + after;
 }
 
-struct balance *ledger_balance(const struct ledger *ledger)
+struct drop_rate *drop_stats_rates(const struct drop_stats *drop_stats)
 {
-	struct balance *balances = allocate(TRAITS, sizeof(*balances));
+	struct drop_rate *drop_rates = allocate(SUBJECTS, sizeof(*drop_rates));
 
-	for (size_t i = 0; i < ledger->size; i++) {
-		const struct entry *entry = &ledger->entries[i];
-		struct balance *balance;
+	for (size_t i = 0; i < drop_stats->size; i++) {
+		const struct entry *entry = &drop_stats->entries[i];
+		struct drop_rate *drop_rate;
 
 		if (!entry->key.whole)
 			continue;
-		balance = &balances[entry->key.trait_plus_one - 1];
+		drop_rate = &drop_rates[entry->key.subject_plus_one - 1];
 		if (entry->key.exporter == OF_REASON)
-			rank_reason(balance->leading,
+			rank_reason(drop_rate->leading,
 				    (struct reason_count){ entry->key.number, entry->packets[0] });
 		else
-			settle_account(balance, entry->packets);
+			settle_account(drop_rate, entry->packets);
 	}
-	return balances;
+	return drop_rates;
 }

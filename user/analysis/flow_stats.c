@@ -1,0 +1,94 @@
+#include "analysis/flow_stats.h"
+
+#include <stdlib.h>
+
+#include "util/memory.h"
+
+struct flow_stats *flow_stats_new(bool with_drops)
+{
+	struct flow_stats *stats = allocate(1, sizeof(*stats));
+
+	stats->drop_stats = with_drops ? drop_stats_new() : NULL;
+	return stats;
+}
+
+struct flow_stats *flow_stats_copy(const struct flow_stats *stats)
+{
+	struct flow_stats *copy = reallocate(NULL, 1, sizeof(*copy));
+
+	*copy = *stats;
+	copy->drop_stats = stats->drop_stats ? drop_stats_copy(stats->drop_stats) : NULL;
+	return copy;
+}
+
+void flow_stats_free(struct flow_stats **stats)
+{
+	if (*stats)
+		drop_stats_free((*stats)->drop_stats);
+	free(*stats);
+	*stats = NULL;
+}
+
+u32 flow_stats_sample_of(const struct flow_stats *stats, const struct flow_record *record)
+{
+	const struct origin *origin = record_origin(record);
+
+	return (origin ? origin->sample : stats->own_sample) ?: 1;
+}
+
+void flow_stats_add_listed(struct flow_stats *stats, const struct flow_record *record,
+			   const struct subject_list *list)
+{
+	const struct flow *flow = &record->flow;
+	u32 sample = flow_stats_sample_of(stats, record);
+
+	stats->lowest_sample = MIN(stats->lowest_sample ?: sample, sample);
+	stats->highest_sample = MAX(stats->highest_sample, sample);
+	if (stats->drop_stats)
+		drop_stats_add(stats->drop_stats, flow, list, sample);
+	if (flow->key.drop_reason) {
+		ranking_add(&stats->most_dropped, record, list->exporter);
+		return;
+	}
+	stats->packets += flow->counts.packets;
+	stats->octets += flow->counts.octets;
+	for (size_t i = 0; i < list->count; i++)
+		stats->flows[list->subjects[i]]++;
+	ranking_add(&stats->largest, record, list->exporter);
+}
+
+void flow_stats_add(struct flow_stats *stats, const struct flow_record *record)
+{
+	struct subject_list list;
+
+	list_subjects(&stats->catalog, record, &list);
+	flow_stats_add_listed(stats, record, &list);
+}
+
+void flow_stats_discount(struct flow_stats *stats, const struct flow_record *record)
+{
+	struct subject_list list;
+
+	list_subjects(&stats->catalog, record, &list);
+	drop_stats_add(stats->drop_stats, &record->flow, &list,
+		       -(double)flow_stats_sample_of(stats, record));
+}
+
+struct drop_rate *flow_stats_drop_rates(const struct flow_stats *stats)
+{
+	bool one_rate = stats->lowest_sample == stats->highest_sample;
+	double sample = one_rate ? MAX(stats->lowest_sample, 1) : 1;
+	struct drop_rate *drop_rates;
+
+	if (!stats->drop_stats)
+		return allocate(SUBJECTS, sizeof(*drop_rates));
+	drop_rates = drop_stats_rates(stats->drop_stats);
+	for (struct drop_rate *drop_rate = drop_rates; drop_rate < drop_rates + SUBJECTS;
+	     drop_rate++) {
+		drop_rate->packets /= sample;
+		drop_rate->dropped /= sample;
+		for (size_t i = 0; i < LEADING_REASONS; i++)
+			drop_rate->leading[i].dropped /= sample;
+	}
+	return drop_rates;
+}

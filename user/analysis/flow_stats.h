@@ -1,0 +1,41 @@
+/* The largest flows, how many flows have each subject, and what share of its packets is dropped. */
+#pragma once
+
+#include "analysis/drop_stats.h"
+#include "analysis/ranking.h"
+
+struct flow_stats {
+	struct catalog catalog;
+	u64 flows[SUBJECTS]; /* drop records are in none of these three */
+	u64 packets, octets;
+	u32 own_sample; /* the sampling interval of records that do not say. Zero is 1 */
+	u32 lowest_sample, highest_sample;
+	struct ranking largest, most_dropped;
+	struct drop_stats *drop_stats; /* NULL if drops are not counted */
+	u64 drop_stats_span_ns; /* zero, unless they cover just so long a time up to now */
+	bool filtered;
+	bool expects_drops; /* so that it is worth saying that there were none */
+};
+
+struct flow_stats *flow_stats_new(bool with_drops);
+struct flow_stats *flow_stats_copy(const struct flow_stats *stats);
+
+/* Leaves NULL behind, and serves as a CLEANUP function. */
+void flow_stats_free(struct flow_stats **stats);
+
+u32 flow_stats_sample_of(const struct flow_stats *stats, const struct flow_record *record);
+
+void flow_stats_add(struct flow_stats *stats, const struct flow_record *record);
+
+/* The same, for a caller that has listed the subjects from this catalog. */
+void flow_stats_add_listed(struct flow_stats *stats, const struct flow_record *record,
+			   const struct subject_list *list);
+
+/* Keeps what a flow has counted so far out of the drop rates, when it is added later. */
+void flow_stats_discount(struct flow_stats *stats, const struct flow_record *record);
+
+/*
+ * One for each subject, which the caller frees. Where the records differ in sampling interval, these
+ * are estimates of the packets before sampling.
+ */
+struct drop_rate *flow_stats_drop_rates(const struct flow_stats *stats);

@@ -1,0 +1,280 @@
+#include "analysis/live_stats.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "util/memory.h"
+
+#define LINGER_NS (5 * NS_PER_SECOND) /* of a view that nobody asks for */
+
+static bool receives(const struct live_stats *live_stats)
+{
+	return !live_stats->scope.cache;
+}
+
+/* A page covers one to two periods. Received records come a whole active timeout apart. */
+static u64 period_ns(const struct live_stats *live_stats)
+{
+	return (receives(live_stats) ? 120 : live_stats->with_drops ? 30 : 5) * NS_PER_SECOND;
+}
+
+static bool matches(const struct live_stats *live_stats, const struct top_view *view,
+		    const struct flow_record *record)
+{
+	return filter_matches(live_stats->own_filter, record, live_stats->scope.interfaces) &&
+	       filter_matches(view->filter, record, live_stats->scope.interfaces);
+}
+
+struct visit {
+	const struct live_stats *live_stats;
+	const struct top_view *view;
+	struct flow_stats *stats;
+	void (*count)(struct flow_stats *stats, const struct flow_record *record);
+};
+
+static void visit_flow(void *context, const struct flow_record *record)
+{
+	const struct visit *visit = context;
+
+	if (matches(visit->live_stats, visit->view, record))
+		visit->count(visit->stats, record);
+}
+
+static void visit_held(struct visit visit)
+{
+	if (!receives(visit.live_stats))
+		flow_cache_visit(visit.live_stats->scope.cache, visit_flow, &visit);
+	if (!receives(visit.live_stats) && visit.live_stats->with_drops)
+		flow_cache_visit(visit.live_stats->scope.drop_cache, visit_flow, &visit);
+}
+
+static void begin_period(const struct live_stats *live_stats, struct top_view *view, size_t place,
+			 bool discounted)
+{
+	struct flow_stats *stats = view->recent[place] = flow_stats_new(live_stats->with_drops);
+
+	stats->own_sample = live_stats->scope.settings->sample;
+	stats->filtered = live_stats->own_filter || view->filter;
+	stats->expects_drops = live_stats->with_drops && !receives(live_stats);
+	view->began_ns[place] = live_stats->now_ns;
+	if (discounted && live_stats->with_drops)
+		visit_held((struct visit){ live_stats, view, stats, flow_stats_discount });
+}
+
+static void turn(const struct live_stats *live_stats, struct top_view *view)
+{
+	flow_stats_free(&view->recent[0]);
+	view->recent[0] = view->recent[1];
+	view->began_ns[0] = view->began_ns[1];
+	view->first_is_discounted = true;
+	begin_period(live_stats, view, 1, true);
+}
+
+static void end_view(struct live_stats *live_stats, struct top_view *view)
+{
+	free(view->expression);
+	filter_free(&view->filter);
+	for (size_t i = 0; i < RECENT_PERIODS; i++)
+		flow_stats_free(&view->recent[i]);
+	*view = live_stats->views[--live_stats->view_count];
+}
+
+/* Drops and received records are watched all the time, so that a first look finds them. */
+static bool stands(const struct live_stats *live_stats, const struct top_view *view)
+{
+	return live_stats->with_drops && !view->filter;
+}
+
+static void end_least_recent_view(struct live_stats *live_stats)
+{
+	struct top_view *least = NULL;
+
+	for (size_t i = 0; i < live_stats->view_count; i++)
+		if (live_stats->views[i].filter &&
+		    (!least || live_stats->views[i].asked_ns < least->asked_ns))
+			least = &live_stats->views[i];
+	if (least)
+		end_view(live_stats, least);
+}
+
+static void add_kept_records(const struct live_stats *live_stats, struct top_view *view)
+{
+	u64 number = live_stats->kept_count - MIN(live_stats->kept_count, LIVE_STATS_KEPT_RECORDS);
+
+	for (; number < live_stats->kept_count; number++) {
+		const struct kept_record *kept =
+			&live_stats->kept[number % LIVE_STATS_KEPT_RECORDS];
+
+		if (live_stats->now_ns - kept->arrival_ns <= 2 * period_ns(live_stats) &&
+		    matches(live_stats, view, &kept->record))
+			flow_stats_add(view->recent[0], &kept->record);
+	}
+}
+
+/* Takes over the filter. Until its first turn, it shows all that the held flows have counted. */
+static struct top_view *begin_view(struct live_stats *live_stats, const char *expression,
+				   struct filter *filter)
+{
+	struct top_view *view;
+
+	if (live_stats->view_count == LIVE_STATS_MAX_VIEWS)
+		end_least_recent_view(live_stats);
+	view = &live_stats->views[live_stats->view_count++];
+	*view = (struct top_view){ duplicate(expression), filter };
+	view->first_is_discounted = stands(live_stats, view);
+	begin_period(live_stats, view, 0, view->first_is_discounted);
+	begin_period(live_stats, view, 1, true);
+	add_kept_records(live_stats, view);
+	return view;
+}
+
+static void forget_settings(struct live_stats *live_stats)
+{
+	while (live_stats->view_count)
+		end_view(live_stats, live_stats->views);
+	free(live_stats->own_expression);
+	filter_free(&live_stats->own_filter);
+}
+
+static void follow_settings(struct live_stats *live_stats)
+{
+	const struct settings *settings = live_stats->scope.settings;
+	bool with_drops = receives(live_stats) || settings->drops;
+
+	if (live_stats->own_expression && live_stats->with_drops == with_drops &&
+	    strcmp(live_stats->own_expression, settings->export.filter) == 0 &&
+	    (!live_stats->view_count ||
+	     live_stats->views[0].recent[0]->own_sample == settings->sample))
+		return;
+	forget_settings(live_stats);
+	live_stats->with_drops = with_drops;
+	live_stats->own_expression = duplicate(settings->export.filter);
+	filter_compile(&live_stats->own_filter, live_stats->own_expression, &(struct error){ 0 });
+	if (with_drops)
+		begin_view(live_stats, "", NULL);
+}
+
+void live_stats_start(struct live_stats *live_stats, struct live_stats_scope scope, u64 now_ns)
+{
+	live_stats->scope = scope;
+	live_stats_expire(live_stats, now_ns);
+}
+
+void live_stats_expire(struct live_stats *live_stats, u64 now_ns)
+{
+	if (!live_stats->scope.settings)
+		return;
+	live_stats->now_ns = now_ns;
+	follow_settings(live_stats);
+	for (size_t i = live_stats->view_count; i--;) {
+		struct top_view *view = &live_stats->views[i];
+
+		if (!stands(live_stats, view) && now_ns > view->asked_ns + LINGER_NS)
+			end_view(live_stats, view);
+		else if (now_ns >= view->began_ns[1] + period_ns(live_stats))
+			turn(live_stats, view);
+	}
+}
+
+void live_stats_add_drained(struct live_stats *live_stats, const struct drained_flow *flows,
+			    size_t count)
+{
+	for (size_t i = 0; i < count && flows[i].flow.key.drop_reason; i++)
+		totals_add_drop(&live_stats->totals, &flows[i].flow);
+}
+
+static void add_to_views(struct live_stats *live_stats, const struct flow_record *record)
+{
+	for (size_t i = 0; i < live_stats->view_count; i++)
+		if (matches(live_stats, &live_stats->views[i], record))
+			for (size_t period = 0; period < RECENT_PERIODS; period++)
+				flow_stats_add(live_stats->views[i].recent[period], record);
+}
+
+void live_stats_add_ended(struct live_stats *live_stats, const struct flow_record *record)
+{
+	totals_add(&live_stats->totals, record);
+	add_to_views(live_stats, record);
+}
+
+void live_stats_keep_names(struct live_stats *live_stats, const struct interface_names *names)
+{
+	for (size_t i = 0; i < live_stats->view_count; i++) {
+		for (size_t period = 0; period < RECENT_PERIODS; period++) {
+			struct flow_stats *stats = live_stats->views[i].recent[period];
+
+			ranking_keep_names(&stats->largest, names);
+			ranking_keep_names(&stats->most_dropped, names);
+		}
+	}
+}
+
+static void keep(struct live_stats *live_stats, const struct flow_record *record)
+{
+	struct kept_record *kept;
+
+	if (!live_stats->kept)
+		live_stats->kept = allocate(LIVE_STATS_KEPT_RECORDS, sizeof(*kept));
+	kept = &live_stats->kept[live_stats->kept_count++ % LIVE_STATS_KEPT_RECORDS];
+	flow_details_free(kept->record.details);
+	*kept = (struct kept_record){ *record, live_stats->now_ns };
+	kept->record.details = flow_details_share(record->details);
+}
+
+void live_stats_add_to_totals(struct live_stats *live_stats, const struct flow_record *record)
+{
+	if (record->flow.key.drop_reason)
+		totals_add_drop(&live_stats->totals, &record->flow);
+	totals_add(&live_stats->totals, record);
+}
+
+void live_stats_add_received(struct live_stats *live_stats, const struct flow_record *record)
+{
+	live_stats_add_to_totals(live_stats, record);
+	add_to_views(live_stats, record);
+	keep(live_stats, record);
+}
+
+static int find_view(struct live_stats *live_stats, const char *expression, struct top_view **view,
+		     struct error *error)
+{
+	struct filter *filter;
+	int result = filter_compile(&filter, expression, error);
+
+	if (result)
+		return result;
+	expression = filter ? expression : "";
+	for (size_t i = 0; i < live_stats->view_count; i++) {
+		if (strcmp(live_stats->views[i].expression, expression) == 0) {
+			filter_free(&filter);
+			*view = &live_stats->views[i];
+			return 0;
+		}
+	}
+	*view = begin_view(live_stats, expression, filter);
+	return 0;
+}
+
+int live_stats_snapshot(struct live_stats *live_stats, const char *expression,
+			struct flow_stats **stats, struct error *error)
+{
+	struct top_view *view;
+	int result = find_view(live_stats, expression, &view, error);
+
+	if (result)
+		return result;
+	view->asked_ns = live_stats->now_ns;
+	*stats = flow_stats_copy(view->recent[0]);
+	if (view->first_is_discounted)
+		(*stats)->drop_stats_span_ns = MAX(live_stats->now_ns - view->began_ns[0], 1);
+	visit_held((struct visit){ live_stats, view, *stats, flow_stats_add });
+	return 0;
+}
+
+void live_stats_free(struct live_stats *live_stats)
+{
+	forget_settings(live_stats);
+	for (size_t i = 0; i < MIN(live_stats->kept_count, LIVE_STATS_KEPT_RECORDS); i++)
+		flow_details_free(live_stats->kept[i].record.details);
+	free(live_stats->kept);
+}

@@ -1,0 +1,77 @@
+/*
+ * What `top` shows: the flows that are held, and those that ended lately.
+ *
+ * A flow's drop record and its ordinary one begin and end at different times. To compare them, each
+ * period starts by discounting what the held flows have counted so far.
+ */
+#pragma once
+
+#include "analysis/flow_stats.h"
+#include "analysis/totals.h"
+#include "cache/cache.h"
+#include "config/settings.h"
+#include "filter/filter.h"
+#include "record/drained.h"
+
+#define RECENT_PERIODS 2
+#define LIVE_STATS_MAX_VIEWS 9 /* one with no filter. Beyond that, the least recent starts anew */
+#define LIVE_STATS_KEPT_RECORDS 16384
+
+/* All of it must outlive the statistics. The settings may change in place. */
+struct live_stats_scope {
+	const struct settings *settings;
+	const struct interface_names *interfaces;
+	const struct flow_cache *cache, *drop_cache; /* NULL if the records are received */
+};
+
+/* Keeps the ended flows of one filter, for as long as someone is asking. */
+struct top_view {
+	char *expression;
+	struct filter *filter;
+	struct flow_stats *recent[RECENT_PERIODS]; /* the longer period first */
+	u64 began_ns[RECENT_PERIODS];
+	bool first_is_discounted;
+	u64 asked_ns;
+};
+
+struct live_stats {
+	struct live_stats_scope scope;
+	u64 now_ns;
+	char *own_expression; /* the filter of the settings */
+	struct filter *own_filter;
+	bool with_drops;
+	size_t view_count;
+	struct top_view views[LIVE_STATS_MAX_VIEWS];
+	/* The last that were received, for a new view to start from. */
+	struct kept_record {
+		struct flow_record record;
+		u64 arrival_ns;
+	} * kept;
+	u64 kept_count;
+	struct totals totals; /* for status and the metrics. No filter applies to them */
+};
+
+void live_stats_start(struct live_stats *live_stats, struct live_stats_scope scope, u64 now_ns);
+
+/* An agent tells of its drops twice: as it drains them, and as their records end. */
+void live_stats_add_drained(struct live_stats *live_stats, const struct drained_flow *flows,
+			    size_t count);
+void live_stats_add_ended(struct live_stats *live_stats, const struct flow_record *record);
+
+/* In place of both, for a record that another meter made. */
+void live_stats_add_received(struct live_stats *live_stats, const struct flow_record *record);
+
+/* In place of that, for one that `top` is to do without. */
+void live_stats_add_to_totals(struct live_stats *live_stats, const struct flow_record *record);
+
+/* The flows that have ended on these interfaces keep these names. */
+void live_stats_keep_names(struct live_stats *live_stats, const struct interface_names *names);
+
+/* Call it now and then, and before live_stats_snapshot(). */
+void live_stats_expire(struct live_stats *live_stats, u64 now_ns);
+
+/* Of the flows that match `expression` and the settings' filter. The caller frees it. */
+int live_stats_snapshot(struct live_stats *live_stats, const char *expression,
+			struct flow_stats **stats, struct error *error);
+
+void live_stats_free(struct live_stats *live_stats);
