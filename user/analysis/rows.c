@@ -53,7 +53,7 @@ void add_subject_name(struct text *out, const struct catalog *catalog, enum subj
 		text_add(out, subject == SUBJECT_ANY ? "packets" : "unknown");
 }
 
-void subject_rows_free(struct subject_rows *list)
+static void subject_rows_free(struct subject_rows *list)
 {
 	for (size_t i = 0; i < list->count; i++)
 		text_free(&list->rows[i].name);
@@ -88,7 +88,8 @@ static void sort_rows(struct subject_rows *list)
 		qsort(list->rows, list->count, sizeof(*list->rows), highest_first);
 }
 
-void list_shares(struct subject_rows *list, const struct flow_stats *stats, enum topic topic)
+/* What any flow had of a topic. */
+static void list_shares(struct subject_rows *list, const struct flow_stats *stats, enum topic topic)
 {
 	for (enum subject subject = 0; subject < SUBJECTS; subject++)
 		if (stats->flows[subject] && is_of_topic(subject, &topics[topic]))
@@ -96,8 +97,8 @@ void list_shares(struct subject_rows *list, const struct flow_stats *stats, enum
 	sort_rows(list);
 }
 
-void list_losses(struct subject_rows *list, const struct flow_stats *stats,
-		 const struct drop_rate *drop_rates)
+static void list_losses(struct subject_rows *list, const struct flow_stats *stats,
+			const struct drop_rate *drop_rates)
 {
 	const double above_any_share = 2;
 	const double doubt = 10; /* packets, so that 1 of 1 does not come before 37 of 100 */
@@ -118,30 +119,20 @@ void list_losses(struct subject_rows *list, const struct flow_stats *stats,
 	sort_rows(list);
 }
 
-void add_percentage(struct text *out, double part, double whole, bool with_tenths)
+void rows_init(struct rows *rows, const struct flow_stats *stats)
 {
-	double percent = part > 0 ? 100 * part / whole : 0;
-
-	if (part <= 0 || part >= whole)
-		text_add(out, part > 0 ? "100%" : "0%");
-	else if (percent < 0.1)
-		text_add(out, "<0.1%");
-	else
-		text_printf(out, "%.*f%%", with_tenths || percent < 9.95 || percent > 99,
-			    MIN(percent, 99.9));
+	*rows = (struct rows){ flow_stats_drop_rates(stats) };
+	for (enum topic topic = 0; topic < TOPICS; topic++)
+		list_shares(&rows->shares[topic], stats, topic);
+	list_losses(&rows->losses, stats, rows->drop_rates);
+	rows->largest.count = ranking_list(&stats->largest, rows->largest.flows);
+	rows->most_dropped.count = ranking_list(&stats->most_dropped, rows->most_dropped.flows);
 }
 
-u64 whole_packets(double packets)
+void rows_free(struct rows *rows)
 {
-	return packets < 0x1p64 ? (u64)packets : ~0ULL;
-}
-
-void add_ranked_interface(struct text *out, const struct ranked_flow *flow,
-			  const struct interface_names *interfaces)
-{
-	if (flow->received || flow->renamed)
-		add_named_interface(out, flow->interface[0] ? flow->interface : NULL,
-				    flow->key.ifindex);
-	else
-		add_interface(out, interfaces, flow->key.ifindex);
+	for (enum topic topic = 0; topic < TOPICS; topic++)
+		subject_rows_free(&rows->shares[topic]);
+	subject_rows_free(&rows->losses);
+	free(rows->drop_rates);
 }

@@ -1,4 +1,4 @@
-/* What the statistics show, named and in order, for the text page and the HTML report alike. */
+/* What the analysis gives to be drawn: rows, named and in order. */
 #pragma once
 
 #include "analysis/flow_stats.h"
@@ -25,27 +25,24 @@ struct subject_rows {
 	struct subject_row *rows;
 };
 
-#define AUTO_ROWS(name) CLEANUP(subject_rows_free) struct subject_rows name = { 0 }
+struct flow_rows {
+	size_t count;
+	const struct ranked_flow *flows[RANKING_SIZE]; /* most octets first */
+};
 
-void subject_rows_free(struct subject_rows *list);
+/* They point into the statistics that they were made from. */
+struct rows {
+	struct drop_rate *drop_rates; /* by subject */
+	struct subject_rows shares[TOPICS]; /* what any flow had, with the most flows first */
+	/* All packets, then what lost the highest share, and to compare with, IPv6 without headers. */
+	struct subject_rows losses;
+	struct flow_rows largest, most_dropped;
+};
 
-/* What any flow had of a topic, with the most flows first. */
-void list_shares(struct subject_rows *list, const struct flow_stats *stats, enum topic topic);
-
-/* All packets, then what lost the highest share, and to compare with, IPv6 without headers. */
-void list_losses(struct subject_rows *list, const struct flow_stats *stats,
-		 const struct drop_rate *drop_rates);
+void rows_init(struct rows *rows, const struct flow_stats *stats);
+void rows_free(struct rows *rows);
 
 /* Such as "chain" or "TCP option". */
 const char *subject_kind(enum subject subject);
 
 void add_subject_name(struct text *out, const struct catalog *catalog, enum subject subject);
-
-/* At most five characters. Rounding never shows a rare thing as absent, nor a common one as all. */
-void add_percentage(struct text *out, double part, double whole, bool with_tenths);
-
-/* The count that a drop rate holds, as far as it fits. */
-u64 whole_packets(double packets);
-
-void add_ranked_interface(struct text *out, const struct ranked_flow *flow,
-			  const struct interface_names *interfaces);

@@ -12,6 +12,7 @@
 #include "config/fields.h"
 #include "format/counter_names.h"
 #include "pipeline/replay.h"
+#include "report/output.h"
 #include "report/text_page.h"
 #include "util/clock.h"
 #include "util/log.h"
@@ -178,8 +179,8 @@ static int print_summary(const struct replay *replay)
 	int result, status;
 
 	ioctl(STDOUT_FILENO, TIOCGWINSZ, &size);
-	result = summary_finish(replay->summary, &replay->interfaces.names,
-				size.ws_col ?: PAGE_USUAL_COLUMNS, &page, &error);
+	result = report_write(replay->summary, &replay->interfaces.names,
+			      size.ws_col ?: PAGE_USUAL_COLUMNS, &page, &error);
 	status = print_result(text_string(&page));
 	return result ? report_failure(&error) : status;
 }
@@ -220,7 +221,7 @@ int command_read(const struct invocation *invocation UNUSED, struct settings *se
 	for (size_t i = 0; i < settings->operands.count; i++)
 		if (check_input(settings->operands.items[i], &settings->targets, &error))
 			return report_failure(&error);
-	if (summary_preflight(settings, &error) || exporter_preflight(settings, false, &error))
+	if (report_preflight(settings, &error) || exporter_preflight(settings, false, &error))
 		return report_failure(&error);
 	if (field_groups_named(&settings->fields) & LOOKED_UP_FIELDS)
 		log_warning("fields: nat and route are left out; a capture does not hold them, and "

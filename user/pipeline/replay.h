@@ -1,11 +1,11 @@
 /* The way from captured packets and stored records to the targets, on the files' clock. */
 #pragma once
 
+#include "analysis/summary.h"
 #include "cache/intake.h"
 #include "capture/capture.h"
 #include "capture/fragments.h"
 #include "export/exporter.h"
-#include "pipeline/summary.h"
 
 struct replay {
 	const struct settings *settings;

@@ -1,6 +1,6 @@
 #include <string.h>
 
-#include "analysis/rows.h"
+#include "report/cells.h"
 #include "report/chart.h"
 #include "report/html.h"
 #include "report/sections.h"
@@ -78,16 +78,16 @@ static void add_traffic_table(struct text *out, const struct timeline *timeline)
 	text_add(out, "</tbody></table></div></details>\n");
 }
 
-void add_traffic_section(struct text *out, const struct findings *findings)
+void add_traffic_section(struct text *out, const struct web_page *page)
 {
-	const struct timeline *timeline = findings->timeline;
+	const struct timeline *timeline = page->timeline;
 
 	if (!timeline->step_ms) {
 		html_add_empty(out, "No record has a time.");
 		return;
 	}
 	text_add(out, "<p>Each record is spread evenly from its first packet to its last");
-	text_add(out, findings->stats->highest_sample > 1 ?
+	text_add(out, page->stats->highest_sample > 1 ?
 			      ", and multiplied by its sampling interval." :
 			      ".");
 	if (timeline->untimed_records) {
@@ -102,11 +102,11 @@ void add_traffic_section(struct text *out, const struct findings *findings)
 	add_traffic_table(out, timeline);
 }
 
-static void add_card(struct text *out, const struct findings *findings,
-		     const struct subject_row *row, enum subject base)
+static void add_card(struct text *out, const struct web_page *page, const struct subject_row *row,
+		     enum subject base)
 {
-	const struct timeline *timeline = findings->timeline;
-	const u64 *flows = findings->stats->flows;
+	const struct timeline *timeline = page->timeline;
+	const u64 *flows = page->stats->flows;
 	double of[TIMELINE_STEPS];
 	struct curve curve = { 0 };
 	AUTO_TEXT(label);
@@ -147,15 +147,14 @@ static void add_rarer(struct text *out, const struct subject_rows *list, const u
 	text_add(out, "</tbody></table></div></details>\n");
 }
 
-static void add_topic(struct text *out, const struct findings *findings, enum topic topic)
+static void add_topic(struct text *out, const struct web_page *page, enum topic topic)
 {
 	static const char *const titles[] = { "Extension headers", "Header chains", "TCP options",
 					      "UDP options" };
 	const struct topic_entry *entry = &topics[topic];
-	const u64 *flows = findings->stats->flows;
-	AUTO_ROWS(list);
+	const u64 *flows = page->stats->flows;
+	const struct subject_rows list = page->rows->shares[topic];
 
-	list_shares(&list, findings->stats, topic);
 	text_printf(out, "<article><h3>%s <small>of ", titles[topic]);
 	html_add_count(out, flows[entry->base]);
 	text_printf(out, " %s flows</small></h3>\n", entry->base_name);
@@ -169,19 +168,19 @@ static void add_topic(struct text *out, const struct findings *findings, enum to
 		html_add_empty(out, "None was seen.");
 	text_add(out, "<div class=\"cards\">");
 	for (size_t i = 0; i < MIN(list.count, MAX_CARDS); i++)
-		add_card(out, findings, &list.rows[i], entry->base);
+		add_card(out, page, &list.rows[i], entry->base);
 	text_add(out, "</div>");
 	if (list.count > MAX_CARDS)
 		add_rarer(out, &list, flows, entry->base);
 	text_add(out, "</article>\n");
 }
 
-void add_shares_section(struct text *out, const struct findings *findings)
+void add_shares_section(struct text *out, const struct web_page *page)
 {
 	text_add(out, "<p>The share and number of flows with each, and its share of the flows that "
 		      "were active at each time. Each chart has its own scale.</p>\n");
 	for (enum topic topic = 0; topic < TOPICS; topic++)
-		add_topic(out, findings, topic);
+		add_topic(out, page, topic);
 }
 
 static void add_length_figure(struct text *out, const char *unit, const u32 *bins,
@@ -201,13 +200,13 @@ static void add_length_figure(struct text *out, const char *unit, const u32 *bin
 	text_add(out, "</figure>\n");
 }
 
-void add_lengths_section(struct text *out, const struct findings *findings)
+void add_lengths_section(struct text *out, const struct web_page *page)
 {
 	static const struct chain_lengths none;
-	const struct chain_lengths *lengths = findings->lengths;
+	const struct chain_lengths *lengths = page->lengths;
 
 	if (memcmp(lengths, &none, sizeof(none)) == 0) {
-		html_add_empty(out, findings->stats->flows[SUBJECT_UNTOLD_CHAIN] ?
+		html_add_empty(out, page->stats->flows[SUBJECT_UNTOLD_CHAIN] ?
 					    "The records do not list their chains. ipfixmeter "
 					    "exports them with <code>--ipv6-eh chains</code>." :
 					    "No flow had an extension header.");

@@ -1,9 +1,8 @@
+#include "report/cells.h"
 #include "report/html.h"
 
 #include <string.h>
 #include <time.h>
-
-#include "analysis/rows.h"
 
 void html_add_text(struct text *out, const char *string)
 {

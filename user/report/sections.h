@@ -1,11 +1,21 @@
 /* What each section of the report holds below its heading. */
 #pragma once
 
-#include "report/web_page.h"
+#include "analysis/rows.h"
+#include "analysis/summary.h"
 
-void add_traffic_section(struct text *out, const struct findings *findings);
-void add_shares_section(struct text *out, const struct findings *findings);
-void add_lengths_section(struct text *out, const struct findings *findings);
+struct web_page {
+	const struct settings *settings;
+	const struct flow_stats *stats;
+	const struct rows *rows;
+	const struct timeline *timeline;
+	const struct chain_lengths *lengths;
+	const struct interface_names *interfaces;
+};
 
-void add_drops_section(struct text *out, const struct findings *findings);
-void add_flows_section(struct text *out, const struct findings *findings);
+void add_traffic_section(struct text *out, const struct web_page *page);
+void add_shares_section(struct text *out, const struct web_page *page);
+void add_lengths_section(struct text *out, const struct web_page *page);
+
+void add_drops_section(struct text *out, const struct web_page *page);
+void add_flows_section(struct text *out, const struct web_page *page);

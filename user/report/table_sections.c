@@ -1,8 +1,6 @@
-#include <stdlib.h>
-
-#include "analysis/rows.h"
 #include "record/drop_reasons.h"
 #include "record/names.h"
+#include "report/cells.h"
 #include "report/html.h"
 #include "report/sections.h"
 
@@ -128,13 +126,12 @@ static void add_losses(struct text *out, const struct drop_rate *drop_rates,
 	text_add(out, "</tbody></table>\n");
 }
 
-void add_drops_section(struct text *out, const struct findings *findings)
+void add_drops_section(struct text *out, const struct web_page *page)
 {
-	const struct flow_stats *stats = findings->stats;
-	AUTO_FREE struct drop_rate *drop_rates = flow_stats_drop_rates(stats);
-	AUTO_ROWS(list);
+	const struct flow_stats *stats = page->stats;
+	const struct drop_rate *drop_rates = page->rows->drop_rates;
+	const struct subject_rows list = page->rows->losses;
 
-	list_losses(&list, stats, drop_rates);
 	if (!list.count) {
 		html_add_empty(out, "The input has no drop records. "
 				    "<code>ipfixmeter run --drops</code> makes them.");
@@ -167,10 +164,9 @@ static void add_cell(struct text *out, const char *attributes, struct text *cont
 	text_clear(content);
 }
 
-static void add_flow(struct text *out, const struct findings *findings,
-		     const struct ranked_flow *flow)
+static void add_flow(struct text *out, const struct web_page *page, const struct ranked_flow *flow)
 {
-	const struct catalog *catalog = &findings->stats->catalog;
+	const struct catalog *catalog = &page->stats->catalog;
 	AUTO_TEXT(cell);
 
 	text_add(out, "<tr>");
@@ -178,7 +174,7 @@ static void add_flow(struct text *out, const struct findings *findings,
 		add_subject_name(&cell, catalog, flow->exporter);
 	if (catalog->exporter_count)
 		add_cell(out, "", &cell);
-	add_ranked_interface(&cell, flow, findings->interfaces);
+	add_ranked_interface(&cell, flow, page->interfaces);
 	text_add(&cell, flow->key.flags & KEY_EGRESS ? " out" : " in");
 	add_cell(out, "", &cell);
 	add_name(&cell, NAMES_PROTOCOL, flow->key.protocol);
@@ -197,13 +193,12 @@ static void add_flow(struct text *out, const struct findings *findings,
 	text_add(out, "</tr>\n");
 }
 
-static void add_ranking(struct text *out, const struct findings *findings, bool of_drops)
+static void add_ranking(struct text *out, const struct web_page *page, bool of_drops)
 {
-	const struct flow_stats *stats = findings->stats;
-	const struct ranked_flow *flows[RANKING_SIZE];
-	size_t count = ranking_list(of_drops ? &stats->most_dropped : &stats->largest, flows);
+	const struct flow_stats *stats = page->stats;
+	const struct flow_rows *list = of_drops ? &page->rows->most_dropped : &page->rows->largest;
 
-	if (!count)
+	if (!list->count)
 		return;
 	text_printf(out,
 		    "%s<div class=\"scroll\"><table class=\"stack\"><thead><tr>%s<th>Interface</th>"
@@ -212,21 +207,21 @@ static void add_ranking(struct text *out, const struct findings *findings, bool 
 		    of_drops ? "<h3>Those that lost the most octets</h3>" : "",
 		    stats->catalog.exporter_count ? "<th>Exporter</th>" : "",
 		    of_drops ? "<th>Reason</th>" : "");
-	for (size_t i = 0; i < MIN(count, of_drops ? MOST_DROPPED_ROWS : LARGEST_ROWS); i++)
-		add_flow(out, findings, flows[i]);
+	for (size_t i = 0; i < MIN(list->count, of_drops ? MOST_DROPPED_ROWS : LARGEST_ROWS); i++)
+		add_flow(out, page, list->flows[i]);
 	text_add(out, "</tbody></table></div>\n");
 }
 
-void add_flows_section(struct text *out, const struct findings *findings)
+void add_flows_section(struct text *out, const struct web_page *page)
 {
-	if (findings->stats->flows[SUBJECT_ANY])
+	if (page->stats->flows[SUBJECT_ANY])
 		text_printf(out, "<p>By octets, each summed over its records.%s</p>\n",
-			    findings->stats->largest.overflowed ?
+			    page->stats->largest.overflowed ?
 				    " Among so many flows, a sum can lack those from while the "
 				    "flow was small." :
 				    "");
 	else
 		html_add_empty(out, "There are only drop records.");
-	add_ranking(out, findings, false);
-	add_ranking(out, findings, true);
+	add_ranking(out, page, false);
+	add_ranking(out, page, true);
 }

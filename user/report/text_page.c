@@ -6,6 +6,7 @@
 #include "analysis/rows.h"
 #include "record/drop_reasons.h"
 #include "record/names.h"
+#include "report/cells.h"
 
 #define UNLIMITED_FLOW_ROWS 10
 #define MAX_FLOW_ROWS 64
@@ -19,12 +20,10 @@ struct page {
 	const struct flow_stats *stats;
 	const struct interface_names *interfaces;
 	size_t columns;
-	size_t rows[PARTS];
-	struct drop_rate *drop_rates;
-	struct subject_rows shares[TOPICS], losses;
+	const struct rows *rows;
 	bool lists_drops; /* in the place of flows, when there are only those */
-	size_t flow_count;
-	const struct ranked_flow *flows[RANKING_SIZE];
+	const struct flow_rows *listed;
+	size_t heights[PARTS];
 };
 
 static void end_line(struct text *out)
@@ -79,7 +78,7 @@ static void spell_share_cell(struct text *cell, const struct page *page, enum to
 			     size_t line)
 {
 	static const char *const titles[] = { "HEADERS", "CHAINS", "TCP OPTIONS", "UDP OPTIONS" };
-	const struct subject_rows *list = &page->shares[topic];
+	const struct subject_rows *list = &page->rows->shares[topic];
 	const u64 *flows = page->stats->flows;
 	size_t row = line - 2;
 
@@ -89,7 +88,7 @@ static void spell_share_cell(struct text *cell, const struct page *page, enum to
 		text_add(cell, "of ");
 		text_add_rounded(cell, flows[topics[topic].base]);
 		text_printf(cell, " %s", topics[topic].base_name);
-	} else if (is_row_for_the_rest(list, row, page->rows[PART_SHARES])) {
+	} else if (is_row_for_the_rest(list, row, page->heights[PART_SHARES])) {
 		text_printf(cell, "+%zu more", list->count - row);
 	} else if (row < list->count) {
 		add_share(cell, (double)flows[list->rows[row].subject],
@@ -106,7 +105,7 @@ static void add_shares(const struct page *page)
 	const size_t widths[] = { first, MIN(page->columns - first - 2 * narrow, 60), narrow,
 				  narrow };
 
-	for (size_t line = 0; line < page->rows[PART_SHARES] + 2; line++) {
+	for (size_t line = 0; line < page->heights[PART_SHARES] + 2; line++) {
 		for (enum topic topic = 0; topic < TOPICS; topic++) {
 			AUTO_TEXT(cell);
 
@@ -135,7 +134,7 @@ enum flow_column { EXPORTER, INTERFACE, SOURCE, DESTINATION, FLOW_COLUMNS };
 static void spell_flow(struct text *cell, const struct page *page, size_t row,
 		       enum flow_column column)
 {
-	const struct ranked_flow *flow = page->flows[row];
+	const struct ranked_flow *flow = page->listed->flows[row];
 
 	text_clear(cell);
 	if (column == INTERFACE)
@@ -151,7 +150,7 @@ static size_t exporter_width(const struct page *page)
 	AUTO_TEXT(cell);
 	size_t width = 0;
 
-	for (size_t row = 0; row < page->rows[PART_FLOWS]; row++) {
+	for (size_t row = 0; row < page->heights[PART_FLOWS]; row++) {
 		spell_flow(&cell, page, row, EXPORTER);
 		width = MAX(width, cell.length);
 	}
@@ -160,7 +159,7 @@ static size_t exporter_width(const struct page *page)
 
 static void add_flow(const struct page *page, size_t row, const size_t widths[FLOW_COLUMNS])
 {
-	const struct ranked_flow *flow = page->flows[row];
+	const struct ranked_flow *flow = page->listed->flows[row];
 	struct text *out = page->out;
 	AUTO_TEXT(cell);
 
@@ -197,7 +196,7 @@ static void add_flows(const struct page *page)
 	add_cell(page->out, "SOURCE", widths[SOURCE]);
 	add_cell(page->out, "DESTINATION", widths[DESTINATION]);
 	text_add(page->out, page->lists_drops ? "LOST OCTETS\n" : "PKTS OCTETS\n");
-	for (size_t row = 0; row < page->rows[PART_FLOWS]; row++)
+	for (size_t row = 0; row < page->heights[PART_FLOWS]; row++)
 		add_flow(page, row, widths);
 }
 
@@ -208,7 +207,7 @@ static void add_flows(const struct page *page)
 static void add_loss(const struct page *page, const struct subject_row *row, size_t name_width,
 		     size_t reason_width)
 {
-	const struct drop_rate *drop_rate = &page->drop_rates[row->subject];
+	const struct drop_rate *drop_rate = &page->rows->drop_rates[row->subject];
 	struct text *out = page->out;
 
 	add_cell(out, subject_kind(row->subject), KIND_WIDTH);
@@ -231,14 +230,14 @@ static void spell_period(struct text *out, const struct flow_stats *stats)
 
 static void add_losses(const struct page *page)
 {
-	const struct subject_rows *list = &page->losses;
+	const struct subject_rows *list = &page->rows->losses;
 	size_t room = page->columns - KIND_WIDTH - DROPPED_WIDTH - COUNTS_WIDTH - 3;
 	size_t name_width = strlen("no header"), reason_width = strlen("LEADING REASON");
-	size_t row_count = page->rows[PART_LOSSES];
+	size_t row_count = page->heights[PART_LOSSES];
 	AUTO_TEXT(title);
 
 	for (size_t i = 0; i < row_count; i++) {
-		u32 reason = page->drop_rates[list->rows[i].subject].leading[0].reason;
+		u32 reason = page->rows->drop_rates[list->rows[i].subject].leading[0].reason;
 
 		name_width = MAX(name_width, characters_in(list->rows[i].name.data));
 		reason_width = MAX(reason_width, strlen(drop_reason_name(reason)));
@@ -287,49 +286,39 @@ static void share_out_rows(struct page *page, size_t rows, bool shows_losses)
 	static const enum part turns[] = { PART_SHARES, PART_LOSSES, PART_FLOWS, PART_LOSSES };
 	size_t frame = FRAME_ROWS + (shows_losses ? LOSS_FRAME_ROWS : 0);
 	size_t room = MAX(rows, frame + PARTS) - frame;
-	size_t wanted[PARTS] = { 1, page->losses.count, MIN(page->flow_count, MAX_FLOW_ROWS) };
+	size_t wanted[PARTS] = { 1, page->rows->losses.count,
+				 MIN(page->listed->count, MAX_FLOW_ROWS) };
 
 	for (enum topic topic = 0; topic < TOPICS; topic++)
-		wanted[PART_SHARES] = MAX(wanted[PART_SHARES], page->shares[topic].count);
+		wanted[PART_SHARES] = MAX(wanted[PART_SHARES], page->rows->shares[topic].count);
 	if (rows == PAGE_UNLIMITED_ROWS) {
-		wanted[PART_FLOWS] = MIN(page->flow_count, UNLIMITED_FLOW_ROWS);
-		memcpy(page->rows, wanted, sizeof(wanted));
+		wanted[PART_FLOWS] = MIN(page->listed->count, UNLIMITED_FLOW_ROWS);
+		memcpy(page->heights, wanted, sizeof(wanted));
 		return;
 	}
 	for (size_t turn = 0; room && turn < ARRAY_SIZE(turns) * (rows + 1); turn++) {
 		enum part part = turns[turn % ARRAY_SIZE(turns)];
 
-		if (page->rows[part] < wanted[part]) {
-			page->rows[part]++;
+		if (page->heights[part] < wanted[part]) {
+			page->heights[part]++;
 			room--;
 		}
 	}
 }
 
-static void page_free(struct page *page)
-{
-	for (enum topic topic = 0; topic < TOPICS; topic++)
-		subject_rows_free(&page->shares[topic]);
-	subject_rows_free(&page->losses);
-	free(page->drop_rates);
-}
-
 void format_text_page(struct text *out, const struct flow_stats *stats,
-		      const struct interface_names *interfaces, size_t columns, size_t rows)
+		      const struct interface_names *interfaces, size_t columns, size_t height)
 {
-	CLEANUP(page_free)
-	struct page page = { out, stats, interfaces, MAX(columns, PAGE_MIN_COLUMNS),
-			     .drop_rates = flow_stats_drop_rates(stats) };
+	struct page page = { out, stats, interfaces, MAX(columns, PAGE_MIN_COLUMNS) };
+	CLEANUP(rows_free) struct rows rows;
 	bool shows_losses;
 
-	for (enum topic topic = 0; topic < TOPICS; topic++)
-		list_shares(&page.shares[topic], stats, topic);
-	list_losses(&page.losses, stats, page.drop_rates);
-	shows_losses = page.losses.count || stats->expects_drops;
-	page.lists_drops = page.losses.count && !stats->flows[SUBJECT_ANY];
-	page.flow_count =
-		ranking_list(page.lists_drops ? &stats->most_dropped : &stats->largest, page.flows);
-	share_out_rows(&page, rows, shows_losses);
+	rows_init(&rows, stats);
+	shows_losses = rows.losses.count || stats->expects_drops;
+	page.rows = &rows;
+	page.lists_drops = rows.losses.count && !stats->flows[SUBJECT_ANY];
+	page.listed = page.lists_drops ? &rows.most_dropped : &rows.largest;
+	share_out_rows(&page, height, shows_losses);
 
 	add_totals(&page);
 	text_add(out, "\n");

@@ -10,4 +10,4 @@
 #define PAGE_UNLIMITED_ROWS 0
 
 void format_text_page(struct text *out, const struct flow_stats *stats,
-		      const struct interface_names *interfaces, size_t columns, size_t rows);
+		      const struct interface_names *interfaces, size_t columns, size_t height);

@@ -1,9 +1,7 @@
 #include "report/web_page.h"
 
-#include <stdlib.h>
 #include <string.h>
 
-#include "analysis/rows.h"
 #include "report/html.h"
 #include "report/sections.h"
 
@@ -33,22 +31,22 @@ static void add_inputs(struct text *out, const struct string_list *inputs)
 		text_printf(out, " and %zu more", inputs->count - NAMED_INPUTS);
 }
 
-static void add_heading(struct text *out, const struct findings *findings)
+static void add_heading(struct text *out, const struct web_page *page)
 {
-	const struct timeline *timeline = findings->timeline;
+	const struct timeline *timeline = page->timeline;
 
 	text_add(out, "<h1>Flow report</h1><p>");
 	if (timeline->step_ms) {
 		html_add_time(out, timeline->first_ms, "%F %T to ");
 		html_add_time(out, timeline->last_ms, "%F %T %Z · ");
 	}
-	add_inputs(out, findings->inputs);
-	if (findings->filter[0]) {
+	add_inputs(out, &page->settings->operands);
+	if (page->settings->export.filter[0]) {
 		text_add(out, " · only <code>");
-		html_add_text(out, findings->filter);
+		html_add_text(out, page->settings->export.filter);
 		text_add(out, "</code>");
 	}
-	if (findings->stats->highest_sample > 1)
+	if (page->stats->highest_sample > 1)
 		text_add(out,
 			 " · sampled: counts are of the samples, unless a section says otherwise");
 	text_add(out, "</p>\n");
@@ -82,11 +80,12 @@ static void add_tiles(struct text *out, const struct flow_stats *stats, const st
 	text_add(out, "</dl>");
 }
 
-void format_web_page(struct text *out, const struct findings *findings)
+void format_web_page(struct text *out, const struct summary *summary,
+		     const struct interface_names *interfaces)
 {
 	static const struct {
 		const char *id, *title;
-		void (*add)(struct text *out, const struct findings *findings);
+		void (*add)(struct text *out, const struct web_page *page);
 	} sections[] = {
 		{ "traffic", "Traffic", add_traffic_section },
 		{ "drops", "Drops", add_drops_section },
@@ -94,21 +93,28 @@ void format_web_page(struct text *out, const struct findings *findings)
 		{ "lengths", "Chain lengths", add_lengths_section },
 		{ "flows", "Largest flows", add_flows_section },
 	};
-	AUTO_FREE struct drop_rate *drop_rates = flow_stats_drop_rates(findings->stats);
-	bool any = findings->stats->flows[SUBJECT_ANY] || drop_rates[SUBJECT_ANY].dropped > 0;
+	CLEANUP(rows_free) struct rows rows;
+	const struct web_page *page = &(struct web_page){
+		summary->settings, summary->stats,    &rows,
+		summary->timeline, &summary->lengths, interfaces,
+	};
+	bool any;
 
+	rows_init(&rows, summary->stats);
+	any = summary->stats->flows[SUBJECT_ANY] || rows.losses.count;
 	add_head(out);
 	text_add(out, "<body><header>");
-	add_heading(out, findings);
-	add_tiles(out, findings->stats, &drop_rates[SUBJECT_ANY]);
+	add_heading(out, page);
+	add_tiles(out, page->stats, &rows.drop_rates[SUBJECT_ANY]);
 	text_add(out, "</header><main>\n");
 	if (!any)
-		html_add_empty(out, findings->filter[0] ? "No flow matches the filter." :
-							  "The input holds no flow.");
+		html_add_empty(out, page->settings->export.filter[0] ?
+					    "No flow matches the filter." :
+					    "The input holds no flow.");
 	for (size_t i = 0; any && i < ARRAY_SIZE(sections); i++) {
 		text_printf(out, "<section id=\"%s\"><h2>%s</h2>\n", sections[i].id,
 			    sections[i].title);
-		sections[i].add(out, findings);
+		sections[i].add(out, page);
 		text_add(out, "</section>\n");
 	}
 	text_add(out, "</main><footer><small>Made by ipfixmeter " VERSION

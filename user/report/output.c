@@ -1,4 +1,4 @@
-#include "pipeline/summary.h"
+#include "report/output.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -6,18 +6,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "filter/filter.h"
 #include "report/text_page.h"
 #include "report/web_page.h"
 #include "util/path.h"
-
-struct summary {
-	const struct settings *settings;
-	struct filter *filter;
-	struct flow_stats *stats;
-	struct timeline *timeline; /* these two only for a report */
-	struct chain_lengths lengths;
-};
 
 static bool is_standard(const char *path)
 {
@@ -49,7 +40,7 @@ static int check_sharing(const struct settings *settings, struct error *error)
 	return 0;
 }
 
-int summary_preflight(const struct settings *settings, struct error *error)
+int report_preflight(const struct settings *settings, struct error *error)
 {
 	const char *path = settings->report_path;
 	char folder[PATH_MAX];
@@ -76,49 +67,6 @@ int summary_preflight(const struct settings *settings, struct error *error)
 	return access(path, W_OK) ? FAIL(error, errno, "cannot write the report %s: %m", path) : 0;
 }
 
-struct summary *summary_new(const struct settings *settings)
-{
-	struct summary *summary;
-
-	if (!settings->summary && !settings->report_path[0])
-		return NULL;
-	summary = allocate(1, sizeof(*summary));
-	summary->settings = settings;
-	filter_compile(&summary->filter, settings->export.filter, &(struct error){ 0 });
-	summary->stats = flow_stats_new(true);
-	summary->stats->filtered = summary->filter;
-	summary->stats->own_sample = settings->sample;
-	if (settings->report_path[0])
-		summary->timeline = allocate(1, sizeof(*summary->timeline));
-	return summary;
-}
-
-void summary_free(struct summary *summary)
-{
-	if (!summary)
-		return;
-	filter_free(&summary->filter);
-	flow_stats_free(&summary->stats);
-	free(summary->timeline);
-	free(summary);
-}
-
-void summary_add(struct summary *summary, const struct flow_record *record,
-		 const struct interface_names *interfaces)
-{
-	struct flow_stats *stats = summary->stats;
-	struct subject_list list;
-
-	if (!filter_matches(summary->filter, record, interfaces))
-		return;
-	list_subjects(&stats->catalog, record, &list);
-	flow_stats_add_listed(stats, record, &list);
-	if (!summary->timeline)
-		return;
-	timeline_add(summary->timeline, &record->flow, &list, flow_stats_sample_of(stats, record));
-	chain_lengths_add(&summary->lengths, record);
-}
-
 static int write_file(const char *path, const struct text *text, struct error *error)
 {
 	int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
@@ -132,13 +80,10 @@ static int write_file(const char *path, const struct text *text, struct error *e
 	return 0;
 }
 
-int summary_finish(const struct summary *summary, const struct interface_names *interfaces,
-		   size_t columns, struct text *page, struct error *error)
+int report_write(const struct summary *summary, const struct interface_names *interfaces,
+		 size_t columns, struct text *page, struct error *error)
 {
 	const struct settings *settings = summary->settings;
-	const struct findings findings = { &settings->operands, settings->export.filter,
-					   summary->stats,	summary->timeline,
-					   &summary->lengths,	interfaces };
 	AUTO_TEXT(html);
 
 	if (settings->summary)
@@ -146,9 +91,9 @@ int summary_finish(const struct summary *summary, const struct interface_names *
 	if (!summary->timeline)
 		return 0;
 	if (is_standard(settings->report_path)) {
-		format_web_page(page, &findings);
+		format_web_page(page, summary, interfaces);
 		return 0;
 	}
-	format_web_page(&html, &findings);
+	format_web_page(&html, summary, interfaces);
 	return write_file(settings->report_path, &html, error);
 }
