@@ -45,7 +45,7 @@ u64 loop_notify_status(const struct daemon_state *state)
 {
 	AUTO_TEXT(line);
 
-	report_status_line(&line, state);
+	answer_status_line(&line, state);
 	sd_notifyf(0, "STATUS=%s", line.data);
 	return monotonic_ns() + STATUS_INTERVAL_NS;
 }

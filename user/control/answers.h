@@ -4,18 +4,18 @@
 #include "control/figures.h"
 #include "pipeline/agent.h"
 
-void report_status_text(struct text *out, const struct daemon_state *state);
+void answer_status_text(struct text *out, const struct daemon_state *state);
 
 /* For `systemctl status`. */
-void report_status_line(struct text *out, const struct daemon_state *state);
+void answer_status_line(struct text *out, const struct daemon_state *state);
 
-void report_status_json(struct text *out, const struct daemon_state *state);
+void answer_status_json(struct text *out, const struct daemon_state *state);
 
 /* The Prometheus text format. */
-void report_metrics(struct text *out, const struct daemon_state *state);
+void answer_metrics(struct text *out, const struct daemon_state *state);
 
 /* The answer to REQUEST_TOP or REQUEST_FILTERED_TOP. */
-int report_top(struct text *out, struct live_stats *live_stats, const char *arguments,
+int answer_top(struct text *out, struct live_stats *live_stats, const char *arguments,
 	       struct error *error);
 
 /* The pieces of which a source makes its part. */

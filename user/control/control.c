@@ -42,12 +42,12 @@ static int carry_out(struct control *control, const char *request, struct text *
 		return result;
 	if (is_request(request, REQUEST_TOP, &arguments) ||
 	    is_request(request, REQUEST_FILTERED_TOP, &arguments))
-		return report_top(out, operations->live_stats(control->daemon), arguments, error);
+		return answer_top(out, operations->live_stats(control->daemon), arguments, error);
 	state = operations->state(control->daemon);
 	if (is_request(request, REQUEST_STATUS, &arguments))
-		report_status_text(out, &state);
+		answer_status_text(out, &state);
 	else if (is_request(request, REQUEST_STATUS_JSON, &arguments))
-		report_status_json(out, &state);
+		answer_status_json(out, &state);
 	else
 		return FAIL(error, EINVAL,
 			    "the agent, version " VERSION ", does not know this request");
@@ -78,7 +78,7 @@ static void answer_http(void *context, const char *request, struct text *answer)
 	else if (strncmp(path, " /metrics ", 10) != 0 && strncmp(path, " /metrics?", 10) != 0)
 		verdict = "404 Not Found";
 	else
-		report_metrics(&body, &state);
+		answer_metrics(&body, &state);
 	if (!body.length)
 		text_add(&body, "Ask for GET /metrics.\n");
 	text_printf(answer,

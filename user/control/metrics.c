@@ -49,7 +49,7 @@ static void add_targets(struct text *out, struct exporter *exporter)
 	}
 }
 
-void report_metrics(struct text *out, const struct daemon_state *state)
+void answer_metrics(struct text *out, const struct daemon_state *state)
 {
 	metrics_add_heading(out, "build_info", "The agent's version.");
 	metrics_add_sample(out, "build_info", "version", VERSION, 1);

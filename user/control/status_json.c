@@ -55,7 +55,7 @@ static void add_targets(struct text *out, struct exporter *exporter)
 	text_add(out, "]");
 }
 
-void report_status_json(struct text *out, const struct daemon_state *state)
+void answer_status_json(struct text *out, const struct daemon_state *state)
 {
 	text_printf(out, "{\"version\":\"" VERSION "\",\"pid\":%d", getpid());
 	visit_figures(state, add_family, out);

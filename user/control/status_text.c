@@ -88,7 +88,7 @@ static void add_drop_reasons(struct text *out, const struct totals *totals)
 	}
 }
 
-void report_status_text(struct text *out, const struct daemon_state *state)
+void answer_status_text(struct text *out, const struct daemon_state *state)
 {
 	add_heading(out, daemon_state_uptime_seconds(state));
 	state->report->add_text(out, state->source);
@@ -97,7 +97,7 @@ void report_status_text(struct text *out, const struct daemon_state *state)
 	add_spool(out, exporter_spool_status(state->exporter));
 }
 
-void report_status_line(struct text *out, const struct daemon_state *state)
+void answer_status_line(struct text *out, const struct daemon_state *state)
 {
 	struct target_status targets[MAX_TARGETS];
 	size_t count = exporter_status(state->exporter, targets), down = 0;

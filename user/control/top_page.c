@@ -6,7 +6,7 @@
 
 #define MAX_PAGE_SIDE 1000
 
-int report_top(struct text *out, struct live_stats *live_stats, const char *arguments,
+int answer_top(struct text *out, struct live_stats *live_stats, const char *arguments,
 	       struct error *error)
 {
 	CLEANUP(flow_stats_free) struct flow_stats *stats = NULL;
