@@ -113,6 +113,7 @@ TIDY = xargs -P$(shell nproc) -I{} clang-tidy --quiet {} -- \
 	-Xclang -analyzer-config -Xclang max-nodes=50000
 
 lint:
+	$(PYTHON) tests/lint/folders.py .
 	clang-format --dry-run -Werror $(C_FILES)
 	printf '%s\n' $(BPF_SOURCES) | $(TIDY) $(BPF_FLAGS)
 	@printf '%s\n' $(filter-out %.h %.bpf.c,$(C_FILES)) | $(TIDY) $(USER_FLAGS) -Itests
