@@ -148,7 +148,7 @@ static void add(struct flow_stats *stats, u32 ifindex, u64 packets, const char *
 	flow_stats_add(stats, &record);
 }
 
-TEST(a_full_drop_stats_loses_no_packet)
+TEST(full_drop_stats_lose_no_packet)
 {
 	CLEANUP(flow_stats_free) struct flow_stats *stats = flow_stats_new(true);
 
@@ -231,6 +231,6 @@ TEST(a_crowded_page_fits_any_terminal)
 
 TEST_MAIN(CASE(a_steady_loss_has_a_steady_share),
 	  CASE(a_new_filter_starts_from_the_last_received_records),
-	  CASE(views_are_bounded_and_end_when_nobody_asks), CASE(a_full_drop_stats_loses_no_packet),
+	  CASE(views_are_bounded_and_end_when_nobody_asks), CASE(full_drop_stats_lose_no_packet),
 	  CASE(a_large_flow_is_summed_among_many_small_ones),
 	  CASE(a_crowded_page_fits_any_terminal))
