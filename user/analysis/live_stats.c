@@ -79,7 +79,7 @@ static void end_view(struct live_stats *live_stats, struct top_view *view)
 	*view = live_stats->views[--live_stats->view_count];
 }
 
-/* Drops and received records are watched all the time, so that a first look finds them. */
+/* With drops or received records, the unfiltered view never ends, so a first look finds them. */
 static bool stands(const struct live_stats *live_stats, const struct top_view *view)
 {
 	return live_stats->with_drops && !view->filter;
