@@ -106,7 +106,7 @@ TEST(a_tunnels_octets_count_once_in_any_order)
 
 	FOR_ALL_PATHS(path) {
 		rig_open(&rig, path, (struct rig_options){ .decap = "all" });
-		for (u16 id = 0; id < 2 * ARRAY_SIZE(orders); id++) {
+		for (size_t id = 0; id < 2 * ARRAY_SIZE(orders); id++) {
 			for (size_t i = 0; i < 3; i++)
 				send_outer_fragment(id % 2 ? IN_VXLAN : IN_GRE, id,
 						    orders[id / 2][i]);
