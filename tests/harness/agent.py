@@ -8,8 +8,11 @@ from harness.programs import PATIENCE, PROGRAM, json_lines, run, wait_for
 
 class Agent:
     def __init__(self, namespace, stem, arguments, program=PROGRAM, export=True, wrapper=(),
-                 **options):
+                 store=None, wait=True, **options):
         """With `export`, records go to a JSON file, besides any targets in `arguments`."""
+        if store:
+            words, options["pass_fds"] = store.hand_over()
+            wrapper = [*wrapper, *words]
         self.program = program
         self.control, self.log_path, self.json = (
             stem.with_suffix(suffix) for suffix in (".sock", ".log", ".json"))
@@ -17,7 +20,8 @@ class Agent:
         with open(self.log_path, "w") as log:
             self.process = namespace.start(*wrapper, program, "run", "--control", self.control,
                                            *targets, *arguments, stderr=log, **options)
-        self.wait_for_log("ready\n")
+        if wait:
+            self.wait_for_log("ready\n")
 
     @property
     def log(self):
@@ -53,8 +57,12 @@ class Agent:
         yield
         self.process.send_signal(signal.SIGCONT)
 
-    def stop(self):
-        self.process.send_signal(signal.SIGTERM)
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def stop(self, how=signal.SIGTERM):
+        self.process.send_signal(how)
         assert self.process.wait(4 * PATIENCE) == 0, f"{self.process.returncode}: {self.log}"
         return self.records()
 
