@@ -61,6 +61,8 @@ struct sink {
 			bool regular;
 			u64 size, inode, named_second;
 			u32 domain;
+			struct retention *retention; /* NULL without `keep` */
+			struct pipe_writer *pipe; /* for what is no regular file */
 		} file;
 		struct clickhouse *clickhouse;
 	};
