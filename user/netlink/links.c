@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "util/memory.h"
+#include "util/sorted.h"
 
 #define DUMP_ATTEMPTS 3
 #define EVENTS_AT_ONCE 256
@@ -55,17 +56,7 @@ struct link link_of_message(const struct nlmsghdr *message)
 
 static size_t place_of(const struct link_list *list, u32 ifindex)
 {
-	size_t low = 0, high = list->count;
-
-	while (low < high) {
-		size_t middle = (low + high) / 2;
-
-		if (list->links[middle].ifindex < ifindex)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low;
+	return sorted_place(list->links, list->count, sizeof(*list->links), ifindex);
 }
 
 struct link *link_list_find(const struct link_list *list, u32 ifindex)

@@ -6,7 +6,7 @@
 #include "netlink/netlink.h"
 
 struct link {
-	u32 ifindex;
+	u32 ifindex; /* first, for sorted_place() */
 	u32 master; /* the bridge, bond or the like that it is a port of */
 	u32 lower; /* what a VLAN, macvlan or the like sits on, if that is in this namespace */
 	char name[IF_NAMESIZE];

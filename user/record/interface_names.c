@@ -4,20 +4,11 @@
 #include <string.h>
 
 #include "util/memory.h"
+#include "util/sorted.h"
 
 static size_t place_of(const struct interface_names *names, u32 ifindex)
 {
-	size_t low = 0, high = names->count;
-
-	while (low < high) {
-		size_t middle = (low + high) / 2;
-
-		if (names->entries[middle].ifindex < ifindex)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low;
+	return sorted_place(names->entries, names->count, sizeof(*names->entries), ifindex);
 }
 
 const char *interface_names_find(const struct interface_names *names, u32 ifindex)

@@ -7,7 +7,7 @@
 #define MAX_INTERFACE_NAMES 16384 /* further interfaces are known by number only */
 
 struct interface_name {
-	u32 ifindex;
+	u32 ifindex; /* first, for sorted_place() */
 	u64 version; /* of the table, when this name was set */
 	u64 confirmed_ns;
 	char name[INTERFACE_NAME_SIZE];
