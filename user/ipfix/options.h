@@ -3,17 +3,12 @@
 
 #include "config/target.h"
 #include "fields/encoded.h"
+#include "record/loss.h"
 
 /* Its first field is its scope. */
 struct options_record {
 	u16 template_id;
 	struct encoded_record encoded;
-};
-
-/* What a process could not handle, since it started. Times are nanoseconds since 1970. */
-struct loss {
-	u64 flows, packets, octets;
-	u64 first_ns, last_ns;
 };
 
 /* Each fills in `record`. */
