@@ -69,6 +69,7 @@ struct lane {
 	u16 counts_drops; /* tells the next daemon what these tables are for */
 	u64 random; /* the daemon seeds this */
 	u32 id; /* unique among all CPUs */
+	u32 sample; /* in the very first lane, for the next daemon. Zero in layout 2 */
 	struct tally tallies[GENERATIONS];
 	/* The rest is the programs' scratch space, and no part of the layout. */
 	u64 jiffies;

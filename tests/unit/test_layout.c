@@ -55,6 +55,7 @@ TEST(lanes_of_layouts_2_and_3)
 {
 	AT(lane, number, 4);
 	AT(lane, counts_drops, 6);
+	AT(lane, sample, 20);
 	AT(lane, tallies, 24);
 	AT(front, start_ns, 8);
 	AT(front, lines_used, 20);

@@ -70,11 +70,18 @@ static void take_traffic(void *context, struct drained_flow *flows, size_t count
 	receiver->take(receiver->context, flows + start, count - start);
 }
 
+static void begin_tables(void *context, const struct tables *tables)
+{
+	const struct kernel_meter *meter = context;
+
+	meter->receiver.begin(meter->receiver.context, tables);
+}
+
 int kernel_meter_open(struct kernel_meter *meter, const struct drain_receiver *receiver,
 		      struct error *error)
 {
-	struct drain_receiver own = { take_traffic, meter, receiver->tally, receiver->drop_tally,
-				      take_drops };
+	struct drain_receiver own = { take_traffic,	    meter,	receiver->tally,
+				      receiver->drop_tally, take_drops, begin_tables };
 	struct inheritance inheritance;
 	int result;
 
@@ -178,10 +185,30 @@ int kernel_meter_configure(struct kernel_meter *meter, const struct settings *se
 	return result;
 }
 
+/* Each set of drops follows the set of traffic that it was counted beside. */
+static void find_unknown_rates(struct kernel_meter *meter)
+{
+	u32 expected = meter->traffic.tables ? meter->traffic.tables->sample : 0;
+
+	for (size_t i = 0; i < meter->retired_count; i++) {
+		struct tables *tables = meter->retired[i];
+
+		if (tables->sample)
+			continue;
+		tables_set_sample(tables, tables_estimate_sample(tables, expected));
+		if (tables->sample != expected)
+			log_info(
+				"the last agent's counters show that it sampled 1 in %u, so its last counts are exported at that rate",
+				tables->sample);
+		expected = tables->sample;
+	}
+}
+
 int kernel_meter_drain_retired(struct kernel_meter *meter, struct error *error)
 {
 	int result = 0;
 
+	find_unknown_rates(meter);
 	for (size_t i = 0; i < meter->retired_count; i++) {
 		if (meter->drainer && !result)
 			result = drain_retired(meter->drainer, meter->retired[i], error);

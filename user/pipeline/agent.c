@@ -23,6 +23,37 @@ static void settle_intakes(struct agent *agent)
 	poll_intake_settle(&agent->drop_intake);
 }
 
+/* Brings every part into its cache, with or without its answer. */
+static void finish_intake(struct agent *agent, u64 patience_ns)
+{
+	annotator_finish(agent->annotator, patience_ns);
+	settle_intakes(agent);
+}
+
+static void flush_flows(struct agent *agent)
+{
+	finish_intake(agent, MAX_LOOKUP_WAIT_NS);
+	flow_cache_flush(agent->cache);
+	flow_cache_flush(agent->drop_cache);
+}
+
+/* A record must not mix two rates, and goes out with its own. */
+static void cache_at_rate(struct agent *agent, u32 sample)
+{
+	if (sample == agent->cached_sample)
+		return;
+	flush_flows(agent);
+	exporter_set_sample(agent->exporter, sample);
+	agent->cached_sample = sample;
+}
+
+static void begin_tables(void *context, const struct tables *tables)
+{
+	struct agent *agent = context;
+
+	agent->drained_sample = tables->sample;
+}
+
 static void take_drained(void *context, struct drained_flow *flows, size_t count)
 {
 	struct agent *agent = context;
@@ -30,6 +61,7 @@ static void take_drained(void *context, struct drained_flow *flows, size_t count
 	live_stats_add_drained(&agent->live_stats, flows, count);
 	if (!agent->cache || !count)
 		return;
+	cache_at_rate(agent, agent->drained_sample);
 	if (!agent->annotator)
 		poll_intake_add(intake_for(agent, flows), flows, count);
 	for (size_t i = 0; agent->annotator && i < count; i++) {
@@ -45,13 +77,6 @@ static void take_annotated(void *agent, const struct drained_flow *part,
 			   const struct annotation *annotation)
 {
 	poll_intake_add_annotated(intake_for(agent, part), part, annotation);
-}
-
-/* Brings every part into its cache, with or without its answer. */
-static void finish_intake(struct agent *agent, u64 patience_ns)
-{
-	annotator_finish(agent->annotator, patience_ns);
-	settle_intakes(agent);
 }
 
 /* Both times move by one offset, so no step of the wall clock can put the end before the start. */
@@ -198,16 +223,10 @@ static void expire_flows(struct agent *agent, u64 now_ns)
 	flow_cache_expire(agent->drop_cache, now_ns);
 }
 
-static void flush_flows(struct agent *agent)
-{
-	finish_intake(agent, MAX_LOOKUP_WAIT_NS);
-	flow_cache_flush(agent->cache);
-	flow_cache_flush(agent->drop_cache);
-}
-
 int agent_open(struct agent *agent, struct settings *settings, struct error *error)
 {
-	struct drain_receiver receiver = { take_drained, agent, &agent->tally, &agent->drop_tally };
+	struct drain_receiver receiver = { take_drained, agent, &agent->tally, &agent->drop_tally,
+					   .begin = begin_tables };
 
 	*agent = (struct agent){
 		.settings = settings,
@@ -225,6 +244,7 @@ static void start_export(struct agent *agent)
 	agent->cache = flow_cache_new(settings->max_flows, &agent->tally, export_flow, agent);
 	agent->drop_cache =
 		flow_cache_new(max_drop_flows(settings), &agent->drop_tally, export_flow, agent);
+	agent->cached_sample = settings->sample;
 	agent->intake.cache = agent->cache;
 	agent->drop_intake.cache = agent->drop_cache;
 	set_timeouts(agent, settings);
@@ -249,7 +269,11 @@ int agent_start(struct agent *agent, struct error *error)
 	/* What the last agent's programs counted is exported even if this one cannot go on. */
 	if (!result || agent->kernel.inherited)
 		start_export(agent);
-	return result ?: kernel_meter_drain_retired(&agent->kernel, error);
+	if (result)
+		return result;
+	result = kernel_meter_drain_retired(&agent->kernel, error);
+	cache_at_rate(agent, agent->settings->sample);
+	return result;
 }
 
 int agent_poll(struct agent *agent, struct error *error)
@@ -304,8 +328,7 @@ static void adopt_settings(struct agent *agent, struct settings *settings)
 		flow_cache_resize(agent->cache, settings->max_flows);
 	if (max_drop_flows(settings) != max_drop_flows(&old))
 		flow_cache_resize(agent->drop_cache, max_drop_flows(settings));
-	if (settings->sample != old.sample) /* a record must not mix two rates */
-		flush_flows(agent);
+	cache_at_rate(agent, settings->sample);
 	set_timeouts(agent, settings);
 	exporter_reconfigure(agent->exporter, settings);
 	*agent->settings = *settings;

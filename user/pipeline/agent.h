@@ -19,6 +19,8 @@ struct agent {
 	struct exporter *exporter;
 	struct interface_names interfaces;
 	struct tally tally, drop_tally;
+	u32 cached_sample; /* the rate of all flows in the caches, and of the parts that wait */
+	u32 drained_sample; /* of the tables being drained */
 	u64 wall_offset_ns; /* added to a flow's times, modulo 2^64 */
 	u64 boot_offset_ns; /* from our CLOCK_BOOTTIME to the programs' */
 	u64 started_ns; /* on our own CLOCK_BOOTTIME */

@@ -26,6 +26,7 @@ int counting_open(struct counting *counting, const struct counting_plan *plan,
 
 	if (result)
 		return result;
+	tables_set_sample(counting->tables, plan->sample);
 	programs_init(&counting->programs, counting->tables, plan->sample, &plan->parser);
 	counting->wakeups =
 		ring_buffer__new(counting->tables->fds[MAP_WAKEUPS], ignore_wakeup, NULL, NULL);

@@ -177,6 +177,8 @@ static int drain_generation(struct drainer *drainer, struct tables *tables, u32 
 	struct fill *fill = &tables->fill[generation];
 	int result;
 
+	if (drainer->receiver.begin)
+		drainer->receiver.begin(drainer->receiver.context, tables);
 	drainer->layout = tables->layout;
 	drainer->tally =
 		tables->sizes.of_drops ? drainer->receiver.drop_tally : drainer->receiver.tally;

@@ -15,6 +15,8 @@ struct drain_receiver {
 	void *context;
 	struct tally *tally, *drop_tally; /* the kernel's counters are added to them */
 	drained_handler *take_drops; /* in place of `take`, for what tables of drops hold */
+	/* Says which tables the next flows are from. May be NULL. */
+	void (*begin)(void *context, const struct tables *tables);
 };
 
 struct drainer;

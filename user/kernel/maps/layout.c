@@ -39,20 +39,25 @@ static void drain_front(struct front *front, u32 line_count, const struct front_
 	*front = (struct front){ 0 };
 }
 
+static struct tally read_tally(u8 *value, const struct table_sizes *sizes, u32 generation, u32 lane)
+{
+	struct tally tally = lane_of_cpu(value, sizes, lane)->tallies[generation];
+
+	if (!lane)
+		tally.counters[COUNTER_SEEN] += front_of_cpu(value, sizes, generation)->short_cuts;
+	return tally;
+}
+
 static void drain_cpu(u8 *value, const struct table_sizes *sizes, u32 generation,
 		      const struct front_receiver *receiver)
 {
-	struct front *front = front_of_cpu(value, sizes, generation);
+	for (u32 lane = 0; lane <= sizes->spare_lanes; lane++) {
+		struct tally tally = read_tally(value, sizes, generation, lane);
 
-	lane_of_cpu(value, sizes, 0)->tallies[generation].counters[COUNTER_SEEN] +=
-		front->short_cuts;
-	for (u32 number = 0; number <= sizes->spare_lanes; number++) {
-		struct tally *tally = &lane_of_cpu(value, sizes, number)->tallies[generation];
-
-		receiver->take_tally(receiver->context, tally);
-		*tally = (struct tally){ 0 };
+		receiver->take_tally(receiver->context, &tally);
+		lane_of_cpu(value, sizes, lane)->tallies[generation] = (struct tally){ 0 };
 	}
-	drain_front(front, sizes->front_lines, receiver);
+	drain_front(front_of_cpu(value, sizes, generation), sizes->front_lines, receiver);
 }
 
 #define LAYOUT(number, name_suffix)                                                                \
@@ -61,7 +66,8 @@ static void drain_cpu(u8 *value, const struct table_sizes *sizes, u32 generation
 		.counts_size = sizeof(struct flow_counts),                                         \
 		.detail_key_size = sizeof(struct detail_key),                                      \
 		.detail_value_size = sizeof(union detail_value), .cpu_value_size = cpu_value_size, \
-		.read_flow = read_flow, .read_detail = read_detail, .drain_cpu = drain_cpu,        \
+		.read_flow = read_flow, .read_detail = read_detail, .read_tally = read_tally,      \
+		.drain_cpu = drain_cpu,                                                            \
 	}
 
 static const struct layout layout_2 = LAYOUT(2, "");

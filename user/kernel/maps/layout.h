@@ -27,6 +27,9 @@ struct layout {
 	size_t (*cpu_value_size)(const struct table_sizes *sizes);
 	void (*read_flow)(struct flow *flow, const void *key, const void *counts);
 	void (*read_detail)(struct drained_detail *detail, const void *key, const void *value);
+	/* What a lane in a value of the `cpus` map has counted in a generation. */
+	struct tally (*read_tally)(u8 *value, const struct table_sizes *sizes, u32 generation,
+				   u32 lane);
 	/* Hands on what a value of the `cpus` map holds of a generation, and empties that. */
 	void (*drain_cpu)(u8 *value, const struct table_sizes *sizes, u32 generation,
 			  const struct front_receiver *receiver);

@@ -95,7 +95,7 @@ static void read_detail(struct drained_detail *detail, const void *key, const vo
 	}
 }
 
-static struct tally read_tally(const struct tally *old)
+static struct tally convert_tally(const struct tally *old)
 {
 	static const enum counter counters[COUNTER_ROOM] = {
 		[1] = COUNTER_SEEN,	 COUNTER_METERED,
@@ -129,13 +129,19 @@ static size_t cpu_value_size(const struct table_sizes *sizes)
 	return front_offset(sizes, GENERATIONS);
 }
 
+static struct tally read_tally(u8 *value, const struct table_sizes *sizes, u32 generation,
+			       u32 lane UNUSED)
+{
+	return convert_tally(&((struct front_1 *)(value + front_offset(sizes, generation)))->tally);
+}
+
 /* No program counts into these again, so the index can stay. */
 static void drain_cpu(u8 *value, const struct table_sizes *sizes, u32 generation,
 		      const struct front_receiver *receiver)
 {
 	struct front_1 *front = (struct front_1 *)(value + front_offset(sizes, generation));
 	const u8 *slot = (const u8 *)front + FRONT_HEAD_SIZE;
-	struct tally tally = read_tally(&front->tally);
+	struct tally tally = convert_tally(&front->tally);
 
 	receiver->take_tally(receiver->context, &tally);
 	for (u32 i = 0; i < front->slots_used; i++, slot += SLOT_SIZE) {
@@ -158,5 +164,6 @@ const struct layout layout_1 = {
 	.cpu_value_size = cpu_value_size,
 	.read_flow = read_flow,
 	.read_detail = read_detail,
+	.read_tally = read_tally,
 	.drain_cpu = drain_cpu,
 };

@@ -9,6 +9,7 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
+#include "kernel/maps/sampling.h"
 #include "util/memory.h"
 
 #define FRONT_LINES_IN_ALL 131072 /* shared out among the CPUs; a large table has more */
@@ -198,12 +199,38 @@ int tables_adopt(struct tables **result, const int fds[MAP_COUNT], const struct 
 	}
 	if (tables->cpu_values && tables->fill) {
 		tables->sizes.of_drops = tables_lane(tables, 0)->counts_drops;
+		tables->sample = layout == &layout_1 ? 0 : tables_lane(tables, 0)->sample;
 		*result = tables;
 		return 0;
 	}
 	status = FAIL(error, errno, "cannot open the BPF maps: %m");
 	tables_free(tables);
 	return status;
+}
+
+void tables_set_sample(struct tables *tables, u32 sample)
+{
+	tables->sample = sample;
+	if (tables->layout != &layout_1)
+		tables_lane(tables, 0)->sample = sample;
+}
+
+u32 tables_estimate_sample(const struct tables *tables, u32 expected)
+{
+	u32 per_cpu = 1 + tables->sizes.spare_lanes;
+	u64 seen = 0, unsampled = 0;
+
+	for (u32 lane = 0; lane < tables_lane_count(tables); lane++) {
+		for (u32 generation = 0; generation < GENERATIONS; generation++) {
+			struct tally tally = tables->layout->read_tally(
+				tables_cpu_value(tables, lane / per_cpu), &tables->sizes,
+				generation, lane % per_cpu);
+
+			seen += tally.counters[COUNTER_SEEN];
+			unsampled += tally.counters[COUNTER_UNSAMPLED];
+		}
+	}
+	return sampling_rate_of(seen, unsampled, expected);
 }
 
 void tables_free(struct tables *tables)

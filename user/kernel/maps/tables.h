@@ -28,6 +28,7 @@ struct tables {
 	u8 *cpu_values;
 	struct fill *fill;
 	u32 generation; /* the one being counted into */
+	u32 sample; /* the rate that they are counted at. Zero if their release did not say */
 };
 
 struct table_sizes table_sizes_for(u32 max_flows, u32 cpus);
@@ -43,6 +44,11 @@ int tables_create(struct tables **result, struct table_sizes sizes, const struct
 /* Takes over the descriptors, also when it fails. */
 int tables_adopt(struct tables **result, const int fds[MAP_COUNT], const struct layout *layout,
 		 struct error *error);
+
+void tables_set_sample(struct tables *tables, u32 sample);
+
+/* For tables that do not say: the rate that their counters show, which is `expected` if that fits. */
+u32 tables_estimate_sample(const struct tables *tables, u32 expected);
 
 void tables_free(struct tables *tables);
 
