@@ -8,6 +8,7 @@ import pytest
 
 from harness import ipfixdump
 from harness.captures import many_flows
+from harness.collectors import hosts_file
 from harness.programs import PATIENCE, PROGRAM, run, totals, wait_for
 
 NEW_KEY = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes"]
@@ -71,6 +72,7 @@ def export(lab, keys, scheme, certificate, flags, server_flags=(), **options):
     ("good", ["--tls-ca", "good.pem"]),
     ("below", ["--tls-ca", "middle.pem"]),
     ("misnamed", ["--tls-ca", "ca.pem", "--tls-server-name", "other.test"]),
+    ("misnamed", ["--tls-ca", "ca.pem", "--tls-server-name", "other.test."]),
     ("expired", ["--tls-verify=no"]),
 ])
 def test_accepted(lab, keys, scheme, certificate, flags):
@@ -86,11 +88,25 @@ def test_accepted(lab, keys, scheme, certificate, flags):
     ("expired", ["--tls-ca", "expired.pem"], "certificate has expired; renew it"),
     ("misnamed", ["--tls-ca", "ca.pem"], "hostname mismatch; set tls-server-name"),
     ("good", ["--tls-ca", "middle.pem"], "unable to get local issuer certificate; set tls-ca"),
+    ("good", ["--tls-ca", "ca.pem", "--tls-server-name", "other.test."], "hostname mismatch"),
+    ("good", ["--tls-ca", "ca.pem", "--tls-server-name", "."], "hostname mismatch"),
     ("good", [], "unable to get local issuer"),
 ])
 def test_refused(lab, keys, scheme, certificate, flags, words):
     status, log, packets = export(lab, keys, scheme, certificate, flags)
     assert (status, packets) == (1, 0) and words in log
+
+
+def test_the_final_dot_of_a_host_is_not_sent_as_the_server_name(lab, keys):
+    namespace, hosts = lab.namespace(), lab.folder / "hosts"
+    hosts.write_text("127.0.0.1 other.test other.test.\n")
+    server = Server(namespace, keys, "tls", "good", [
+        "-naccept", 1, "-servername", "other.test", "-servername_fatal", "-cert2", "misnamed.pem",
+        "-key2", "misnamed.key"])
+    namespace.run(*hosts_file(hosts), PROGRAM, "read", "-", "-e", "tls://other.test.?tls-ca=ca.pem",
+                  cwd=keys, input=many_flows(FLOWS))
+    server.process.wait(PATIENCE)
+    assert server.packets(strict=True) == FLOWS
 
 
 @both_schemes

@@ -61,8 +61,14 @@ int tls_preflight(const struct sink *sink, struct error *error)
 	return result;
 }
 
-static bool expect_name(SSL *tls, const char *name)
+/* Neither a certificate nor the server_name extension has the final dot: RFC 6066, section 3. */
+static bool expect_name(SSL *tls, const char *written)
 {
+	AUTO_FREE char *name = duplicate(written);
+	size_t length = strlen(name);
+
+	if (length > 1 && name[length - 1] == '.' && name[length - 2] != '.')
+		name[length - 1] = '\0';
 	if (X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(tls), name))
 		return true;
 	SSL_set_hostflags(tls, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
