@@ -4,18 +4,22 @@ import signal
 import socket
 import stat
 
+import pytest
+
+from harness.collect import UDP, Collect
 from harness.packets import (DST, HOP, SMALL_FRAME, SYN_OPTIONS, chain, ethernet, ipv4, ipv6, tcp,
                              udp)
 from harness.programs import PROGRAM, json_lines, run, totals, wait_for
 from harness.router import NOWHERE, RIGHT, firewall, routed
+from harness.traffic import family_of
 
 METRICS = ("127.0.0.1", 9739)
 AWKWARD_NAME = 'a"\\\x1b[2J'
 
 
-def scrape(namespace):
-    with namespace.socket() as client:
-        client.connect(METRICS)
+def scrape(namespace, address=METRICS):
+    with namespace.socket(family_of(address[0])) as client:
+        client.connect(address)
         client.sendall(b"GET /metrics HTTP/1.1\r\nHost: localhost\r\n\r\n")
         head, body = client.makefile(newline="").read().split("\r\n\r\n")
     assert head.split()[1] == "200"
@@ -116,6 +120,20 @@ def test_metrics_are_off_by_default(lab):
     namespace = lab.namespace()
     namespace.agent("-i", "lo")
     assert namespace.run("ss", "-Hlntu").stdout == ""
+
+
+@pytest.mark.parametrize("command", ["run", "collect"])
+@pytest.mark.parametrize("host, written", [("192.0.2.7", "192.0.2.7"),
+                                           ("2001:db8::7", "[2001:db8::7]")])
+def test_the_address_of_the_metrics_may_come_later(lab, command, host, written):
+    namespace, flags = lab.namespace(), ["--metrics", f"{written}:9739"]
+    daemon = (namespace.agent("-i", "lo", *flags) if command == "run" else
+              Collect(namespace, "--listen", UDP, *flags))
+    daemon.wait_for_log(f"{written}:9739 once this host has that address")
+    namespace.add_addresses("lo", host)
+    wait_for(lambda: host in namespace.ip("route show table local type local") +
+             namespace.run("ip", "-6", "route", "show", "table", "local").stdout)
+    assert "ipfixmeter_build_info" in scrape(namespace, (host, 9739))
 
 
 def test_top_in_an_80_column_terminal(lab):

@@ -1,6 +1,7 @@
 #include "control/listening_socket.h"
 
 #include <fcntl.h>
+#include <netinet/in.h>
 #include <sys/file.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -9,6 +10,7 @@
 
 #include "base.h"
 #include "config/address.h"
+#include "util/log.h"
 #include "util/memory.h"
 #include "util/path.h"
 
@@ -68,6 +70,19 @@ int listen_for_control(const char *path, struct error *error)
 	return TAKE_FD(fd);
 }
 
+/* At boot, or on a standby router, the address may come later. IPv6 follows the IPv4 option. */
+static int bind_freely(int fd, const struct addrinfo *parsed, const char *address)
+{
+	if (bind(fd, parsed->ai_addr, parsed->ai_addrlen) == 0)
+		return 0;
+	if (errno != EADDRNOTAVAIL ||
+	    setsockopt(fd, IPPROTO_IP, IP_FREEBIND, &(int){ 1 }, sizeof(int)) ||
+	    bind(fd, parsed->ai_addr, parsed->ai_addrlen))
+		return -1;
+	log_warning("metrics will be served at %s once this host has that address", address);
+	return 0;
+}
+
 int listen_for_metrics(const char *address, struct error *error)
 {
 	struct addrinfo *parsed;
@@ -78,7 +93,7 @@ int listen_for_metrics(const char *address, struct error *error)
 		return result;
 	fd = socket(parsed->ai_family, SOCKET_TYPE, 0);
 	if (fd < 0 || setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){ 1 }, sizeof(int)) ||
-	    bind(fd, parsed->ai_addr, parsed->ai_addrlen) || listen(fd, BACKLOG))
+	    bind_freely(fd, parsed, address) || listen(fd, BACKLOG))
 		result = FAIL(error, errno,
 			      "cannot serve metrics at %s: %m; choose another address", address);
 	freeaddrinfo(parsed);
