@@ -7,6 +7,7 @@
 
 #include "record/names.h"
 #include "util/clock.h"
+#include "util/log.h"
 
 u64 daemon_state_uptime_seconds(const struct daemon_state *state)
 {
@@ -109,6 +110,8 @@ void visit_figures(const struct daemon_state *state, family_visitor *visit, void
 		single("clients_dropped", "clients_dropped_total",
 		       "Control and metrics clients that were refused, too slow or too many.",
 		       state->clients_dropped),
+		single("log_lines_lost", "log_lines_lost_total",
+		       "Lines of the log that standard error did not take.", log_lines_lost()),
 		single("records_filtered", "records_filtered_total",
 		       "Records that the global filter left out.", filtered.flows),
 		single("packets_filtered", "packets_filtered_total",

@@ -1,20 +1,19 @@
 #include "util/memory.h"
 
 #include <errno.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/random.h>
 #include <unistd.h>
 
+#include "util/log.h"
+
 static void *checked(void *memory)
 {
-	if (!memory) {
-		fputs("ipfixmeter: error: out of memory; lower --max-flows or --queue-size\n",
-		      stderr);
-		_exit(EXIT_FAILURE);
-	}
+	if (!memory)
+		log_and_die(
+			"ipfixmeter: error: out of memory; lower --max-flows or --queue-size\n");
 	return memory;
 }
 
