@@ -67,6 +67,7 @@ def test_flags_override_the_file(tmp_path):
     ("export = udp://c?profile", "export: the option 'profile' is not KEY=VALUE"),
     ("export = udp://c?sample=2", "export: 'sample' is the same for all targets"),
     ("export = file:x?profile=full&profile=full", "export: 'profile' is set twice"),
+    ("keep = 7d", "'keep' is an option of one target"),
     ("spool-size = 1 acre", "spool-size: '1 acre' is no size"),
     ("spool-size = 100", "spool-size: '100' is out of range; give 64KiB to 1TiB"),
     ("device = eth0 eth1", "device: "),

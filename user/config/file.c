@@ -100,10 +100,13 @@ static const struct setting *find_key(const char *written, struct error *error)
 
 	setting_key_normalize(key);
 	setting = setting_find(setting_table, key);
-	if (setting && !setting->flag_only)
+	if (setting && setting->commands && !setting->flag_only)
 		return setting;
 	nearest = setting_nearest(key, ~0U, true);
-	if (setting)
+	if (setting && !setting->commands)
+		error_set(error, "'%s' is an option of one target; put ?%s=VALUE after its path",
+			  written, setting->name);
+	else if (setting)
 		error_set(error, "'%s' is only for the command line; remove it", written);
 	else if (nearest)
 		error_set(error, "unknown key '%.80s'; did you mean '%s'?", written, nearest);

@@ -63,11 +63,17 @@ static int unknown_flag(const struct invocation *invocation, const char *argumen
 			struct error *error)
 {
 	AUTO_FREE char *name = duplicate(argument + strspn(argument, "-"));
+	const struct setting *setting;
 	const char *nearest;
 
 	name[strcspn(name, "=")] = '\0';
+	setting = setting_find(setting_table, name);
+	if (setting && !setting->commands)
+		return FAIL(error, EINVAL,
+			    "'%s' is an option of one target; put ?%s=VALUE after its path", name,
+			    name);
 	nearest = setting_nearest(name, invocation->command, false);
-	if (nearest && !setting_find(setting_table, name))
+	if (nearest && !setting)
 		return FAIL(error, EINVAL, "unknown option '%s'; did you mean '--%s'?", argument,
 			    nearest);
 	return FAIL(error, EINVAL, "%s has no option '%s'; see 'ipfixmeter %s --help'",

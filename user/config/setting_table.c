@@ -125,7 +125,8 @@ const struct setting setting_table[] = {
 	  .help = "Send records to udp://HOST[:PORT], or likewise tcp://, sctp://, tls:// or dtls://, "
 		  "to clickhouse://HOST[:PORT]/DATABASE.TABLE (clickhouses:// for HTTPS), "
 		  "or to file:PATH (IPFIX), json:PATH or text:PATH. A PATH of - is standard output, "
-		  "and one with strftime fields rotates. Settings of the next three topics "
+		  "and one with strftime fields rotates; ?keep=7d or ?keep=20GiB after it deletes its "
+		  "oldest files. Settings of the next three topics "
 		  "can follow for this target alone, as in udp://old?profile=classic&udp-rate=100. "
 		  "Repeatable. Without it: text:-" },
 	{ "ipv6-eh", .topic = "Records, also as options of a target",
@@ -189,6 +190,9 @@ const struct setting setting_table[] = {
 	  .help = "Expect this name in the collector's certificate instead of its HOST." },
 	{ "tls-verify", SWITCH(export.tls_verify, "yes"), .commands = EXPORTING,
 	  .help = "Verify the collector's chain and name." },
+	/* No default for all targets: each that deletes is to say so. */
+	{ "keep", AT(export.keep), .type = SETTING_SPAN_OR_SIZE,
+	  .value_name = "a span or a size, such as 7d or 20GiB" },
 	{ "spool", .topic = "Spool", STRING(spool_path, "DIR"), .commands = DAEMONS,
 	  .validate = validate_spool_path,
 	  .help = "Keep the records of a target that is down in this folder, across restarts too. "

@@ -8,6 +8,7 @@
 #include "config/fields.h"
 #include "config/setting_table.h"
 #include "util/suggest.h"
+#include "util/time_pattern.h"
 
 #define MIN_QUEUE_DEFAULT 262144
 
@@ -73,6 +74,30 @@ struct target_address settings_target_address(const char *target)
 	return spec.address;
 }
 
+static bool share_names(const char *path, const char *other_path)
+{
+	struct time_pattern pattern;
+
+	return !time_pattern_parse(&pattern, path, &(struct error){ 0 }) &&
+	       time_pattern_overlaps(&pattern, other_path);
+}
+
+static int check_keep(const struct string_list *targets, size_t index, const char *path,
+		      struct error *error)
+{
+	for (size_t i = 0; i < targets->count; i++) {
+		struct target_address other = settings_target_address(targets->items[i]);
+
+		if (i != index && other.path[0] &&
+		    (share_names(path, other.path) || share_names(other.path, path)))
+			return FAIL(error, EINVAL,
+				    "%s could delete the files of %s; give each its own folder or "
+				    "ending",
+				    targets->items[index], targets->items[i]);
+	}
+	return 0;
+}
+
 static int check_target(const struct settings *settings, size_t index, struct error *error)
 {
 	char *const *names = settings->targets.items;
@@ -89,6 +114,8 @@ static int check_target(const struct settings *settings, size_t index, struct er
 				    "targets %s and %s would write over each other; "
 				    "give each its own path",
 				    names[other], names[index]);
+	if (deletes_old_files(&spec.settings))
+		return check_keep(&settings->targets, index, spec.address.path, error);
 	return 0;
 }
 

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "util/suggest.h"
+#include "util/time_pattern.h"
 
 static bool is_option(const struct option_table *options, const struct setting *setting)
 {
@@ -70,6 +71,7 @@ static int check_use(const char *key, enum target_kind kind, struct error *error
 		{ "udp-", NO_DATAGRAMS, "udp:// and dtls://" },
 		{ "template-refresh", NO_DATAGRAMS, "udp:// and dtls://" },
 		{ "source-address", FILES, "a target on the network" },
+		{ "keep", ~(u32)FILES, "file:, json: and text: with a path that rotates" },
 		{ "device", FILES, "a target on the network" },
 	};
 
@@ -142,6 +144,17 @@ static char *take_option(char **rest)
 	return option;
 }
 
+static int check_keep(const struct target_spec *spec, struct error *error)
+{
+	struct time_pattern pattern;
+
+	if (!deletes_old_files(&spec->settings) ||
+	    !time_pattern_parse(&pattern, spec->address.path, error))
+		return 0;
+	error_prefix(error, "keep");
+	return -EINVAL;
+}
+
 int target_parse(const char *text, const struct option_table *options, struct target_spec *spec,
 		 struct error *error)
 {
@@ -160,5 +173,5 @@ int target_parse(const char *text, const struct option_table *options, struct ta
 	copy_string(spec->key, sizeof(spec->key), key.data);
 	while (rest && !result)
 		result = apply_option(options, take_option(&rest), &given, spec, error);
-	return result;
+	return result ?: check_keep(spec, error);
 }

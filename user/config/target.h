@@ -29,6 +29,7 @@ struct export_settings {
 	u64 reconnect_ns;
 	u64 dtls_lifetime_ns;
 	u64 statistics_ns;
+	struct span_or_size keep;
 	char source_address[PATH_MAX];
 	char device[PATH_MAX];
 	char tls_ca[PATH_MAX];
@@ -39,6 +40,11 @@ struct export_settings {
 	char clickhouse_password_file[PATH_MAX];
 	char filter[PATH_MAX]; /* a target's own comes on top of the global one */
 };
+
+INLINE bool deletes_old_files(const struct export_settings *settings)
+{
+	return settings->keep.span_ns || settings->keep.size;
+}
 
 struct target_spec {
 	char name[PATH_MAX]; /* as it was written */

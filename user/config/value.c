@@ -92,6 +92,38 @@ static int parse_quantity(const struct setting *setting, const char *value, u64 
 	return FAIL(error, EINVAL, "'%s' is %s", value, quantity->advice);
 }
 
+static bool has_unit(const struct quantity *quantity, const char *name)
+{
+	for (const struct unit *unit = quantity->units; unit->name; unit++)
+		if (strcasecmp(name, unit->name) == 0)
+			return true;
+	return false;
+}
+
+static int parse_span_or_size(const char *value, struct span_or_size *parsed, struct error *error)
+{
+	static const struct setting span = { .type = SETTING_DURATION,
+					     .min = NS_PER_SECOND,
+					     .max = 36500ULL * 86400 * NS_PER_SECOND };
+	static const struct setting size = { .type = SETTING_SIZE, .min = 1, .max = BIT(50) };
+	int digits = (int)strspn(value, DIGITS ".");
+	const char *unit = value + digits + strspn(value + digits, " ");
+	bool is_span = has_unit(&durations, unit), is_size = has_unit(&sizes, unit);
+
+	if (!digits || (!is_span && !is_size))
+		return FAIL(
+			error, EINVAL,
+			"'%s' is neither a span nor a size; give one in s, min, h or d, as in 7d, "
+			"or in KiB, MiB, GiB or TiB",
+			value);
+	if (is_span && is_size)
+		return FAIL(error, EINVAL, "'%s' could be a span or a size; write %.*s%s or %.*s%s",
+			    value, digits, value, *unit ? "min" : "d", digits, value,
+			    *unit ? "MiB" : "GiB");
+	return parse_quantity(is_span ? &span : &size, value,
+			      is_span ? &parsed->span_ns : &parsed->size, error);
+}
+
 static int parse_number(const struct setting *setting, const char *value, u32 *number,
 			struct error *error)
 {
@@ -193,6 +225,8 @@ int setting_assign(const struct setting *setting, void *base, const char *value,
 	case SETTING_DURATION:
 	case SETTING_SIZE:
 		return parse_quantity(setting, value, member, error);
+	case SETTING_SPAN_OR_SIZE:
+		return parse_span_or_size(value, member, error);
 	case SETTING_STRING:
 		strncpy(member, value, PATH_MAX - 1); /* pads, so that settings compare as memory */
 		return 0;
@@ -251,6 +285,8 @@ void setting_print(const struct setting *setting, const void *base, struct text 
 		text_printf(out, "%s = ", setting->name);
 		add_quantity(out, setting, *(const u64 *)member);
 		text_add(out, "\n");
+		break;
+	case SETTING_SPAN_OR_SIZE: /* it is part of its target's line */
 		break;
 	case SETTING_STRING:
 		print_string(setting->name, member, out);

@@ -14,8 +14,14 @@ enum setting_type {
 	SETTING_NUMBER, /* u32 */
 	SETTING_DURATION, /* u64, in nanoseconds */
 	SETTING_SIZE, /* u64, in octets */
+	SETTING_SPAN_OR_SIZE, /* struct span_or_size; only for an option of a target */
 	SETTING_STRING, /* char[PATH_MAX] */
 	SETTING_LIST, /* struct string_list */
+};
+
+/* One of them, or neither if it is not set. */
+struct span_or_size {
+	u64 span_ns, size;
 };
 
 struct setting {
@@ -28,7 +34,7 @@ struct setting {
 	size_t offset;
 	u64 min, max; /* of a number, duration or size; `max` also bounds a list's length */
 	enum setting_type type;
-	unsigned int commands;
+	unsigned int commands; /* none if it is only an option of a target */
 	char letter;
 	bool flag_only; /* not for the config file */
 	bool words; /* in the config file, one line can hold several values */

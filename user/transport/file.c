@@ -4,14 +4,15 @@
 #include <string.h>
 #include <sys/file.h>
 #include <sys/stat.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "ipfix/resume.h"
+#include "transport/retention.h"
 #include "transport/sink.h"
 #include "util/clock.h"
 #include "util/log.h"
 #include "util/path.h"
+#include "util/time_pattern.h"
 
 #define FILE_MODE 0640 /* flow records say who talked to whom */
 #define FOLDER_MODE 0750
@@ -26,13 +27,17 @@ static bool is_standard_output(const struct sink *sink)
 	return strcmp(sink->address.path, "-") == 0;
 }
 
-static void expand_path(const struct sink *sink, u64 time_ns, char path[PATH_MAX])
+/* Before the room is needed, so that it also helps on a full disk. */
+static void make_room(struct sink *sink, u64 file_size)
 {
-	time_t seconds = (time_t)(time_ns / NS_PER_SECOND);
-	struct tm local;
-
-	if (!strftime(path, PATH_MAX, sink->address.path, localtime_r(&seconds, &local)))
-		copy_string(path, PATH_MAX, sink->address.path);
+	if (!sink->live || !deletes_old_files(&sink->settings))
+		return;
+	if (!sink->file.retention)
+		sink->file.retention = retention_new(sink->address.path);
+	retention_apply(sink->file.retention, sink->settings.keep,
+			&(struct retention_moment){ sink->file.path, file_size,
+						    clock_ns(CLOCK_REALTIME),
+						    clock_ns(CLOCK_BOOTTIME) });
 }
 
 static bool starts_like_ipfix(const char *path)
@@ -69,11 +74,15 @@ static int file_preflight(const struct sink *sink, struct error *error)
 	if (mark && strchr(mark, '='))
 		log_warning("'%s' starts with no option's key, so it is part of the file's name",
 			    mark);
+	/* Its files are dated by the capture, and it may share a config with the daemon. */
+	if (!sink->live && deletes_old_files(&sink->settings))
+		log_warning("%s: read deletes no files; keep is for run and collect",
+			    sink->address.path);
 	if (is_standard_output(sink))
 		return sink->address.kind == TARGET_FILE && isatty(STDOUT_FILENO) ?
 			       FAIL(error, EINVAL, "IPFIX is binary; redirect it, or use text:-") :
 			       0;
-	expand_path(sink, clock_ns(CLOCK_REALTIME), path);
+	time_pattern_expand(sink->address.path, clock_ns(CLOCK_REALTIME), path);
 	if (stat(path, &status))
 		return preflight_folder(sink, path, error);
 	if (S_ISDIR(status.st_mode))
@@ -171,7 +180,8 @@ static int file_open(struct sink *sink, struct error *error)
 		copy_string(sink->file.path, PATH_MAX, "standard output");
 		sink->fd = fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
 	} else {
-		expand_path(sink, sink->time_ns, sink->file.path);
+		time_pattern_expand(sink->address.path, sink->time_ns, sink->file.path);
+		make_room(sink, 0);
 		if (sink_rotates(&sink->address))
 			path_make_folders(sink->file.path, FOLDER_MODE);
 		sink->fd = open(sink->file.path,
@@ -197,14 +207,19 @@ static int file_check(struct sink *sink, struct error *error UNUSED)
 		return SINK_ROTATE;
 	if (!sink_rotates(&sink->address))
 		return SINK_OK;
-	expand_path(sink, sink->time_ns, path);
-	return strcmp(path, sink->file.path) == 0 ? SINK_OK : SINK_ROTATE;
+	time_pattern_expand(sink->address.path, sink->time_ns, path);
+	if (strcmp(path, sink->file.path) != 0)
+		return SINK_ROTATE;
+	make_room(sink, sink->file.size);
+	return SINK_OK;
 }
 
 static int file_write(struct sink *sink, const void *octets, size_t size, struct error *error)
 {
-	int result = write_all(sink->fd, octets, size);
+	int result;
 
+	make_room(sink, sink->file.size + size);
+	result = write_all(sink->fd, octets, size);
 	if (result == 0) {
 		sink->file.size += size;
 		return SINK_OK;
@@ -219,10 +234,16 @@ static void file_close(struct sink *sink)
 	close_fd(&sink->fd);
 }
 
+static void file_free(struct sink *sink)
+{
+	retention_free(sink->file.retention);
+}
+
 const struct sink_operations file_sink = {
 	.preflight = file_preflight,
 	.open = file_open,
 	.check = file_check,
 	.write = file_write,
 	.close = file_close,
+	.free = file_free,
 };
