@@ -98,7 +98,7 @@ static int dispatch(const struct command_entry *entry, char **arguments)
 	if (settings_load(&invocation, &settings, &error)) {
 		log_error("%s", error.text);
 		if (entry->command == COMMAND_RUN)
-			run_release_inheritance();
+			run_pass_on_inheritance();
 		return EXIT_USAGE;
 	}
 	return settings.help ? print_command_help(entry) : entry->run(&invocation, &settings);

@@ -113,8 +113,9 @@ class Namespace:
     def wait_for_port(self, port):
         wait_for(lambda: self.sockets(port))
 
-    def agent(self, *arguments, **options):
-        return Agent(self, self.lab.folder / f"agent{next(serial)}", arguments, **options)
+    def agent(self, *arguments, name=None, **options):
+        """Agents of one `name` have the same control socket and JSON file."""
+        return Agent(self, self.lab.folder / (name or f"agent{next(serial)}"), arguments, **options)
 
 
 class Lab:

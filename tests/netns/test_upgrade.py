@@ -14,7 +14,7 @@ from harness.programs import FIRST_RELEASE, LAST_RELEASE, RELEASE, ROOT, select,
 
 UNIT = "packaging/ipfixmeter.service.in"
 TODAY = RELEASE, (ROOT / UNIT).read_text()
-MOST_STORED = 10  # eight maps, the claim on clsact filters, and the socket with all links
+MOST_STORED = 11  # eight maps, the kept flows, the claim on clsact filters, the socket of links
 FRAGMENT_DELAY = 100  # rounds between a first fragment and the others
 
 
@@ -128,6 +128,31 @@ def test_kill_9_while_interfaces_come_and_go(lab):
     assert stored(container) <= MOST_STORED
     container.systemctl("stop")
     assert totals(container.records())[0] == 2 * rounds.count
+
+
+@pytest.mark.parametrize("release", [FIRST_RELEASE, LAST_RELEASE], ids=["first", "last"])
+def test_an_upgrade_that_fails_at_first_loses_nothing_that_was_counted(lab, release):
+    source, host = lab.pair()
+    container = Container(host)
+    container.install(*released(release))
+    container.configure("interface = right0")
+    container.systemctl("start")
+    container.install(*TODAY)
+    container.configure("interface = right0", "typo = yes")
+    # This holds the restart between the two agents.
+    container.write("etc/units/ipfixmeter.service.d/pause.conf",
+                    "[Service]\nExecStartPre=sh -c 'until test -e /etc/go; do sleep 0.02; done'\n")
+    container.run("systemctl", "daemon-reload")
+    container.systemctl("restart", "--no-block")
+    wait_for(lambda: container.show("SubState") == "start-pre")
+    source.blast("left0", 30)
+    container.write("etc/go", "")
+    wait_for(lambda: container.show("ActiveState") == "failed")
+    wait_for(lambda: attached(host, "right0") == 0)
+    container.configure("interface = right0")
+    container.systemctl("start")
+    container.systemctl("stop")
+    assert totals(container.records())[0] == 30
 
 
 def test_3000_interfaces_upgrade_start_and_restart(lab):

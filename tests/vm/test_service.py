@@ -80,7 +80,7 @@ def test_reload_restart_and_upgrade_under_traffic(packaged, source, hook):
     assert sent > RATE and stop_and_count() == (sent, sent * SMALL_OCTETS)
 
 
-def test_kill_9_loses_only_what_the_daemon_held(packaged, source):
+def test_kill_9_loses_nothing(packaged, source):
     configure(packaged, "idle-timeout = 10m", "active-timeout = 10m")
     systemctl("start")
     source.blast("source0", 100)
@@ -93,17 +93,25 @@ def test_kill_9_loses_only_what_the_daemon_held(packaged, source):
         assert all(receiver.recv(100, socket.MSG_DONTWAIT) for _ in range(30))
     wait_for(lambda: show("NRestarts") == "1" and show("ActiveState") == "active")
     source.blast("source0", 7)
-    assert stop_and_count()[0] == 37
+    assert status()["recovered_flows"] >= 1 and status()["damaged_states"] == 0
+    assert stop_and_count()[0] == 137
 
 
-def test_a_restart_into_a_bad_file_leaves_nothing_attached(packaged, source):
-    configure(packaged)
+def test_a_failed_start_leaves_nothing_attached_and_loses_nothing(packaged, source):
+    configure(packaged, "idle-timeout = 10m", "active-timeout = 10m")
     systemctl("start")
     source.blast("source0", 5)
+    assert status()["table_entries"]["cache"] >= 1
+    systemctl("kill", "-s", "STOP")
+    source.blast("source0", 20)
     configure(packaged, "exprot = text:-")
-    systemctl("restart", status=1)
+    systemctl("kill", "-s", "KILL")
+    wait_for(lambda: show("ActiveState") == "failed")
     assert "did you mean 'export'?" in journal()
-    assert stop_and_count()[0] == 5
+    assert stop_and_count()[0] == 0
+    configure(packaged)
+    systemctl("start")
+    assert stop_and_count()[0] == 25
 
 
 def test_a_restart_while_the_collector_is_down_loses_nothing(packaged, source):

@@ -12,16 +12,17 @@
 #define MAX_ORDERS (MAX_WAITING_LOOKUPS / LOOKUP_BATCH)
 
 /* What a part has beside its flow. The worker never sees this. */
-struct kept_details {
+struct part_details {
 	const struct drained_detail *items;
 	size_t count;
+	u64 *source;
 };
 
 struct order {
 	struct order *next;
 	u64 deadline_ns;
 	size_t delivered, retry_count;
-	struct kept_details details[LOOKUP_BATCH];
+	struct part_details details[LOOKUP_BATCH];
 	struct job job;
 };
 
@@ -35,6 +36,9 @@ struct annotator {
 	u64 overruns_counted;
 	bool warned;
 };
+
+const struct annotation late_annotation = { .nat_result = LOOKUP_LATE,
+					    .route_result = LOOKUP_LATE };
 
 int annotator_open(struct annotator **opened, u32 groups, const struct annotator_owner *owner,
 		   struct error *error)
@@ -51,6 +55,11 @@ int annotator_open(struct annotator **opened, u32 groups, const struct annotator
 	*opened = allocate(1, sizeof(**opened));
 	**opened = (struct annotator){ groups, *owner, worker };
 	return 0;
+}
+
+u32 annotator_groups(const struct annotator *annotator)
+{
+	return annotator ? annotator->groups : 0;
 }
 
 int annotator_preflight(u32 groups, struct error *error)
@@ -92,14 +101,11 @@ void annotator_count(struct annotator *annotator, const struct annotation *annot
 
 static void deliver_late(struct annotator *annotator, const struct drained_flow *part)
 {
-	static const struct annotation late = { .nat_result = LOOKUP_LATE,
-						.route_result = LOOKUP_LATE };
-
 	if (!annotator->warned)
 		log_warning("flows come faster than they can be looked up, so some lack their nat "
 			    "and route fields; 'ipfixmeter status' counts them");
 	annotator->warned = true;
-	annotator->owner.take(annotator->owner.context, part, &late);
+	annotator->owner.take(annotator->owner.context, part, &late_annotation);
 }
 
 /* Those of a job that is not done get nothing. */
@@ -107,8 +113,9 @@ static void deliver(struct annotator *annotator, struct order *order, bool done)
 {
 	for (; order->delivered < order->job.count; order->delivered++) {
 		const struct lookup *lookup = &order->job.lookups[order->delivered];
-		const struct kept_details *details = &order->details[order->delivered];
-		struct drained_flow part = { lookup->flow, details->items, details->count };
+		const struct part_details *details = &order->details[order->delivered];
+		struct drained_flow part = { lookup->flow, details->items, details->count,
+					     details->source };
 
 		if (done)
 			annotator->owner.take(annotator->owner.context, &part, &lookup->answer);
@@ -168,8 +175,9 @@ static void enqueue(struct annotator *annotator, struct drained_flow part,
 	annotator->detail_count += part.detail_count;
 	annotator->retry_count += is_retry(known);
 	order->retry_count += is_retry(known);
-	part_keep(&part);
-	order->details[order->job.count] = (struct kept_details){ part.details, part.detail_count };
+	part_keep(&part, annotator->owner.keeper, NULL);
+	order->details[order->job.count] =
+		(struct part_details){ part.details, part.detail_count, part.source };
 	lookup->flow = part.flow;
 	lookup->continues = known;
 	lookup->known_ns = known_ns;

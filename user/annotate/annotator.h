@@ -5,8 +5,7 @@
 #pragma once
 
 #include "annotate/lookup.h"
-#include "record/drained.h"
-#include "util/error.h"
+#include "kept/keeper.h"
 
 #define MAX_WAITING_LOOKUPS 262144
 #define MAX_WAITING_DETAILS 65536 /* of those parts: chains and the like */
@@ -26,6 +25,7 @@ struct annotator_owner {
 	void *context;
 	struct lookup_counts *counts;
 	u64 boot_offset_ns; /* from our CLOCK_BOOTTIME to the flows' clock */
+	struct keeper *keeper; /* of the parts that wait */
 };
 
 /* NULL stands for one that is off. That may not be asked. */
@@ -34,6 +34,9 @@ struct annotator;
 /* It is off unless `groups` has FIELD_NAT or FIELD_ROUTE. */
 int annotator_open(struct annotator **opened, u32 groups, const struct annotator_owner *owner,
 		   struct error *error);
+
+/* Zero for one that is off. */
+u32 annotator_groups(const struct annotator *annotator);
 
 /* Whether it could be opened. */
 int annotator_preflight(u32 groups, struct error *error);
@@ -47,6 +50,9 @@ void annotator_close(struct annotator *annotator);
  */
 void annotator_ask(struct annotator *annotator, const struct drained_flow *part,
 		   const struct annotation *known, u64 known_ns);
+
+/* What a part gets that could not be looked up in time. */
+extern const struct annotation late_annotation;
 
 /* Counts a record that starts with this annotation. */
 void annotator_count(struct annotator *annotator, const struct annotation *annotation);

@@ -5,17 +5,6 @@
 
 #define LOOKUP_BATCH 64
 
-/* From the most certain to the least. */
-enum lookup_result {
-	LOOKUP_FOUND, /* a translation, or a route */
-	LOOKUP_UNTRANSLATED,
-	LOOKUP_UNKNOWN, /* no connection, or no route */
-	LOOKUP_AMBIGUOUS, /* several answers fit the packets, or the one answer does not */
-	LOOKUP_FAILED,
-	LOOKUP_LATE,
-	LOOKUP_RESULTS,
-};
-
 struct lookup {
 	struct flow flow; /* as it was metered */
 	struct annotation answer;

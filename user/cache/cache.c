@@ -19,11 +19,15 @@
 #define MIN_SPARE_CHAINS 65536
 
 struct cached_flow {
-	struct flow flow; /* no packets: the entry is free */
+	union {
+		struct flow flow; /* no packets: the entry is free */
+		struct kept_flow kept;
+	};
 	struct flow_details *details;
 	u32 previous, next; /* in a bucket of the wheel; `next` also links free entries */
 	u32 hash;
 	bool expects_part;
+	bool details_changed; /* since the keeper last had them */
 };
 
 struct flow_cache {
@@ -43,6 +47,11 @@ struct flow_cache {
 	flow_starter *started;
 	flow_handler *ended;
 	void *context;
+	struct keeper *keeper; /* may be NULL */
+	enum kept_array_index array;
+	bool entries_are_kept;
+	const struct drained_flow *part; /* the one being added */
+	bool part_starts_flow;
 };
 
 static void make_tables(struct flow_cache *cache, u32 max_flows)
@@ -50,7 +59,10 @@ static void make_tables(struct flow_cache *cache, u32 max_flows)
 	size_t octets = (WHEEL_SIZE + (size_t)max_flows) * sizeof(*cache->entries);
 
 	flow_index_init(&cache->index, max_flows);
-	cache->entries = allocate_table(octets, HUGE_PAGE_SIZE);
+	cache->entries = cache->keeper ? keeper_entries(cache->keeper, cache->array) : NULL;
+	cache->entries_are_kept = cache->entries;
+	if (!cache->entries)
+		cache->entries = allocate_table(octets, HUGE_PAGE_SIZE);
 	cache->max_flows = max_flows;
 	cache->entries_touched = WHEEL_SIZE;
 	cache->first_free = 0;
@@ -62,7 +74,8 @@ static void make_tables(struct flow_cache *cache, u32 max_flows)
 static void free_tables(struct flow_cache *cache)
 {
 	flow_index_free(&cache->index);
-	free(cache->entries);
+	if (!cache->entries_are_kept)
+		free(cache->entries);
 }
 
 struct flow_cache *flow_cache_new(u32 max_flows, struct tally *tally, flow_handler *ended,
@@ -93,9 +106,30 @@ void flow_cache_set_starter(struct flow_cache *cache, flow_starter *started)
 	cache->started = started;
 }
 
+int flow_caches_start_file(struct keeper *keeper, u32 max_flows, u32 max_drop_flows, u32 waiting,
+			   struct error *error)
+{
+	return keeper_start_file(keeper, sizeof(struct cached_flow), WHEEL_SIZE + max_flows,
+				 WHEEL_SIZE + max_drop_flows, waiting, error);
+}
+
+void flow_cache_set_keeper(struct flow_cache *cache, struct keeper *keeper,
+			   enum kept_array_index array)
+{
+	cache->keeper = keeper;
+	cache->array = array;
+	flow_cache_resize(cache, cache->max_flows);
+}
+
+struct keeper *flow_cache_keeper(const struct flow_cache *cache)
+{
+	return cache->keeper;
+}
+
 void flow_cache_resize(struct flow_cache *cache, u32 max_flows)
 {
-	flow_cache_flush(cache);
+	if (cache->statistics.flows) /* or else the entries may have gone with the keeper's file */
+		flow_cache_flush(cache);
 	free_tables(cache);
 	make_tables(cache, max_flows);
 }
@@ -217,7 +251,6 @@ static void release(struct flow_cache *cache, u32 number, enum end_reason reason
 	u32 chains = flow_details_chain_count(entry->details);
 
 	wheel_remove(cache, number);
-	entry->flow.counts.packets = 0;
 	entry->details = NULL;
 	entry->next = cache->first_free;
 	cache->first_free = number;
@@ -225,6 +258,9 @@ static void release(struct flow_cache *cache, u32 number, enum end_reason reason
 	cache->statistics.flows--;
 	cache->statistics.ended[reason]++;
 	cache->ended(cache->context, &record);
+	if (cache->keeper)
+		keeper_release(cache->keeper, &entry->kept);
+	entry->flow.counts.packets = 0;
 }
 
 static void end_flow(struct flow_cache *cache, u32 number, enum end_reason reason)
@@ -265,6 +301,29 @@ static void make_room(struct flow_cache *cache, u64 now_ns)
 	}
 }
 
+INLINE void before_change(struct flow_cache *cache, u32 number, bool is_new)
+{
+	if (!cache->keeper)
+		return;
+	cache->part_starts_flow = is_new;
+	if (is_new)
+		keeper_note_used(cache->keeper, cache->array, number);
+	keeper_begin(cache->keeper, &cache->entries[number].kept, is_new, cache->part);
+}
+
+void flow_cache_begin_part(struct flow_cache *cache, const struct drained_flow *part)
+{
+	cache->part = part;
+}
+
+void flow_cache_end_part(struct flow_cache *cache, struct cached_flow *flow)
+{
+	if (cache->keeper)
+		keeper_commit(cache->keeper, &flow->kept, cache->part_starts_flow, cache->part,
+			      flow->details_changed ? flow->details : NULL);
+	flow->details_changed = false;
+}
+
 static struct cached_flow *start_flow(struct flow_cache *cache, const struct flow *part, u32 hash)
 {
 	u32 number;
@@ -276,7 +335,9 @@ static struct cached_flow *start_flow(struct flow_cache *cache, const struct flo
 	if (UNLIKELY(cache->statistics.flows == cache->index.room))
 		flow_index_grow(&cache->index);
 	flow_index_add(&cache->index, hash, number);
+	before_change(cache, number, true);
 	cache->entries[number].details = NULL;
+	cache->entries[number].details_changed = false;
 	cache->entries[number].hash = hash;
 	cache->entries[number].expects_part = false;
 	cache->entries[number].flow = *part;
@@ -359,6 +420,7 @@ struct cached_flow *flow_cache_add(struct flow_cache *cache, const struct flow *
 	}
 	due_sooner =
 		is_closed(&part->counts) || part->counts.first_ns < entry->flow.counts.first_ns;
+	before_change(cache, number, false);
 	merge(&entry->flow.counts, &part->counts);
 	entry->expects_part = false;
 	if (due_sooner)
@@ -384,10 +446,13 @@ struct cached_flow *flow_cache_add_annotated(struct flow_cache *cache, const str
 	entry = flow_cache_add(cache, part, hash);
 	if (!annotation_of(entry)) {
 		*flow_details_annotation(&entry->details) = *annotation;
+		entry->details_changed = true;
 		cache->started(cache->context, annotation);
 	} else if (part->counts.last_ns == entry->flow.counts.last_ns ||
 		   annotation->nat_result > annotation_of(entry)->nat_result) {
 		/* The next lookup may build on this, so an older part can only make it less certain. */
+		entry->details_changed |=
+			annotation_of(entry)->nat_result != annotation->nat_result;
 		flow_details_annotation(&entry->details)->nat_result = annotation->nat_result;
 	}
 	return entry;
@@ -429,12 +494,14 @@ void flow_cache_add_chain(struct flow_cache *cache, struct cached_flow *flow,
 		return;
 	}
 	cache->spare_chains -= count > 0;
+	flow->details_changed = true;
 	flow_details_add_chain(&flow->details, chain);
 }
 
 void flow_cache_add_exid(struct flow_cache *cache, struct cached_flow *flow, unsigned int list,
 			 u32 exid)
 {
+	flow->details_changed = true;
 	if (!flow_details_add_exid(&flow->details, list, exid))
 		cache->tally->counters[COUNTER_EXIDS_DROPPED]++;
 }
@@ -448,11 +515,13 @@ void flow_cache_add_srh(struct flow_cache *cache, struct cached_flow *flow, cons
 		return;
 	}
 	cache->spare_chains -= srh_weight(srh);
+	flow->details_changed = true;
 	flow_details_set_srh(&flow->details, srh);
 }
 
 void flow_cache_add_kinds(struct cached_flow *flow, unsigned int word, u64 kinds)
 {
+	flow->details_changed = true;
 	flow_details_add_kinds(&flow->details, word, kinds);
 }
 

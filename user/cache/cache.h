@@ -2,8 +2,7 @@
 #pragma once
 
 #include "counters.h"
-#include "record/interface_names.h"
-#include "record/record.h"
+#include "kept/keeper.h"
 
 /* Takes over the record's details. Its times are on the clock that the cache was fed with. */
 typedef void flow_handler(void *context, struct flow_record *record);
@@ -34,6 +33,15 @@ void flow_cache_set_timeouts(struct flow_cache *cache, struct flow_timeouts time
 /* `started` is told of each flow that starts with an annotation. */
 void flow_cache_set_starter(struct flow_cache *cache, flow_starter *started);
 
+/* Gives the keeper a file for two caches of these sizes. They must be empty, and be resized next. */
+int flow_caches_start_file(struct keeper *keeper, u32 max_flows, u32 max_drop_flows, u32 waiting,
+			   struct error *error);
+
+/* Has the keeper count its flows, and hold them in that array if it has a file. It must be empty. */
+void flow_cache_set_keeper(struct flow_cache *cache, struct keeper *keeper,
+			   enum kept_array_index array);
+struct keeper *flow_cache_keeper(const struct flow_cache *cache);
+
 /* Ends every flow, and makes room for another number of them. */
 void flow_cache_resize(struct flow_cache *cache, u32 max_flows);
 
@@ -44,6 +52,10 @@ void flow_cache_resize(struct flow_cache *cache, u32 max_flows);
 u32 flow_cache_hash(const struct flow_cache *cache, const struct flow_key *key);
 void flow_cache_prefetch(const struct flow_cache *cache, u32 hash);
 struct cached_flow *flow_cache_add(struct flow_cache *cache, const struct flow *part, u32 hash);
+
+/* With a keeper, these two go around the adding of a part and its details. */
+void flow_cache_begin_part(struct flow_cache *cache, const struct drained_flow *part);
+void flow_cache_end_part(struct flow_cache *cache, struct cached_flow *flow);
 
 /* A flow keeps its first part's annotation. A part with another translation starts a new one. */
 struct cached_flow *flow_cache_add_annotated(struct flow_cache *cache, const struct flow *part,

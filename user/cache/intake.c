@@ -60,10 +60,13 @@ static void add_details(struct flow_cache *cache, struct cached_flow *flow,
 		add_srh(cache, flow, part);
 }
 
-void part_keep(struct drained_flow *part)
+void part_keep(struct drained_flow *part, struct keeper *keeper,
+	       const struct annotation *annotation)
 {
 	size_t size = part->detail_count * sizeof(*part->details);
 
+	if (keeper)
+		keeper_hold(keeper, part, annotation);
 	part->details = size ? memcpy(reallocate(NULL, 1, size), part->details, size) : NULL;
 }
 
@@ -76,12 +79,17 @@ void part_free(struct drained_flow *part)
 INLINE void add_part(struct flow_cache *cache, const struct drained_flow *part, u32 hash,
 		     const struct annotation *annotation)
 {
-	struct cached_flow *flow =
-		annotation ? flow_cache_add_annotated(cache, &part->flow, hash, annotation) :
-			     flow_cache_add(cache, &part->flow, hash);
+	struct cached_flow *flow;
+
+	if (part->source)
+		flow_cache_begin_part(cache, part);
+	flow = annotation ? flow_cache_add_annotated(cache, &part->flow, hash, annotation) :
+			    flow_cache_add(cache, &part->flow, hash);
 
 	if (part->detail_count)
 		add_details(cache, flow, part);
+	if (part->source)
+		flow_cache_end_part(cache, flow);
 }
 
 /* A SYN goes before all that may have come after it, whatever the clock's error. */
@@ -126,7 +134,7 @@ static void postpone(struct poll_intake *intake, const struct drained_flow *part
 	*postponed = (struct postponed_part){ *part, .annotated = annotation };
 	if (annotation)
 		postponed->annotation = *annotation;
-	part_keep(&postponed->part);
+	part_keep(&postponed->part, flow_cache_keeper(intake->cache), annotation);
 	intake->weight += 1 + part->detail_count;
 	if (intake->weight >= MAX_POSTPONED)
 		poll_intake_settle(intake);

@@ -19,14 +19,16 @@ struct poll_intake {
 };
 
 void poll_intake_add(struct poll_intake *intake, const struct drained_flow *parts, size_t count);
+/* `annotation` may be NULL. */
 void poll_intake_add_annotated(struct poll_intake *intake, const struct drained_flow *part,
 			       const struct annotation *annotation);
 
 /* Call this when all parts of a poll are there, and before the cache is flushed or freed. */
 void poll_intake_settle(struct poll_intake *intake);
 
-/* Gives a part details of its own, so that it can outlive its drain. */
-void part_keep(struct drained_flow *part);
+/* Lets a part outlive its drain: it gets details of its own, and goes to the keeper, if there is one. */
+void part_keep(struct drained_flow *part, struct keeper *keeper,
+	       const struct annotation *annotation);
 void part_free(struct drained_flow *part);
 
 #define INTAKE_DEPTH 16

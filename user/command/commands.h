@@ -16,8 +16,8 @@ int command_check(const struct invocation *invocation, struct settings *settings
 int command_reload(const struct invocation *invocation, struct settings *settings);
 int command_elements(const struct invocation *invocation, struct settings *settings);
 
-/* For a `run` that cannot start: detaches what the agent before it left attached. */
-void run_release_inheritance(void);
+/* For a `run` that cannot start: leaves the next agent what the one before has counted. */
+void run_pass_on_inheritance(void);
 
 /* These return the exit status too. */
 int print_result(const char *text);

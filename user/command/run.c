@@ -237,7 +237,7 @@ int command_run(const struct invocation *invocation, struct settings *settings)
 	return status == EXIT_SUCCESS ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-void run_release_inheritance(void)
+void run_pass_on_inheritance(void)
 {
 	struct error unused;
 	struct agent agent;

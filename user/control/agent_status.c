@@ -44,6 +44,16 @@ static void visit_counters(const struct agent *agent, family_visitor *visit, voi
 		single("polls", "polls_total", "Polls of the kernel's tables.", agent->polls),
 		single("early_polls", "early_polls_total", "Polls made early, as a table filled.",
 		       agent->early_polls),
+		single("recovered_flows", "recovered_flows_total",
+		       "Flows that the last agent held, and this one has taken over.",
+		       agent->recovered.flows),
+		single("unrecovered_flows", "unrecovered_flows_total",
+		       "Flows that the last agent held, and that are lost.", agent->lost.flows),
+		single("unrecovered_packets", "unrecovered_packets_total",
+		       "Packets of traffic in those flows.", agent->lost.packets),
+		single("damaged_states", "damaged_states_total",
+		       "Files of the last agent's flows that were damaged, and were set aside.",
+		       agent->remains.damaged),
 	};
 
 	list_counters(&agent->tally, traffic);
@@ -224,6 +234,17 @@ static void add_drops(struct text *out, const struct agent *agent, const struct 
 		text_printf(out, STATUS_ROW "\n", "missed, in any namespace", missed);
 }
 
+static void add_recovery(struct text *out, const struct agent *agent)
+{
+	if (!agent->recovered.flows && !agent->lost.flows && !agent->remains.damaged)
+		return;
+	text_add(out, "\nLeft by the last agent\n");
+	text_printf(out, STATUS_ROW "\n", "flows recovered", agent->recovered.flows);
+	text_printf(out, STATUS_ROW "\n", "flows lost", agent->lost.flows);
+	text_printf(out, STATUS_ROW "\n", "packets lost", agent->lost.packets);
+	text_printf(out, STATUS_ROW "\n", "damaged files set aside", agent->remains.damaged);
+}
+
 static void add_text(struct text *out, const void *source)
 {
 	const struct agent *agent = source;
@@ -244,6 +265,7 @@ static void add_text(struct text *out, const void *source)
 	if (table_count > TABLES_OF_A_KIND)
 		add_drops(out, agent, uses + TABLES_OF_A_KIND);
 	add_lookup_text(out, agent);
+	add_recovery(out, agent);
 }
 
 static void add_line(struct text *out, const void *source)

@@ -4,7 +4,6 @@
 #include <string.h>
 #include <sys/epoll.h>
 
-#include "kernel/handover/handover.h"
 #include "util/clock.h"
 #include "util/log.h"
 
@@ -23,6 +22,16 @@ static void keep_for_drain(struct kernel_meter *meter, struct tables *tables)
 static void retire(struct kernel_meter *meter, struct counting *counting)
 {
 	keep_for_drain(meter, counting_close(counting));
+}
+
+/* For one whose programs were never attached. */
+static void discard(struct counting *counting)
+{
+	struct tables *tables = counting_close(counting);
+
+	if (tables)
+		handover_forget_tables(tables);
+	tables_free(tables);
 }
 
 /* Retires `counting` in favour of `fresh`, if that has tables. */
@@ -64,17 +73,18 @@ static void take_traffic(void *context, struct drained_flow *flows, size_t count
 			continue;
 		receiver->tally->counters[COUNTER_METERED] -= flow->counts.packets;
 		receiver->tally->counters[COUNTER_RETURNED] += flow->counts.packets;
+		*flows[i].source = 0;
 		receiver->take(receiver->context, flows + start, i - start);
 		start = i + 1;
 	}
 	receiver->take(receiver->context, flows + start, count - start);
 }
 
-static void begin_tables(void *context, const struct tables *tables)
+static struct drain_stage *begin_tables(void *context, const struct tables *tables)
 {
 	const struct kernel_meter *meter = context;
 
-	meter->receiver.begin(meter->receiver.context, tables);
+	return meter->receiver.begin(meter->receiver.context, tables);
 }
 
 int kernel_meter_open(struct kernel_meter *meter, const struct drain_receiver *receiver,
@@ -91,8 +101,9 @@ int kernel_meter_open(struct kernel_meter *meter, const struct drain_receiver *r
 	handover_receive(&inheritance, &meter->stored_links);
 	meter->inherited = inheritance.any;
 	meter->drop_hook = inheritance.drop_hook;
-	for (size_t i = 0; i < inheritance.table_count; i++)
-		keep_for_drain(meter, inheritance.tables[i]);
+	meter->retired = inheritance.tables;
+	meter->retired_count = inheritance.table_count;
+	meter->inherited_files = inheritance.files;
 	result = interface_set_init(&meter->interfaces, &inheritance.hooks, error);
 	free(inheritance.hooks.links);
 	result = result ?: programs_check_privileges(error);
@@ -177,26 +188,25 @@ int kernel_meter_configure(struct kernel_meter *meter, const struct settings *se
 		succeed(meter, &meter->traffic, &traffic);
 		switch_drops(meter, &drops);
 	}
-	if (!meter->drops.tables || (!result && !settings->drops))
+	/* After a failed start, the last agent's drops are counted on. */
+	if (meter->traffic.tables && (!meter->drops.tables || (!result && !settings->drops)))
 		stop_drops(meter);
-	retire(meter, &traffic);
-	retire(meter, &drops);
+	discard(&traffic);
+	discard(&drops);
 	meter->events.changed |= result != 0; /* a pass forgets the interfaces that were tried */
 	return result;
 }
 
 /* Each set of drops follows the set of traffic that it was counted beside. */
-static void find_unknown_rates(struct kernel_meter *meter)
+static void find_unknown_rates(struct kernel_meter *meter, u32 expected)
 {
-	u32 expected = meter->traffic.tables ? meter->traffic.tables->sample : 0;
-
 	for (size_t i = 0; i < meter->retired_count; i++) {
 		struct tables *tables = meter->retired[i];
 
 		if (tables->sample)
 			continue;
-		tables_set_sample(tables, tables_estimate_sample(tables, expected));
-		if (tables->sample != expected)
+		tables->sample = tables_estimate_sample(tables, expected);
+		if (expected && tables->sample != expected)
 			log_info(
 				"the last agent's counters show that it sampled 1 in %u, so its last counts are exported at that rate",
 				tables->sample);
@@ -208,14 +218,28 @@ int kernel_meter_drain_retired(struct kernel_meter *meter, struct error *error)
 {
 	int result = 0;
 
-	find_unknown_rates(meter);
+	find_unknown_rates(meter, meter->traffic.tables ? meter->traffic.tables->sample : 0);
 	for (size_t i = 0; i < meter->retired_count; i++) {
+		/* The drain takes the counters from which a rate was found. */
+		tables_set_sample(meter->retired[i], meter->retired[i]->sample);
 		if (meter->drainer && !result)
 			result = drain_retired(meter->drainer, meter->retired[i], error);
 		handover_forget_tables(meter->retired[i]);
 		tables_free(meter->retired[i]);
 	}
 	meter->retired_count = 0;
+	return result;
+}
+
+int kernel_meter_drain_inherited(struct kernel_meter *meter, const struct drain_receiver *receiver,
+				 u32 sample, struct error *error)
+{
+	int result = 0;
+
+	meter->receiver = *receiver;
+	find_unknown_rates(meter, sample);
+	for (size_t i = 0; meter->drainer && i < meter->retired_count && !result; i++)
+		result = drain_inherited(meter->drainer, meter->retired[i], error);
 	return result;
 }
 
@@ -295,6 +319,7 @@ void kernel_meter_close(struct kernel_meter *meter, bool keep_attached)
 	while (meter->retired_count)
 		tables_free(meter->retired[--meter->retired_count]);
 	free(meter->retired);
+	free(meter->inherited_files.fds);
 	drainer_free(meter->drainer);
 	detours_close(&meter->detours);
 	netlink_listener_close(&meter->monitor);

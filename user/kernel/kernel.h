@@ -3,7 +3,7 @@
 
 #include "kernel/drops/hook.h"
 #include "kernel/drops/program.h"
-#include "kernel/handover/link_store.h"
+#include "kernel/handover/handover.h"
 #include "kernel/interfaces/detours.h"
 #include "kernel/maps/counting.h"
 #include "kernel/maps/drain.h"
@@ -16,6 +16,7 @@ struct kernel_meter {
 	struct tables **retired;
 	size_t retired_count;
 	bool inherited;
+	struct stored_files inherited_files; /* the owner takes the descriptors */
 
 	struct interface_set interfaces;
 	struct link_store stored_links;
@@ -44,6 +45,13 @@ int kernel_meter_configure(struct kernel_meter *meter, const struct settings *se
 
 /* Drains the tables that kernel_meter_configure() or kernel_meter_silence() retired. */
 int kernel_meter_drain_retired(struct kernel_meter *meter, struct error *error);
+
+/*
+ * For an agent that cannot start: hands `receiver` what the inherited tables hold, and leaves them
+ * counting. `sample` is the settings' rate, or zero. The meter can only be closed afterwards.
+ */
+int kernel_meter_drain_inherited(struct kernel_meter *meter, const struct drain_receiver *receiver,
+				 u32 sample, struct error *error);
 
 int kernel_meter_poll(struct kernel_meter *meter, struct error *error);
 

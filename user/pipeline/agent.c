@@ -6,78 +6,18 @@
 #include "cache/timeouts.h"
 #include "config/fields.h"
 #include "kernel/boot_clock.h"
+#include "kernel/handover/service.h"
+#include "pipeline/failed_start.h"
+#include "pipeline/feed.h"
+#include "pipeline/recovery.h"
 #include "util/clock.h"
 #include "util/log.h"
 
 #define TOP_PATIENCE_NS (20 * NS_PER_MS) /* for the lookups of the flows that have just come */
 #define RENAME_PATIENCE_NS (100 * NS_PER_MS) /* the same, before an interface's flows end */
 
-static struct poll_intake *intake_for(struct agent *agent, const struct drained_flow *part)
-{
-	return part->flow.key.drop_reason ? &agent->drop_intake : &agent->intake;
-}
-
-static void settle_intakes(struct agent *agent)
-{
-	poll_intake_settle(&agent->intake);
-	poll_intake_settle(&agent->drop_intake);
-}
-
-/* Brings every part into its cache, with or without its answer. */
-static void finish_intake(struct agent *agent, u64 patience_ns)
-{
-	annotator_finish(agent->annotator, patience_ns);
-	settle_intakes(agent);
-}
-
-static void flush_flows(struct agent *agent)
-{
-	finish_intake(agent, MAX_LOOKUP_WAIT_NS);
-	flow_cache_flush(agent->cache);
-	flow_cache_flush(agent->drop_cache);
-}
-
-/* A record must not mix two rates, and goes out with its own. */
-static void cache_at_rate(struct agent *agent, u32 sample)
-{
-	if (sample == agent->cached_sample)
-		return;
-	flush_flows(agent);
-	exporter_set_sample(agent->exporter, sample);
-	agent->cached_sample = sample;
-}
-
-static void begin_tables(void *context, const struct tables *tables)
-{
-	struct agent *agent = context;
-
-	agent->drained_sample = tables->sample;
-}
-
-static void take_drained(void *context, struct drained_flow *flows, size_t count)
-{
-	struct agent *agent = context;
-
-	live_stats_add_drained(&agent->live_stats, flows, count);
-	if (!agent->cache || !count)
-		return;
-	cache_at_rate(agent, agent->drained_sample);
-	if (!agent->annotator)
-		poll_intake_add(intake_for(agent, flows), flows, count);
-	for (size_t i = 0; agent->annotator && i < count; i++) {
-		u64 known_ns = 0;
-		const struct annotation *known = flow_cache_expect(intake_for(agent, flows)->cache,
-								   &flows[i].flow, &known_ns);
-
-		annotator_ask(agent->annotator, &flows[i], known, known_ns);
-	}
-}
-
-static void take_annotated(void *agent, const struct drained_flow *part,
-			   const struct annotation *annotation)
-{
-	poll_intake_add_annotated(intake_for(agent, part), part, annotation);
-}
+/* For lookups and in both intakes, and one that is on its way from one to the other. */
+#define MAX_WAITING_PARTS (MAX_WAITING_LOOKUPS + LOOKUP_BATCH + 2 * MAX_POSTPONED + 1)
 
 /* Both times move by one offset, so no step of the wall clock can put the end before the start. */
 static void export_flow(void *context, struct flow_record *record)
@@ -95,7 +35,8 @@ static void count_lookups(void *context, const struct annotation *annotation)
 {
 	const struct agent *agent = context;
 
-	annotator_count(agent->annotator, annotation);
+	if (agent->annotator) /* the last agent's flows may have answers that this one does not ask for */
+		annotator_count(agent->annotator, annotation);
 }
 
 static u32 looked_up_fields(const struct settings *settings)
@@ -106,8 +47,8 @@ static u32 looked_up_fields(const struct settings *settings)
 static int open_annotator(struct agent *agent, const struct settings *settings,
 			  struct annotator **opened, struct error *error)
 {
-	struct annotator_owner owner = { take_annotated, agent, &agent->lookups,
-					 agent->boot_offset_ns };
+	struct annotator_owner owner = { feed_annotated, agent, &agent->lookups,
+					 agent->boot_offset_ns, &agent->keeper };
 
 	return annotator_open(opened, looked_up_fields(settings), &owner, error);
 }
@@ -145,11 +86,17 @@ static void end_flows_of_renamed(struct agent *agent, const struct link_list *li
 	if (kernel_meter_drain_retired(&agent->kernel, &error) ||
 	    kernel_meter_poll(&agent->kernel, &error))
 		log_warning("%s", error.text);
-	finish_intake(agent, RENAME_PATIENCE_NS);
+	feed_finish(agent, RENAME_PATIENCE_NS);
 	flow_cache_end_on(agent->cache, &former);
 	flow_cache_end_on(agent->drop_cache, &former);
 	live_stats_keep_names(&agent->live_stats, &former);
 	exporter_flush(agent->exporter);
+}
+
+void agent_publish_names(struct agent *agent)
+{
+	keeper_set_interfaces(&agent->keeper, &agent->interfaces);
+	exporter_set_interfaces(agent->exporter, &agent->interfaces);
 }
 
 /* `links` must be the latest list. A name is kept for as long as a cached flow can refer to it. */
@@ -165,7 +112,7 @@ static void take_names(struct agent *agent, const struct link_list *links)
 		interface_names_set(&agent->interfaces, links->links[i].ifindex,
 				    links->links[i].name, now_ns);
 	interface_names_forget_before(&agent->interfaces, now_ns - MIN(lifetime_ns, now_ns));
-	exporter_set_interfaces(agent->exporter, &agent->interfaces);
+	agent_publish_names(agent);
 }
 
 /*
@@ -190,19 +137,29 @@ static void prepare_for_links(struct agent *agent)
 		take_names(agent, &links);
 }
 
-static void publish_ignored(struct agent *agent)
+struct loss agent_ignored(const struct agent *agent)
 {
 	const struct tally *tally = &agent->tally;
+	struct loss ignored = agent->ignored_before;
 
-	if (tally->counters[COUNTER_IGNORED])
-		exporter_set_ignored(
-			agent->exporter,
-			&(struct loss){
-				.packets = tally->counters[COUNTER_IGNORED],
-				.octets = tally->ignored_octets,
-				.first_ns = tally->first_ignored_ns + agent->wall_offset_ns,
-				.last_ns = tally->last_ignored_ns + agent->wall_offset_ns,
-			});
+	if (!tally->counters[COUNTER_IGNORED])
+		return ignored;
+	if (!ignored.packets)
+		ignored.first_ns = tally->first_ignored_ns + agent->wall_offset_ns;
+	ignored.last_ns = tally->last_ignored_ns + agent->wall_offset_ns;
+	ignored.packets += tally->counters[COUNTER_IGNORED];
+	ignored.octets += tally->ignored_octets;
+	return ignored;
+}
+
+static void publish_ignored(struct agent *agent)
+{
+	struct loss ignored = agent_ignored(agent);
+
+	if (!ignored.packets)
+		return;
+	keeper_set_ignored(&agent->keeper, &ignored);
+	exporter_set_ignored(agent->exporter, &ignored);
 }
 
 /* With drops off, the last agent's may still pass through. */
@@ -225,15 +182,50 @@ static void expire_flows(struct agent *agent, u64 now_ns)
 
 int agent_open(struct agent *agent, struct settings *settings, struct error *error)
 {
-	struct drain_receiver receiver = { take_drained, agent, &agent->tally, &agent->drop_tally,
-					   .begin = begin_tables };
+	struct drain_receiver receiver = { feed_drained, agent, &agent->tally, &agent->drop_tally,
+					   .begin = feed_begin_tables };
+	int result;
 
 	*agent = (struct agent){
 		.settings = settings,
 		.boot_offset_ns = boot_clock_offset_ns(),
 		.started_ns = clock_ns(CLOCK_BOOTTIME),
 	};
-	return kernel_meter_open(&agent->kernel, &receiver, error);
+	result = kernel_meter_open(&agent->kernel, &receiver, error);
+	recovery_open(agent);
+	return result;
+}
+
+/* The caches must be empty. The file has room for drops, so that a reload can switch them on. */
+static void make_caches(struct agent *agent, const struct settings *settings)
+{
+	u32 room_for_drops = MAX(settings->max_flows / DROP_SHARE, 1);
+	struct error error;
+
+	if (service_has_store() &&
+	    flow_caches_start_file(&agent->keeper, settings->max_flows, room_for_drops,
+				   MAX_WAITING_PARTS, &error))
+		log_warning("%s; a crash would lose the cached flows", error.text);
+	keeper_set_metering(&agent->keeper, agent->cached);
+	keeper_set_interfaces(&agent->keeper, &agent->interfaces);
+	publish_ignored(agent);
+	flow_cache_resize(agent->cache, settings->max_flows);
+	flow_cache_resize(agent->drop_cache, max_drop_flows(settings));
+}
+
+static struct flow_cache *new_cache(struct agent *agent, struct tally *tally,
+				    enum kept_array_index array)
+{
+	struct flow_cache *cache = flow_cache_new(1, tally, export_flow, agent);
+
+	flow_cache_set_starter(cache, count_lookups);
+	flow_cache_set_keeper(cache, &agent->keeper, array);
+	return cache;
+}
+
+static struct metering metering_of(const struct settings *settings)
+{
+	return (struct metering){ settings->sample, looked_up_fields(settings) };
 }
 
 static void start_export(struct agent *agent)
@@ -241,38 +233,33 @@ static void start_export(struct agent *agent)
 	const struct settings *settings = agent->settings;
 
 	agent->exporter = exporter_start(settings, true);
-	agent->cache = flow_cache_new(settings->max_flows, &agent->tally, export_flow, agent);
-	agent->drop_cache =
-		flow_cache_new(max_drop_flows(settings), &agent->drop_tally, export_flow, agent);
-	agent->cached_sample = settings->sample;
-	agent->intake.cache = agent->cache;
-	agent->drop_intake.cache = agent->drop_cache;
+	keeper_init(&agent->keeper, &agent->held);
+	agent->cached = metering_of(settings);
+	agent->intake.cache = agent->cache = new_cache(agent, &agent->tally, KEPT_TRAFFIC);
+	agent->drop_intake.cache = agent->drop_cache =
+		new_cache(agent, &agent->drop_tally, KEPT_DROPS);
+	make_caches(agent, settings);
 	set_timeouts(agent, settings);
-	flow_cache_set_starter(agent->cache, count_lookups);
-	flow_cache_set_starter(agent->drop_cache, count_lookups);
 	live_stats_start(&agent->live_stats,
 			 (struct live_stats_scope){ settings, &agent->interfaces, agent->cache,
 						    agent->drop_cache },
 			 kernel_now_ns(agent));
 	expire_flows(agent, read_clocks(agent));
-	take_names(agent, &agent->kernel.interfaces.links);
 }
 
 int agent_start(struct agent *agent, struct error *error)
 {
 	int result = exporter_preflight(agent->settings, true, error);
 
-	if (result)
-		return result;
-	result = open_annotator(agent, agent->settings, &agent->annotator, error);
+	result = result ?: open_annotator(agent, agent->settings, &agent->annotator, error);
 	result = result ?: kernel_meter_configure(&agent->kernel, agent->settings, error);
-	/* What the last agent's programs counted is exported even if this one cannot go on. */
-	if (!result || agent->kernel.inherited)
-		start_export(agent);
 	if (result)
 		return result;
+	start_export(agent);
+	recovery_take(agent, kernel_now_ns(agent));
+	take_names(agent, &agent->kernel.interfaces.links);
 	result = kernel_meter_drain_retired(&agent->kernel, error);
-	cache_at_rate(agent, agent->settings->sample);
+	feed_expect(agent, metering_of(agent->settings));
 	return result;
 }
 
@@ -285,11 +272,11 @@ int agent_poll(struct agent *agent, struct error *error)
 
 	/* With lookups, it is the last poll's parts that are complete by now. */
 	annotator_collect(agent->annotator, 0);
-	settle_intakes(agent);
+	feed_settle(agent);
 	result = kernel_meter_poll(&agent->kernel, error);
 	annotator_collect(agent->annotator, 0);
 	if (!agent->annotator)
-		settle_intakes(agent);
+		feed_settle(agent);
 	live_stats_expire(&agent->live_stats, now_ns);
 	expire_flows(agent, now_ns);
 	publish_ignored(agent);
@@ -314,7 +301,7 @@ bool agent_follow_links(struct agent *agent)
 /* The flows end, so that no record is of two kinds. */
 static void replace_annotator(struct agent *agent, struct annotator *annotator)
 {
-	flush_flows(agent);
+	feed_flush(agent);
 	annotator_close(agent->annotator);
 	agent->annotator = annotator;
 }
@@ -323,12 +310,14 @@ static void adopt_settings(struct agent *agent, struct settings *settings)
 {
 	struct settings old = *agent->settings;
 
-	settle_intakes(agent);
-	if (settings->max_flows != old.max_flows)
-		flow_cache_resize(agent->cache, settings->max_flows);
-	if (max_drop_flows(settings) != max_drop_flows(&old))
+	feed_settle(agent);
+	feed_expect(agent, metering_of(settings));
+	if (settings->max_flows != old.max_flows) {
+		feed_flush(agent);
+		make_caches(agent, settings);
+	} else if (max_drop_flows(settings) != max_drop_flows(&old)) {
 		flow_cache_resize(agent->drop_cache, max_drop_flows(settings));
-	cache_at_rate(agent, settings->sample);
+	}
 	set_timeouts(agent, settings);
 	exporter_reconfigure(agent->exporter, settings);
 	*agent->settings = *settings;
@@ -365,35 +354,49 @@ int agent_reconfigure(struct agent *agent, struct settings *settings, struct err
 struct live_stats *agent_live_stats(struct agent *agent)
 {
 	annotator_collect(agent->annotator, TOP_PATIENCE_NS);
-	settle_intakes(agent);
+	feed_settle(agent);
 	return &agent->live_stats;
 }
 
-int agent_stop(struct agent *agent, bool hand_over, struct error *error)
+static int export_all(struct agent *agent, bool hand_over, struct error *error)
 {
 	int result;
 
-	read_clocks(agent);
-	if (agent->exporter)
-		exporter_lift_bounds(agent->exporter);
+	exporter_lift_bounds(agent->exporter);
 	if (hand_over) {
 		result = kernel_meter_poll(&agent->kernel, error);
 	} else {
 		kernel_meter_silence(&agent->kernel);
 		result = kernel_meter_drain_retired(&agent->kernel, error);
 	}
+	feed_flush(agent);
+	publish_ignored(agent);
+	exporter_flush(agent->exporter);
+	return result;
+}
+
+int agent_stop(struct agent *agent, bool hand_over, struct error *error)
+{
+	int result = 0;
+
+	read_clocks(agent);
 	/* The targets get the records first: detaching from many interfaces takes long. */
 	if (agent->exporter) {
-		flush_flows(agent);
-		publish_ignored(agent);
-		exporter_flush(agent->exporter);
+		result = export_all(agent, hand_over, error);
+	} else if (agent->kernel.inherited) {
+		failed_start_leave(agent);
+		hand_over = true;
 	}
 	annotator_close(agent->annotator);
 	kernel_meter_close(&agent->kernel, hand_over);
-	if (agent->exporter)
-		exporter_finish(agent->exporter);
 	flow_cache_free(agent->cache);
 	flow_cache_free(agent->drop_cache);
+	if (agent->exporter) {
+		exporter_finish(agent->exporter);
+		keeper_set_ignored(&agent->keeper, &(struct loss){ 0 }); /* the targets know it */
+		keeper_close(&agent->keeper, hand_over); /* the next agent needs its names */
+	}
+	remains_close(&agent->remains);
 	interface_names_free(&agent->interfaces);
 	live_stats_free(&agent->live_stats);
 	return result;

@@ -6,6 +6,7 @@
 #include "cache/intake.h"
 #include "config/load.h"
 #include "export/exporter.h"
+#include "kept/remains.h"
 #include "kernel/kernel.h"
 
 struct agent {
@@ -19,7 +20,12 @@ struct agent {
 	struct exporter *exporter;
 	struct interface_names interfaces;
 	struct tally tally, drop_tally;
-	u32 cached_sample; /* the rate of all flows in the caches, and of the parts that wait */
+	struct keeper keeper;
+	struct loss held;
+	struct remains remains;
+	struct loss recovered, lost; /* of the last agent's flows */
+	struct loss ignored_before; /* by agents that did not stop in order */
+	struct metering cached; /* of all flows in the caches, and of the parts that wait */
 	u32 drained_sample; /* of the tables being drained */
 	u64 wall_offset_ns; /* added to a flow's times, modulo 2^64 */
 	u64 boot_offset_ns; /* from our CLOCK_BOOTTIME to the programs' */
@@ -47,5 +53,14 @@ int agent_reconfigure(struct agent *agent, struct settings *settings, struct err
 /* Ready for a snapshot, after a poll. */
 struct live_stats *agent_live_stats(struct agent *agent);
 
-/* Exports all that the agent holds. With `hand_over`, the programs count on for the next one. */
+/* The packets that found no room, as the collectors are told of them. */
+struct loss agent_ignored(const struct agent *agent);
+
+/* Call this when `interfaces` has changed. */
+void agent_publish_names(struct agent *agent);
+
+/*
+ * Exports all that the agent holds. With `hand_over`, the programs count on for the next one. An
+ * agent that has not started leaves that one all that it has inherited.
+ */
 int agent_stop(struct agent *agent, bool hand_over, struct error *error);

@@ -17,6 +17,17 @@ enum annotation_flag {
 	ANNOTATION_IPV6_NEXT_HOP = 0x08, /* an IPv4 route may have one too */
 };
 
+/* From the most certain to the least. */
+enum lookup_result {
+	LOOKUP_FOUND, /* a translation, or a route */
+	LOOKUP_UNTRANSLATED,
+	LOOKUP_UNKNOWN, /* no connection, or no route */
+	LOOKUP_AMBIGUOUS, /* several answers fit the packets, or the one answer does not */
+	LOOKUP_FAILED,
+	LOOKUP_LATE,
+	LOOKUP_RESULTS,
+};
+
 struct annotation {
 	u8 next_hop[16];
 	struct endpoints

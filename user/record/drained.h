@@ -14,4 +14,6 @@ struct drained_flow {
 	struct flow flow;
 	const struct drained_detail *details;
 	size_t detail_count;
+	/* The word that holds its packets where it lies. Whoever takes the part over zeroes that. */
+	u64 *source;
 };

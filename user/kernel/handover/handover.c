@@ -35,9 +35,10 @@ void handover_keep_tables(const struct tables *tables, bool new_fragments)
 				     tables->id, index);
 }
 
+/* `cpus` goes last, since it tells the names of the others. */
 static void forget_maps(u32 version, u32 tables_id)
 {
-	for (int index = 0; index < MAP_COUNT; index++)
+	for (int index = MAP_COUNT; index--;)
 		service_forget(MAP_NAME, version, tables_id, index);
 }
 
@@ -55,6 +56,15 @@ static bool take_map(int fd, struct stored_maps *stored)
 		return false;
 	stored->maps = reallocate(stored->maps, stored->count + 1, sizeof(map));
 	stored->maps[stored->count++] = map;
+	return true;
+}
+
+static bool take_file(int fd, struct stored_files *files)
+{
+	if (!service_fd_is(fd, "/memfd:" KEPT_FILE_NAME "*"))
+		return false;
+	files->fds = reallocate(files->fds, files->count + 1, sizeof(fd));
+	files->fds[files->count++] = fd;
 	return true;
 }
 
@@ -86,6 +96,17 @@ static const struct layout *layout_of(const struct stored_map *flows)
 	return layout_of_flows(suffix_of(flows), flows->info.key_size, flows->info.value_size);
 }
 
+/* An agent was killed as it stored the set or took it out, so no program counts into it. */
+static bool drop_if_partial(struct stored_map *from, const struct stored_map *to)
+{
+	if (strcmp(suffix_of(from), current_layout.suffix) != 0 || find_map(from, to, MAP_WAKEUPS))
+		return false;
+	forget_maps(current_layout.version, from->info.id);
+	for (struct stored_map *map = from; map < to; map++)
+		close_fd(&map->fd);
+	return true;
+}
+
 static void take_tables(struct stored_map *from, const struct stored_map *to, int fragments,
 			struct inheritance *inheritance)
 {
@@ -94,7 +115,7 @@ static void take_tables(struct stored_map *from, const struct stored_map *to, in
 	struct error error;
 	int fds[MAP_COUNT];
 
-	if (!layout)
+	if (drop_if_partial(from, to) || !layout)
 		return;
 	for (int index = 0; index < MAP_COUNT; index++) {
 		struct stored_map *map = find_map(from, to, index);
@@ -104,16 +125,14 @@ static void take_tables(struct stored_map *from, const struct stored_map *to, in
 		else
 			fds[index] = map ? TAKE_FD(map->fd) : -1;
 	}
-	if (tables_adopt(&tables, fds, layout, &error) == 0) {
-		if (inheritance->table_count < MAX_INHERITED_TABLES) {
-			inheritance->tables[inheritance->table_count++] = tables;
-			return;
-		}
-		tables_free(tables);
-		error_set(&error, "there are too many");
+	if (tables_adopt(&tables, fds, layout, &error)) {
+		log_warning("dropping a set of maps from the last agent: %s", error.text);
+		forget_maps(layout->version, from->info.id);
+		return;
 	}
-	log_warning("dropping a set of maps from the last agent: %s", error.text);
-	forget_maps(layout->version, from->info.id);
+	inheritance->tables = reallocate(inheritance->tables, inheritance->table_count + 1,
+					 sizeof(struct tables *));
+	inheritance->tables[inheritance->table_count++] = tables;
 }
 
 static int by_id(const void *a, const void *b)
@@ -160,6 +179,7 @@ void handover_receive(struct inheritance *inheritance, struct link_store *links)
 	for (int fd = SD_LISTEN_FDS_START; fd < SD_LISTEN_FDS_START + count; fd++) {
 		if (drop_hook_inherit(&inheritance->drop_hook, fd) ||
 		    link_store_inherit(links, fd, hooks) || take_map(fd, &stored) ||
+		    take_file(fd, &inheritance->files) ||
 		    take_socket(fd, AF_UNIX, &hooks->clsact_claim) ||
 		    take_socket(fd, AF_PACKET, &hooks->promiscuous_socket))
 			continue;

@@ -4,6 +4,7 @@
 #include "base.h"
 #include "util/error.h"
 
+#define KEPT_FILE_NAME "ipfixmeter-flows" /* which /proc shows for a file of kept flows */
 #define STORED_CLSACT "clsact"
 #define STORED_PROMISCUOUS "promiscuous"
 

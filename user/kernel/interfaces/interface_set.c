@@ -309,6 +309,18 @@ void interface_set_silence(struct interface_set *set)
 		interface_switch_programs(&set->interfaces[i], &set->policy, NULL);
 }
 
+void interface_set_remove_filters(struct interface_set *set)
+{
+	for (size_t i = 0; i < SIDES * set->count; i++) {
+		struct attachment *side = &set->interfaces[i / SIDES].sides[i % SIDES];
+
+		if (side->mechanism != ATTACHED_CLSACT)
+			continue;
+		service_note_progress();
+		attachment_remove(side);
+	}
+}
+
 void interface_set_close(struct interface_set *set, bool keep_attached)
 {
 	for (size_t i = 0; i < set->count; i++) {

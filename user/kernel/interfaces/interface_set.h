@@ -60,3 +60,6 @@ void interface_set_silence(struct interface_set *set);
 
 /* With `keep_attached`, the programs stay for the next agent. */
 void interface_set_close(struct interface_set *set, bool keep_attached);
+
+/* Detaches the programs that are on clsact, which no link holds. */
+void interface_set_remove_filters(struct interface_set *set);

@@ -6,7 +6,6 @@
 
 #include "util/memory.h"
 
-#define CHUNK 1024 /* entries of a hash map in one system call */
 #define FLOWS_AT_ONCE 128
 
 struct drainer {
@@ -20,8 +19,8 @@ struct drainer {
 	struct drained_flow flows[FLOWS_AT_ONCE];
 	size_t flow_count;
 	/* No layout has larger entries than the current one. */
-	u8 keys[CHUNK * sizeof(struct detail_key)] __attribute__((aligned(8)));
-	u8 values[CHUNK * sizeof(union detail_value)] __attribute__((aligned(8)));
+	u8 keys[DRAIN_CHUNK * sizeof(struct detail_key)] __attribute__((aligned(8)));
+	u8 values[DRAIN_CHUNK * sizeof(union detail_value)] __attribute__((aligned(8)));
 };
 
 int drainer_new(struct drainer **result, const struct drain_receiver *receiver, struct error *error)
@@ -83,19 +82,24 @@ static void find_details(const struct drainer *drainer, struct drained_flow *par
 	part->detail_count = high - low;
 }
 
-static void hand_on_flows(struct drainer *drainer)
+static void hand_on_flows(void *context)
 {
+	struct drainer *drainer = context;
+
 	if (drainer->flow_count)
 		drainer->take(drainer->receiver.context, drainer->flows, drainer->flow_count);
 	drainer->flow_count = 0;
 }
 
-static void take_flow(void *context, const struct flow *flow)
+static void take_flow(void *context, const struct flow *flow, u64 *source)
 {
 	struct drainer *drainer = context;
-	struct drained_flow *part = &drainer->flows[drainer->flow_count++];
+	struct drained_flow *part = &drainer->flows[drainer->flow_count];
 
-	*part = (struct drained_flow){ *flow };
+	if (UNLIKELY(!flow->counts.packets)) /* a killed agent has taken it */
+		return;
+	drainer->flow_count++;
+	*part = (struct drained_flow){ *flow, .source = source };
 	if (flow->counts.marks & MARK_DETAILS)
 		find_details(drainer, part);
 	drainer->tally->counters[COUNTER_METERED] += flow->counts.packets;
@@ -103,20 +107,21 @@ static void take_flow(void *context, const struct flow *flow)
 		hand_on_flows(drainer);
 }
 
-static void take_flows(struct drainer *drainer, u32 count)
+static void take_flows(struct drainer *drainer, const u8 *keys, u8 *values, u32 count)
 {
 	const struct layout *layout = drainer->layout;
 
 	for (u32 i = 0; i < count; i++) {
+		u8 *counts = values + i * layout->counts_size;
 		struct flow flow;
 
-		layout->read_flow(&flow, drainer->keys + i * layout->key_size,
-				  drainer->values + i * layout->counts_size);
-		take_flow(drainer, &flow);
+		layout->read_flow(&flow, keys + i * layout->key_size, counts);
+		take_flow(drainer, &flow, (u64 *)counts);
 	}
+	hand_on_flows(drainer);
 }
 
-static void take_details(struct drainer *drainer, u32 count)
+static void take_details(struct drainer *drainer, const u8 *keys, u8 *values, u32 count)
 {
 	const struct layout *layout = drainer->layout;
 
@@ -124,27 +129,37 @@ static void take_details(struct drainer *drainer, u32 count)
 				      sizeof(*drainer->details));
 	for (u32 i = 0; i < count; i++)
 		layout->read_detail(&drainer->details[drainer->detail_count++],
-				    drainer->keys + i * layout->detail_key_size,
-				    drainer->values + i * layout->detail_value_size);
+				    keys + i * layout->detail_key_size,
+				    values + i * layout->detail_value_size);
 }
 
-static int drain_map(struct drainer *drainer, int fd, u32 *entries,
-		     void (*take)(struct drainer *drainer, u32 count), struct error *error)
+/* One way through a hash map. */
+struct map_pass {
+	int fd;
+	u32 *entries; /* zeroed when the map is empty */
+	bool deletes;
+	void *keys, *values;
+	void (*take)(struct drainer *drainer, const u8 *keys, u8 *values, u32 count); /* or NULL */
+};
+
+static int pass_through(struct drainer *drainer, struct map_pass pass, struct error *error)
 {
 	u32 position = 0;
+	int result = 0;
 
-	while (*entries) {
-		u32 count = CHUNK;
-		int result = bpf_map_lookup_and_delete_batch(
-			fd, &position, &position, drainer->keys, drainer->values, &count, NULL);
+	while (*pass.entries && !result) {
+		u32 count = DRAIN_CHUNK;
 
+		result = (pass.deletes ? bpf_map_lookup_and_delete_batch : bpf_map_lookup_batch)(
+			pass.fd, &position, &position, pass.keys, pass.values, &count, NULL);
 		if (result && result != -ENOENT)
 			return FAIL(error, -result, "cannot drain a BPF map: %s",
 				    strerror(-result));
-		take(drainer, count);
-		if (result == -ENOENT)
-			*entries = 0;
+		if (pass.take)
+			pass.take(drainer, pass.keys, pass.values, count);
 	}
+	if (pass.deletes)
+		*pass.entries = 0;
 	return 0;
 }
 
@@ -170,35 +185,59 @@ static int by_key(const void *a, const void *b)
 	return memcmp(a, b, offsetof(struct drained_detail, value));
 }
 
+static int drain_flow_map(struct drainer *drainer, struct tables *tables, u32 generation,
+			  struct drain_stage *stage, struct error *error)
+{
+	struct map_pass pass = { tables->fds[MAP_FLOWS0 + generation],
+				 &tables->fill[generation].flows,
+				 true,
+				 stage ? (void *)stage->keys : drainer->keys,
+				 stage ? (void *)stage->values : drainer->values,
+				 take_flows };
+	int result;
+
+	if (!stage || !*pass.entries)
+		return pass_through(drainer, pass, error);
+	/* Another layout's entries may have left other fields where these have their packets. */
+	memset(stage->values, 0, sizeof(stage->values));
+	stage->generation = generation;
+	__atomic_store_n(&stage->tables_id, tables->id, __ATOMIC_RELEASE);
+	result = pass_through(drainer, pass, error);
+	__atomic_store_n(&stage->tables_id, 0, __ATOMIC_RELEASE);
+	return result;
+}
+
+/* With a stage, the details stay in the kernel until their flows are safe. */
 static int drain_generation(struct drainer *drainer, struct tables *tables, u32 generation,
 			    struct error *error)
 {
-	struct front_receiver receiver = { take_tally, take_flow, drainer };
-	struct fill *fill = &tables->fill[generation];
+	const struct drain_receiver *owner = &drainer->receiver;
+	struct front_receiver receiver = { take_tally, take_flow, hand_on_flows, drainer };
+	struct drain_stage *stage = owner->begin ? owner->begin(owner->context, tables) : NULL;
+	struct map_pass details = { tables->fds[MAP_DETAILS0 + generation],
+				    &tables->fill[generation].details,
+				    !stage,
+				    drainer->keys,
+				    drainer->values,
+				    take_details };
 	int result;
 
-	if (drainer->receiver.begin)
-		drainer->receiver.begin(drainer->receiver.context, tables);
 	drainer->layout = tables->layout;
-	drainer->tally =
-		tables->sizes.of_drops ? drainer->receiver.drop_tally : drainer->receiver.tally;
-	drainer->take =
-		tables->sizes.of_drops ? drainer->receiver.take_drops : drainer->receiver.take;
-	result = drain_map(drainer, tables->fds[MAP_DETAILS0 + generation], &fill->details,
-			   take_details, error);
+	drainer->tally = tables->sizes.of_drops ? owner->drop_tally : owner->tally;
+	drainer->take = tables->sizes.of_drops ? owner->take_drops : owner->take;
+	result = pass_through(drainer, details, error);
 	if (drainer->detail_count)
 		qsort(drainer->details, drainer->detail_count, sizeof(*drainer->details), by_key);
 	for (u32 cpu = 0; cpu < tables->sizes.cpus; cpu++)
 		tables->layout->drain_cpu(tables_cpu_value(tables, cpu), &tables->sizes, generation,
 					  &receiver);
-	if (!result)
-		result = drain_map(drainer, tables->fds[MAP_FLOWS0 + generation], &fill->flows,
-				   take_flows, error);
-	hand_on_flows(drainer);
+	result = result ?: drain_flow_map(drainer, tables, generation, stage, error);
 	free(drainer->details);
 	drainer->details = NULL;
 	drainer->detail_count = 0;
-	return result;
+	details.deletes = true;
+	details.take = NULL;
+	return result ?: pass_through(drainer, details, error);
 }
 
 /* A generation's first packet takes no short cut. */
@@ -215,19 +254,29 @@ static bool saw_packets(const struct tables *tables)
 	return false;
 }
 
-int drain_live(struct drainer *drainer, struct tables *tables, struct error *error)
+static int turn_and_drain(struct drainer *drainer, struct tables *tables, struct error *error)
 {
 	u32 finished = tables->generation;
 	int result;
 
-	if (!saw_packets(tables))
-		return 0;
 	tables->generation = (finished + 1) % GENERATIONS;
 	for (u32 lane = 0; lane < tables_lane_count(tables); lane++)
 		__atomic_store_n(&tables_lane(tables, lane)->generation, tables->generation,
 				 __ATOMIC_SEQ_CST);
 	result = wait_for_programs(drainer, error);
 	return result ?: drain_generation(drainer, tables, finished, error);
+}
+
+int drain_live(struct drainer *drainer, struct tables *tables, struct error *error)
+{
+	return saw_packets(tables) ? turn_and_drain(drainer, tables, error) : 0;
+}
+
+/* The first turn only completes one that a kill may have cut short. */
+int drain_inherited(struct drainer *drainer, struct tables *tables, struct error *error)
+{
+	tables->generation = (tables_lane(tables, 0)->generation + 1) % GENERATIONS;
+	return turn_and_drain(drainer, tables, error) ?: turn_and_drain(drainer, tables, error);
 }
 
 int drain_retired(struct drainer *drainer, struct tables *tables, struct error *error)
@@ -237,4 +286,23 @@ int drain_retired(struct drainer *drainer, struct tables *tables, struct error *
 	for (u32 generation = 0; generation < GENERATIONS && !result; generation++)
 		result = drain_generation(drainer, tables, generation, error);
 	return result;
+}
+
+bool drain_put_back(struct drain_stage *stage, const struct tables *tables,
+		    bool (*is_sound)(const struct flow *flow))
+{
+	const struct layout *layout = tables->layout;
+	int fd = tables->fds[MAP_FLOWS0 + stage->generation % GENERATIONS];
+	bool all = true;
+
+	for (size_t i = 0; i < DRAIN_CHUNK; i++) {
+		const u8 *key = (const u8 *)stage->keys + i * layout->key_size;
+		u8 *counts = (u8 *)stage->values + i * layout->counts_size;
+		struct flow flow;
+
+		layout->read_flow(&flow, key, counts);
+		if (flow.counts.packets)
+			all &= is_sound(&flow) && !bpf_map_update_elem(fd, key, counts, BPF_ANY);
+	}
+	return all;
 }

@@ -28,13 +28,18 @@ static void drain_front(struct front *front, u32 line_count, const struct front_
 	struct slot *lines = (struct slot *)(front + 1);
 
 	for (u32 line = 0; line < front->lines_used;) {
+		struct slot *slot = &lines[line];
 		struct flow flow = { 0 };
 
-		line += slot_read(&flow, &lines[line], front->start_ns);
-		receiver->take_flow(receiver->context, &flow);
+		line += slot_read(&flow, slot, front->start_ns);
+		receiver->take_flow(receiver->context, &flow, &slot->volume);
 	}
+	receiver->finish(receiver->context);
 	if (front->lines_used)
 		memset(lines + line_count, 0, FRONT_INDEX_SIZE(line_count));
+	/* In this order, so that a kill leaves a table that can be drained again. */
+	__atomic_store_n(&front->lines_used, 0, __ATOMIC_RELEASE);
+	__atomic_signal_fence(__ATOMIC_SEQ_CST);
 	lines[0] = (struct slot){ 0 };
 	*front = (struct front){ 0 };
 }

@@ -14,11 +14,12 @@ struct table_sizes {
 
 struct front_receiver {
 	void (*take_tally)(void *context, const struct tally *tally);
-	void (*take_flow)(void *context, const struct flow *flow);
+	void (*take_flow)(void *context, const struct flow *flow, u64 *source);
+	void (*finish)(void *context); /* the last chance to write to the sources */
 	void *context;
 };
 
-/* All layouts have the same maps. */
+/* All layouts have the same maps, and a flow's counts start with its packets. */
 struct layout {
 	u32 version;
 	const char *suffix; /* of the maps' names, but for the fragments' */

@@ -135,12 +135,11 @@ static struct tally read_tally(u8 *value, const struct table_sizes *sizes, u32 g
 	return convert_tally(&((struct front_1 *)(value + front_offset(sizes, generation)))->tally);
 }
 
-/* No program counts into these again, so the index can stay. */
 static void drain_cpu(u8 *value, const struct table_sizes *sizes, u32 generation,
 		      const struct front_receiver *receiver)
 {
 	struct front_1 *front = (struct front_1 *)(value + front_offset(sizes, generation));
-	const u8 *slot = (const u8 *)front + FRONT_HEAD_SIZE;
+	u8 *slot = (u8 *)front + FRONT_HEAD_SIZE;
 	struct tally tally = convert_tally(&front->tally);
 
 	receiver->take_tally(receiver->context, &tally);
@@ -148,8 +147,11 @@ static void drain_cpu(u8 *value, const struct table_sizes *sizes, u32 generation
 		struct flow flow;
 
 		read_flow(&flow, slot, slot + sizeof(struct key_1));
-		receiver->take_flow(receiver->context, &flow);
+		receiver->take_flow(receiver->context, &flow, (u64 *)(slot + sizeof(struct key_1)));
 	}
+	receiver->finish(receiver->context);
+	memset((u8 *)front + FRONT_HEAD_SIZE + SLOT_SIZE * sizes->front_lines, 0,
+	       INDEX_OCTETS_PER_SLOT * (size_t)sizes->front_lines);
 	*front = (struct front_1){ 0 };
 }
 

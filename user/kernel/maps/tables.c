@@ -193,8 +193,7 @@ int tables_adopt(struct tables **result, const int fds[MAP_COUNT], const struct 
 	memcpy(tables->fds, fds, sizeof(tables->fds));
 	tables->layout = layout;
 	if (read_sizes(tables)) {
-		tables->cpu_values =
-			map_memory(fds[MAP_CPUS], cpu_values_size(tables->layout, &tables->sizes));
+		tables->cpu_values = map_memory(fds[MAP_CPUS], tables_mapped_size(tables));
 		tables->fill = map_memory(fds[MAP_FILL], GENERATIONS * sizeof(struct fill));
 	}
 	if (tables->cpu_values && tables->fill) {
@@ -238,12 +237,17 @@ void tables_free(struct tables *tables)
 	if (!tables)
 		return;
 	if (tables->cpu_values)
-		munmap(tables->cpu_values, cpu_values_size(tables->layout, &tables->sizes));
+		munmap(tables->cpu_values, tables_mapped_size(tables));
 	if (tables->fill)
 		munmap(tables->fill, GENERATIONS * sizeof(struct fill));
 	for (int index = 0; index < MAP_COUNT; index++)
 		close_fd(&tables->fds[index]);
 	free(tables);
+}
+
+size_t tables_mapped_size(const struct tables *tables)
+{
+	return cpu_values_size(tables->layout, &tables->sizes);
 }
 
 u8 *tables_cpu_value(const struct tables *tables, u32 cpu)

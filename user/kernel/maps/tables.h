@@ -52,6 +52,7 @@ u32 tables_estimate_sample(const struct tables *tables, u32 expected);
 
 void tables_free(struct tables *tables);
 
+size_t tables_mapped_size(const struct tables *tables); /* of `cpu_values` */
 u8 *tables_cpu_value(const struct tables *tables, u32 cpu);
 
 /* For the current layout. Lanes are numbered through all CPUs, each with 1 + spare_lanes of them. */
