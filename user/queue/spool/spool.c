@@ -41,40 +41,55 @@ struct spool {
 	u64 evicted_records;
 };
 
-/* An agent locks the octet at its process ID, so that the lock tells whose it is. Zero: nobody's. */
-static pid_t other_holder(int fd)
+/* A lock tells whose it is: it starts at the process ID, and its length is the PID namespace. */
+static struct flock own_lock(void)
+{
+	struct stat namespace = { 0 };
+
+	stat("/proc/self/ns/pid", &namespace);
+	return (struct flock){ .l_type = F_RDLCK,
+			       .l_start = getpid(),
+			       .l_len = (off_t) namespace.st_ino + 1 };
+}
+
+/* Its start is zero if nobody has one. */
+static struct flock other_lock(int fd)
 {
 	struct flock lock = { .l_type = F_WRLCK };
 
-	return fcntl(fd, F_OFD_GETLK, &lock) || lock.l_type == F_UNLCK ? 0 : (pid_t)lock.l_start;
+	return fcntl(fd, F_OFD_GETLK, &lock) || lock.l_type == F_UNLCK ? (struct flock){ 0 } : lock;
 }
 
-static int refuse_shared(const char *path, pid_t holder, struct error *error)
+static int refuse_shared(const char *path, struct flock lock, struct error *error)
 {
-	return FAIL(error, EBUSY, "process %d spools to %s; give each agent its own spool", holder,
-		    path);
+	bool elsewhere = lock.l_len > 1 && lock.l_len != own_lock().l_len;
+
+	return FAIL(error, EBUSY, "process %d%s spools to %s; give each agent its own spool",
+		    (int)lock.l_start, elsewhere ? " of another PID namespace" : "", path);
 }
 
 int spool_preflight(const char *path, bool starting, struct error *error)
 {
 	AUTO_CLOSE int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	struct flock own = own_lock(), other;
 	char existing[PATH_MAX];
-	pid_t holder;
 
 	if (fd < 0 && errno != ENOENT)
 		return FAIL(error, errno, "cannot spool to %s: %m; choose another folder", path);
 	path_nearest_existing(path, existing);
 	if (access(existing, W_OK | X_OK))
 		return FAIL(error, errno, "cannot write in %s: %m; choose another spool", existing);
-	holder = starting && fd >= 0 ? other_holder(fd) : 0;
-	return holder && holder != getpid() ? refuse_shared(path, holder, error) : 0;
+	other = other_lock(fd);
+	if (!starting || !other.l_start ||
+	    (other.l_start == own.l_start && other.l_len == own.l_len))
+		return 0;
+	return refuse_shared(path, other, error);
 }
 
 int spool_open(struct spool **spool, const char *path, struct error *error)
 {
-	struct flock lock = { .l_type = F_RDLCK, .l_start = getpid(), .l_len = 1 };
+	struct flock lock = own_lock();
 	AUTO_CLOSE int fd = -1;
-	pid_t holder;
 
 	path_make_folders(path, FOLDER_MODE);
 	if (mkdir(path, FOLDER_MODE) == 0 || errno == EEXIST)
@@ -82,9 +97,9 @@ int spool_open(struct spool **spool, const char *path, struct error *error)
 	if (fd < 0)
 		return FAIL(error, errno, "cannot spool to %s: %m", path);
 	fcntl(fd, F_OFD_SETLK, &lock);
-	holder = other_holder(fd);
-	if (holder)
-		return refuse_shared(path, holder, error);
+	lock = other_lock(fd);
+	if (lock.l_start)
+		return refuse_shared(path, lock, error);
 	*spool = allocate(1, sizeof(**spool));
 	**spool = (struct spool){ .fd = TAKE_FD(fd),
 				  .loading = PTHREAD_MUTEX_INITIALIZER,
@@ -252,7 +267,7 @@ struct journal *spool_claim(struct spool_slot *slot)
 	return taken ? NULL : &slot->journal;
 }
 
-/* Called and left with the lock held. Returns false if no orphan has records of that type. */
+/* Called and left with the lock held. Returns false if no orphan gave up records of that type. */
 static bool evict_a_segment(struct spool *spool, enum record_type type)
 {
 	struct spool_slot *orphan = spool->slots;
@@ -270,7 +285,7 @@ static bool evict_a_segment(struct spool *spool, enum record_type type)
 	pthread_mutex_lock(&spool->lock);
 	orphan->claimed = false;
 	spool->evicted_records += records;
-	return true;
+	return records;
 }
 
 /* These three are called and left with the lock held. */
