@@ -15,14 +15,34 @@ static size_t memory_of(enum target_kind kind)
 	return sizeof(struct connection) + (kind == TARGET_TLS ? TLS_MEMORY : 0);
 }
 
+static int fd_of(const struct connection *connection)
+{
+	return sd_event_source_get_io_fd(connection->source);
+}
+
+/* If the process dies, a reset tells the exporter that its last records may be lost. */
+static void set_reset_on_close(int fd, bool on)
+{
+	setsockopt(fd, SOL_SOCKET, SO_LINGER, &(struct linger){ .l_onoff = on },
+		   sizeof(struct linger));
+}
+
+static void end_tls(struct connection *connection)
+{
+	if (connection->tls && SSL_is_init_finished(connection->tls) &&
+	    !(SSL_get_shutdown(connection->tls) & SSL_SENT_SHUTDOWN))
+		SSL_shutdown(connection->tls);
+	ERR_clear_error();
+}
+
 static void close_connection(struct connection *connection)
 {
 	struct session *session = connection->session;
 
-	if (connection->tls && SSL_is_init_finished(connection->tls))
-		SSL_shutdown(connection->tls);
-	ERR_clear_error();
+	end_tls(connection);
 	SSL_free(connection->tls);
+	if (connection->source)
+		set_reset_on_close(fd_of(connection), connection->state == CONNECTION_DISCARDED);
 	sd_event_source_disable_unref(connection->source);
 	sender_close_session(connection->sender, session, memory_of(session->key.kind));
 	free(connection);
@@ -37,10 +57,30 @@ void connection_wake(struct connection *connection)
 	senders_line_up(connection->senders, connection->sender);
 }
 
+static void move_on(struct connection *connection, enum connection_state state)
+{
+	connection->state = MAX(connection->state, state);
+	connection_wake(connection);
+}
+
+void connection_ask_to_end(struct connection *connection)
+{
+	end_tls(connection);
+	shutdown(fd_of(connection), SHUT_WR);
+	move_on(connection,
+		connection_is_shaking_hands(connection) ? CONNECTION_DISCARDED : CONNECTION_ENDING);
+}
+
+/* From here on Linux answers new octets with a reset, and still gives us those that it took. */
 void connection_end(struct connection *connection)
 {
-	connection->ending = true;
-	connection_wake(connection);
+	connection_ask_to_end(connection);
+	shutdown(fd_of(connection), SHUT_RD);
+}
+
+void connection_discard(struct connection *connection)
+{
+	move_on(connection, CONNECTION_DISCARDED);
 }
 
 static int on_ready(sd_event_source *source UNUSED, int fd UNUSED, uint32_t events UNUSED,
@@ -69,6 +109,7 @@ static bool start(struct connection *connection, const struct connection_setup *
 	sd_event_source_set_io_fd_own(connection->source, true);
 	sd_event_source_set_enabled(connection->source, SD_EVENT_ONESHOT);
 	keep_alive(fd);
+	set_reset_on_close(fd, true);
 	if (!setup->tls)
 		return true;
 	connection->tls = SSL_new(setup->tls);
@@ -144,7 +185,7 @@ static ssize_t receive(struct connection *connection, struct error *error)
 
 	if (connection->tls)
 		return receive_tls(connection, to, room, error);
-	size = recv(sd_event_source_get_io_fd(connection->source), to, room, 0);
+	size = recv(fd_of(connection), to, room, 0);
 	if (size >= 0)
 		return size;
 	return errno == EAGAIN ? wait_for(connection, EPOLLIN) :
@@ -166,7 +207,7 @@ void connection_serve(struct connection *connection, u64 now_ns)
 {
 	struct sender *sender = connection->sender;
 	struct error error = { "" };
-	ssize_t size = connection->ending ? 0 : receive(connection, &error);
+	ssize_t size = connection->state == CONNECTION_DISCARDED ? 0 : receive(connection, &error);
 
 	connection->is_task = false;
 	if (size == -EAGAIN)
@@ -178,6 +219,10 @@ void connection_serve(struct connection *connection, u64 now_ns)
 			connection_wake(connection);
 			return;
 		}
+	}
+	if (size < 0 && connection->state == CONNECTION_ENDING) {
+		error.text[0] = '\0';
+		size = 0;
 	}
 	if (connection->filled) {
 		sender_count(sender, RECEIVED_MESSAGES_MALFORMED);

@@ -8,10 +8,16 @@
 
 #define HANDSHAKE_SECONDS 10
 
+enum connection_state {
+	CONNECTION_OPEN,
+	CONNECTION_ENDING, /* our side is closed, and the rest is being read */
+	CONNECTION_DISCARDED, /* its next turn resets it */
+};
+
 struct connection {
 	struct task task;
 	bool is_task; /* it is among its sender's */
-	bool ending; /* its next turn closes it */
+	enum connection_state state;
 	struct senders *senders;
 	struct sender *sender;
 	struct session *session;
@@ -39,7 +45,12 @@ void connection_serve(struct connection *connection, u64 now_ns);
 /* Makes it a task, as if something had arrived. */
 void connection_wake(struct connection *connection);
 
-/* Has its next turn close it. */
+/* Closes our side, and reads on until the exporter closes its own. */
+void connection_ask_to_end(struct connection *connection);
+
+/* The same, but only what TCP has acknowledged by now is read. */
 void connection_end(struct connection *connection);
+
+void connection_discard(struct connection *connection);
 
 bool connection_is_shaking_hands(const struct connection *connection);

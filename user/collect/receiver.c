@@ -267,6 +267,19 @@ void receiver_gather(struct receiver *receiver)
 	visit_connections(receiver, connection_wake);
 }
 
+void receiver_stop_listening(struct receiver *receiver)
+{
+	receiver_gather(receiver);
+	listeners_close(&receiver->listeners);
+	visit_connections(receiver, connection_ask_to_end);
+}
+
+bool receiver_look_at_connections(struct receiver *receiver, bool last_time)
+{
+	visit_connections(receiver, last_time ? connection_end : connection_wake);
+	return receiver_has_work(receiver);
+}
+
 static void give_up_tasks(struct sender *sender)
 {
 	for (struct task *task; (task = sender_take_task(sender));) {
@@ -282,7 +295,7 @@ void receiver_close(struct receiver *receiver)
 	struct senders *senders = &receiver->senders;
 
 	listeners_close(&receiver->listeners);
-	visit_connections(receiver, connection_end);
+	visit_connections(receiver, connection_discard);
 	for (struct sender *sender; (sender = senders_next(senders));)
 		give_up_tasks(sender);
 	while (senders->count)

@@ -51,5 +51,11 @@ void receiver_serve(struct receiver *receiver);
 /* Looks at every socket, without the event loop. */
 void receiver_gather(struct receiver *receiver);
 
+/* Takes what the listeners hold, closes them, and asks the exporters to close their connections. */
+void receiver_stop_listening(struct receiver *receiver);
+
+/* Makes each connection a task. After the `last_time`, they take no more. False if nothing is left. */
+bool receiver_look_at_connections(struct receiver *receiver, bool last_time);
+
 /* Counts what is still waiting as dropped, and ends every session. The counters stay. */
 void receiver_close(struct receiver *receiver);

@@ -6,7 +6,9 @@
 
 #define CATCH_UP_NS (20 * NS_PER_MS)
 #define BEHIND_OCTETS (2UL << 20) /* of datagrams that wait */
-#define LAST_WORK_NS (2 * NS_PER_SECOND)
+#define CLOSE_WAIT_NS NS_PER_SECOND /* for the exporters, at exit */
+#define CLOSE_POLL_NS (5 * NS_PER_MS)
+#define LAST_WORK_NS (20 * NS_PER_SECOND)
 
 /* What `top` needs costs as much as all the rest, and no record may be lost for its sake. */
 static bool is_behind(const struct collector *collector)
@@ -131,15 +133,29 @@ int collector_reconfigure(struct collector *collector, struct settings *settings
 	return 0;
 }
 
+static void serve_until(struct collector *collector, u64 deadline_ns)
+{
+	while (receiver_has_work(&collector->receiver) && monotonic_ns() < deadline_ns)
+		receiver_serve(&collector->receiver);
+	collector_flush(collector);
+}
+
+/* An exporter takes what TCP has acknowledged for delivered, so all of that is read. */
 static void finish_work(struct collector *collector)
 {
+	struct timespec pause = timespec_of(CLOSE_POLL_NS);
 	struct receiver *receiver = &collector->receiver;
-	u64 deadline_ns = monotonic_ns() + LAST_WORK_NS;
+	u64 start_ns = monotonic_ns();
 
 	exporter_lift_bounds(collector->exporter);
-	receiver_gather(receiver);
-	while (receiver_has_work(receiver) && monotonic_ns() < deadline_ns)
-		receiver_serve(receiver);
+	receiver_stop_listening(receiver);
+	while (monotonic_ns() < start_ns + CLOSE_WAIT_NS &&
+	       receiver_look_at_connections(receiver, false)) {
+		serve_until(collector, start_ns + CLOSE_WAIT_NS);
+		nanosleep(&pause, NULL);
+	}
+	receiver_look_at_connections(receiver, true);
+	serve_until(collector, start_ns + LAST_WORK_NS);
 	collector_tick(collector);
 }
 
