@@ -157,8 +157,9 @@ def test_a_collector_that_takes_nothing_counts_as_down(site):
     deaf.listen()
     site.start(TCP)
     site.send(20_000)
-    wait_for(lambda: site.target()["records_spooled"] + site.target()["records_sent"] == 20_000)
-    assert "has taken nothing" in site.target()["problem"]
+    assert "has taken nothing" in wait_for(lambda: site.target()["problem"])
+    wait_for(lambda: site.target()["records_spooled"] > 19_000)
+    assert site.target()["records_sent"] == 0
     with deaf.accept()[0] as connection, ThreadPoolExecutor() as pool:
         received = pool.submit(connection.makefile("rb").read)
         site.wait_for(records_spooled=0, records_sent=20_000, up=1)

@@ -14,13 +14,17 @@
 struct line {
 	char folder[32];
 	struct spool *spool;
+	struct accounts *accounts;
 	struct export_queue *queue;
+	_Atomic u64 confirmed;
 	u64 made;
 };
 
 static void start_export_queue(struct line *line)
 {
-	line->queue = export_queue_new("test", RECORD_TRAFFIC);
+	struct export_queue_owner owner = { "test", "test", line->accounts, &line->confirmed };
+
+	line->queue = export_queue_new(&owner, RECORD_TRAFFIC);
 	export_queue_set_spool(line->queue, line->spool, "test");
 	assert_true(export_queue_open(line->queue));
 }
@@ -36,7 +40,7 @@ static void push_batches(struct line *line)
 				.flow.counts.packets = line->made++,
 				.end_reason = END_IDLE,
 			};
-		export_queue_push(line->queue, batch, SIZE_MAX);
+		export_queue_push(line->queue, batch, (struct queue_bounds){ 2 * RECORDS });
 		batch_release(batch);
 	}
 }
@@ -82,15 +86,16 @@ static u64 take_all(struct line *line, size_t *largest)
 		count = MIN(count, window.records);
 		window.doubtful = MAX(window.doubtful, window.records);
 		doubt_end = window.position + window.doubtful;
-		export_queue_consume(line->queue, &window, count);
+		export_queue_consume(line->queue, &window, count, 0);
 		taken += count;
 	}
 }
 
 TEST(positions_hold_across_the_queue_the_spool_and_damage)
 {
-	struct line line = { "/tmp/ipfixmeter-XXXXXX" };
+	struct line line = { "/tmp/ipfixmeter-XXXXXX", .accounts = accounts_open(NULL) };
 	size_t largest = 0;
+	struct loss lost;
 
 	MUST(spool_open, &line.spool, mkdtemp(line.folder));
 	spool_set_capacity(line.spool, BIT(30));
@@ -104,8 +109,12 @@ TEST(positions_hold_across_the_queue_the_spool_and_damage)
 	assert_int_equal(take_all(&line, &largest), 2 * RECORDS - BATCH_SIZE);
 	assert_int_equal(export_queue_status(line.queue).damaged, BATCH_SIZE);
 	assert_true(largest > BATCH_SIZE);
+	lost = export_queue_status(line.queue).lost;
+	assert_int_equal(lost.packets, BATCH_SIZE * (500 + 599) / 2);
+	export_queue_set_told(line.queue, &lost);
 	export_queue_free(line.queue);
 	spool_close(line.spool);
+	accounts_close(line.accounts);
 	assert_int_equal(rmdir(line.folder), 0);
 }
 

@@ -57,7 +57,7 @@ void visit_figures(const struct daemon_state *state, family_visitor *visit, void
 size_t get_drop_figures(const struct totals *totals, struct figure figures[MAX_DROP_REASONS]);
 
 /* These have no label. */
-#define TARGET_FIGURES 15
+#define TARGET_FIGURES 16
 void get_target_figures(const struct target_status *status, struct family figures[TARGET_FIGURES]);
 
 const char *target_state_name(enum target_state state);

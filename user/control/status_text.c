@@ -38,7 +38,7 @@ static void add_targets(struct text *out, struct exporter *exporter)
 		text_add(out, "  ");
 		text_add_printable(out, target->name);
 		text_printf(out, ": %s\n    %llu records sent, %llu queued, %llu dropped",
-			    target_state_name(target->state), target->records_sent,
+			    target_state_name(target->state), target->queue.sent,
 			    target->queue.queued, target->queue.dropped.flows);
 		if (target->queue.spooled)
 			text_printf(out, ", %llu spooled", target->queue.spooled);
@@ -48,6 +48,9 @@ static void add_targets(struct text *out, struct exporter *exporter)
 			text_printf(out, ", %llu drop records shed", target->drop_records_shed);
 		if (target->queue.damaged)
 			text_printf(out, ", %llu damaged in the spool", target->queue.damaged);
+		if (target->queue.lost_earlier)
+			text_printf(out, ", %llu lost before this start",
+				    target->queue.lost_earlier);
 		if (target->messages_refused)
 			text_printf(out, "; %llu messages refused", target->messages_refused);
 		text_add(out, "\n");

@@ -5,9 +5,7 @@
 #include "export/subscription.h"
 #include "util/log.h"
 
-/* How long a target may send nothing before the process ends without it. */
-#define LIVE_PATIENCE_NS (5 * NS_PER_SECOND)
-#define ENDLESS_PATIENCE_NS (1ULL << 62)
+#define SMALLEST_BURST 262144 /* a poll ends its flows faster than a disk takes them */
 
 struct target_list {
 	struct subscription *subscriptions;
@@ -22,6 +20,8 @@ struct exporter {
 	struct loss filtered;
 	struct batch *batches[RECORD_TYPES]; /* may be NULL */
 	struct meter_state meter_state;
+	struct accounts *accounts;
+	struct meter_account *account;
 	struct spool *spool; /* may be NULL */
 	u64 orphans_logged, evictions_logged;
 	struct target_list current;
@@ -58,6 +58,17 @@ int exporter_preflight(const struct settings *settings, bool live, struct error 
 	return result;
 }
 
+static void tell_lost_earlier(struct exporter *exporter, enum record_type type, struct loss loss)
+{
+	struct loss dated = { 0 };
+
+	loss_add_now(&dated, loss);
+	for (size_t i = 0; i < exporter->current.count; i++)
+		if (type == RECORD_TRAFFIC || exporter->current.subscriptions[i].takes_drops)
+			target_add_lost_earlier(exporter->current.subscriptions[i].target, type,
+						&dated);
+}
+
 struct exporter *exporter_start(const struct settings *settings, bool live)
 {
 	struct exporter *exporter = allocate(1, sizeof(*exporter));
@@ -65,7 +76,13 @@ struct exporter *exporter_start(const struct settings *settings, bool live)
 	exporter->live = live;
 	exporter->when_full = live ? WHEN_FULL_DROP : WHEN_FULL_WAIT;
 	pthread_mutex_init(&exporter->meter_state.lock, NULL);
+	exporter->accounts = accounts_open(live ? settings->control_path : NULL);
+	exporter->account = accounts_of_meter(exporter->accounts);
 	exporter_reconfigure(exporter, settings);
+	for (enum record_type type = 0; type < RECORD_TYPES; type++) {
+		tell_lost_earlier(exporter, type, exporter->account->batched[type]);
+		exporter->account->batched[type] = (struct loss){ 0 };
+	}
 	return exporter;
 }
 
@@ -78,8 +95,8 @@ static struct subscription keep_or_start(struct exporter *exporter, const struct
 			return list_take(&exporter->current, i);
 		}
 	}
-	return (struct subscription){ target_start(spec, &exporter->meter_state, exporter->spool,
-						   exporter->live) };
+	return (struct subscription){ target_start(spec, &exporter->meter_state, exporter->accounts,
+						   exporter->spool, exporter->live) };
 }
 
 static void retire_current(struct exporter *exporter)
@@ -119,6 +136,7 @@ void exporter_reconfigure(struct exporter *exporter, const struct settings *sett
 
 	exporter_flush(exporter);
 	atomic_store(&exporter->meter_state.sample, settings->sample);
+	exporter->meter_state.burst = MAX(settings->max_flows, SMALLEST_BURST);
 	filter_free(&exporter->filter);
 	filter_compile(&exporter->filter, settings->export.filter, &(struct error){ 0 });
 	if (exporter->live)
@@ -145,6 +163,7 @@ static void submit(struct exporter *exporter, enum record_type type)
 	for (size_t i = 0; i < exporter->current.count; i++)
 		any_alive |= subscription_offer(&exporter->current.subscriptions[i], batch,
 						exporter->when_full);
+	exporter->account->batched[type] = (struct loss){ 0 };
 	exporter->gave_up = !any_alive;
 	batch_release(batch);
 }
@@ -180,6 +199,17 @@ void exporter_add(struct exporter *exporter, const struct flow_record *record)
 	}
 	while (!batch_add(&exporter->batches[type], record, &exporter->meter_state.interfaces))
 		submit(exporter, type);
+	loss_add_record(&exporter->account->batched[type], record);
+}
+
+struct loss *exporter_cached(struct exporter *exporter)
+{
+	return &exporter->account->cached;
+}
+
+void exporter_add_not_sent(struct exporter *exporter, const struct loss *loss)
+{
+	tell_lost_earlier(exporter, RECORD_TRAFFIC, *loss);
 }
 
 struct loss exporter_filtered(const struct exporter *exporter)
@@ -187,19 +217,22 @@ struct loss exporter_filtered(const struct exporter *exporter)
 	return exporter->filtered;
 }
 
-/* Frees the targets that end in time. Returns false if any was down or lost records. */
-static bool reap(struct target_list *list, u64 patience_ns, bool last_chance)
+/* Frees the targets that have ended. Returns false if any was down or lost records. */
+static bool reap(struct target_list *list)
 {
 	bool sound = true;
 
 	for (size_t i = list->count; i--;) {
-		struct target *target = list->subscriptions[i].target;
-		bool ended = target_wait(target, patience_ns);
+		struct subscription *subscription = &list->subscriptions[i];
+		struct target *target = subscription->target;
+		bool ended = target_has_ended(target);
 		struct target_status status = target_status(target);
 
-		if (ended || last_chance)
+		if (!subscription->abandoned && (ended || target_is_overdue(target))) {
+			subscription->abandoned = true;
 			sound &= !target_abandon(target) &&
 				 (status.state != TARGET_DOWN || status.messages_refused);
+		}
 		if (ended)
 			target_free(list_take(list, i).target);
 	}
@@ -230,13 +263,19 @@ static void log_orphans(struct exporter *exporter)
 void exporter_flush(struct exporter *exporter)
 {
 	submit_all(exporter);
-	reap(&exporter->retired, 0, false);
+	reap(&exporter->retired);
 	log_orphans(exporter);
 }
 
 void exporter_lift_bounds(struct exporter *exporter)
 {
 	exporter->when_full = WHEN_FULL_EXCEED;
+}
+
+void exporter_restore_bounds(struct exporter *exporter)
+{
+	submit_all(exporter);
+	exporter->when_full = WHEN_FULL_DROP;
 }
 
 void exporter_set_time(struct exporter *exporter, u64 time_ns)
@@ -309,13 +348,15 @@ bool exporter_finish(struct exporter *exporter)
 		log_filtered(exporter);
 	retire_current(exporter);
 	filter_free(&exporter->filter);
-	sound = reap(&exporter->retired, exporter->live ? LIVE_PATIENCE_NS : ENDLESS_PATIENCE_NS,
-		     true);
+	for (size_t i = 0; i < exporter->retired.count; i++)
+		target_wait(exporter->retired.subscriptions[i].target);
+	sound = reap(&exporter->retired);
 	if (exporter->spool)
 		spool_close(exporter->spool);
 	/* A thread that is stuck still uses the meter's state. The process is about to end. */
 	if (exporter->retired.count)
 		return false;
+	accounts_close(exporter->accounts);
 	interface_names_free(&exporter->meter_state.interfaces);
 	pthread_mutex_destroy(&exporter->meter_state.lock);
 	free(exporter->current.subscriptions);

@@ -20,8 +20,15 @@ void exporter_add(struct exporter *exporter, const struct flow_record *record);
 /* Passes on the records added so far. */
 void exporter_flush(struct exporter *exporter);
 
-/* From here on the queues take every record, so that a final flush loses none. */
+/* Between these two the queues of a live exporter have room for all flows that can end at once. */
 void exporter_lift_bounds(struct exporter *exporter);
+void exporter_restore_bounds(struct exporter *exporter);
+
+/* The caller keeps this sum of what it holds. At the start it is what the last process left. */
+struct loss *exporter_cached(struct exporter *exporter);
+
+/* Logs and tells the targets what the last process lost before it got to them. */
+void exporter_add_not_sent(struct exporter *exporter, const struct loss *loss);
 
 /* The sampling rate of the records from here on, where it is not the setting's. */
 void exporter_set_sample(struct exporter *exporter, u32 sample);

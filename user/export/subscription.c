@@ -18,6 +18,7 @@ static void submit_gathered(struct subscription *subscription, enum record_type 
 
 	subscription->gathered[type] = NULL;
 	target_submit(subscription->target, batch, when_full);
+	*target_gathered(subscription->target, type) = (struct loss){ 0 };
 	batch_release(batch);
 }
 
@@ -30,6 +31,7 @@ static void gather(struct subscription *subscription, const struct batch *from,
 	record.details = flow_details_share(record.details);
 	while (!batch_add(&subscription->gathered[type], &record, &from->interfaces))
 		submit_gathered(subscription, type, when_full);
+	loss_add_record(target_gathered(subscription->target, type), &record);
 	subscription->gathered[type]->sample = from->sample;
 	subscription->gathered[type]->time_ns = from->time_ns;
 }
@@ -48,7 +50,7 @@ bool subscription_offer(struct subscription *subscription, struct batch *batch,
 		else
 			subscription->records_filtered++;
 	}
-	return !target_wait(subscription->target, 0);
+	return !target_has_ended(subscription->target);
 }
 
 void subscription_flush(struct subscription *subscription, enum when_full when_full)

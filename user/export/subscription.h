@@ -10,6 +10,7 @@ struct subscription {
 	bool takes_drops;
 	struct batch *gathered[RECORD_TYPES]; /* what has passed its own filter; may be NULL */
 	u64 records_filtered;
+	bool abandoned; /* after it was told to finish */
 };
 
 /* Only while nothing is gathered. The exporter applies `global_filter` itself. */

@@ -11,6 +11,13 @@
 
 #define WAITING_QUEUE_SIZE BULK_RECORDS /* a producer that waits needs no more */
 
+/* How long a live target goes on after it is told to finish. */
+#define FINISH_WITH_SPOOL_NS (3 * NS_PER_SECOND)
+#define FINISH_WITHOUT_SPOOL_NS (60 * NS_PER_SECOND) /* systemd waits for 90 s */
+#define FINISH_PATIENCE_NS (3 * NS_PER_SECOND) /* without sending anything */
+#define CLOSING_NS (3 * NS_PER_SECOND) /* after that, before the process goes on without it */
+#define NO_DEADLINE BIT(62)
+
 int target_preflight(const struct target_spec *spec, bool live, struct error *error)
 {
 	struct writer writer;
@@ -25,13 +32,15 @@ int target_preflight(const struct target_spec *spec, bool live, struct error *er
 }
 
 struct target *target_start(const struct target_spec *spec, struct meter_state *meter_state,
-			    struct spool *spool, bool live)
+			    struct accounts *accounts, struct spool *spool, bool live)
 {
 	struct target *target = allocate(1, sizeof(*target));
+	struct export_queue_owner owner = { spec->label, spec->key, accounts,
+					    &target->writer.sink.delivery.confirmed };
 
 	writer_init(&target->writer, spec, meter_state, live);
 	for (enum record_type type = 0; type < RECORD_TYPES; type++) {
-		target->queues[type] = export_queue_new(spec->label, type);
+		target->queues[type] = export_queue_new(&owner, type);
 		export_queue_set_spool(target->queues[type], spool, spec->key);
 	}
 	target->name = duplicate(spec->label);
@@ -51,6 +60,16 @@ bool target_is(const struct target *target, const struct target_spec *spec)
 	return strcmp(target->key, spec->key) == 0;
 }
 
+/* A session is not ended for what only decides which records it gets, or how many wait. */
+static bool needs_new_session(const struct export_settings *old, const struct export_settings *new)
+{
+	struct export_settings same = *new;
+
+	memcpy(same.filter, old->filter, sizeof(same.filter));
+	same.queue_size = old->queue_size;
+	return memcmp(&same, old, sizeof(same)) != 0;
+}
+
 void target_reconfigure(struct target *target, const struct target_spec *spec, struct spool *spool)
 {
 	for (enum record_type type = 0; type < RECORD_TYPES; type++)
@@ -58,6 +77,8 @@ void target_reconfigure(struct target *target, const struct target_spec *spec, s
 	pthread_mutex_lock(&target->lock);
 	free(target->status.name);
 	target->status.name = duplicate(spec->name);
+	if (needs_new_session(&target->settings, &spec->settings))
+		target->writer.sink.outdated = true;
 	target->settings = spec->settings;
 	target->reconfigured = true;
 	pthread_cond_signal(&target->work);
@@ -71,7 +92,7 @@ static void log_overflow(struct target *target, enum record_type type,
 	const char *records = type == RECORD_DROP ? "drop records" : "records";
 	struct overflow *overflow = &target->overflows[type];
 
-	if (overflow->going_on && !before->queued && dropped == before->dropped.flows) {
+	if (overflow->going_on && !before->weight && dropped == before->dropped.flows) {
 		overflow->going_on = false;
 		log_warning("%s: caught up; %llu %s were dropped", target->name,
 			    dropped - overflow->dropped_before, records);
@@ -91,6 +112,7 @@ bool target_submit(struct target *target, struct batch *batch, enum when_full wh
 	enum record_type type = record_type_of(batch->records);
 	struct export_queue *queue = target->queues[type];
 	struct export_queue_status before;
+	struct queue_bounds bounds;
 	bool ended;
 
 	pthread_mutex_lock(&target->lock);
@@ -99,17 +121,30 @@ bool target_submit(struct target *target, struct batch *batch, enum when_full wh
 		       MIN(target->settings.queue_size, WAITING_QUEUE_SIZE))
 		pthread_cond_wait(&target->progress, &target->lock);
 	before = export_queue_status(queue);
-	export_queue_push(queue, batch,
-			  when_full == WHEN_FULL_DROP ?
-				  record_type_share(type, target->settings.queue_size) :
-				  SIZE_MAX);
+	bounds = (struct queue_bounds){
+		when_full == WHEN_FULL_WAIT ? SIZE_MAX / 2 :
+					      record_type_share(type, target->settings.queue_size),
+		record_type_share(type, target->writer.meter_state->burst),
+		when_full == WHEN_FULL_EXCEED,
+	};
+	export_queue_push(queue, batch, bounds);
 	ended = target->ended;
 	pthread_cond_signal(&target->work);
 	pthread_mutex_unlock(&target->lock);
 
-	if (when_full == WHEN_FULL_DROP)
+	if (when_full != WHEN_FULL_WAIT)
 		log_overflow(target, type, &before);
 	return !ended;
+}
+
+struct loss *target_gathered(struct target *target, enum record_type type)
+{
+	return export_queue_gathered(target->queues[type]);
+}
+
+void target_add_lost_earlier(struct target *target, enum record_type type, const struct loss *loss)
+{
+	export_queue_add_lost_earlier(target->queues[type], loss);
 }
 
 struct target_status target_status(struct target *target)
@@ -129,28 +164,54 @@ struct target_status target_status(struct target *target)
 	return status;
 }
 
+void target_set_deadline(struct target *target)
+{
+	u64 patience_ns = monotonic_ns() + FINISH_PATIENCE_NS;
+	u64 limit_ns =
+		target->finished_ns +
+		(both_types(target).spool_takes ? FINISH_WITH_SPOOL_NS : FINISH_WITHOUT_SPOOL_NS);
+
+	target->writer.sink.deadline_ns = target->live ? MIN(limit_ns, patience_ns) : NO_DEADLINE;
+}
+
 void target_finish(struct target *target)
 {
 	for (enum record_type type = 0; type < RECORD_TYPES; type++)
 		export_queue_finish(target->queues[type]);
 	pthread_mutex_lock(&target->lock);
 	target->finishing = true;
-	target->progress_ns = monotonic_ns();
+	target->finished_ns = monotonic_ns();
+	target_set_deadline(target);
 	pthread_cond_signal(&target->work);
 	pthread_mutex_unlock(&target->lock);
 }
 
-bool target_wait(struct target *target, u64 patience_ns)
+static u64 end_due_ns(const struct target *target)
+{
+	return target->writer.sink.deadline_ns + CLOSING_NS;
+}
+
+bool target_has_ended(struct target *target)
 {
 	bool ended;
 
 	pthread_mutex_lock(&target->lock);
-	while (!target->ended && monotonic_ns() < target->progress_ns + patience_ns)
-		thread_wait_until(&target->progress, &target->lock,
-				  target->progress_ns + patience_ns);
 	ended = target->ended;
 	pthread_mutex_unlock(&target->lock);
 	return ended;
+}
+
+bool target_is_overdue(const struct target *target)
+{
+	return monotonic_ns() >= end_due_ns(target);
+}
+
+void target_wait(struct target *target)
+{
+	pthread_mutex_lock(&target->lock);
+	while (!target->ended && !target_is_overdue(target))
+		thread_wait_until(&target->progress, &target->lock, end_due_ns(target));
+	pthread_mutex_unlock(&target->lock);
 }
 
 u64 target_abandon(struct target *target)

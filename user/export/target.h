@@ -14,7 +14,6 @@ struct target_status {
 	char *name; /* lasts until the next reload */
 	enum target_state state;
 	struct error problem; /* while it is down */
-	u64 records_sent;
 	u64 messages_sent, messages_refused;
 	struct ipfix_omissions omissions;
 	u64 outages;
@@ -34,7 +33,7 @@ int target_preflight(const struct target_spec *spec, bool live, struct error *er
  * `spool` may be NULL.
  */
 struct target *target_start(const struct target_spec *spec, struct meter_state *meter_state,
-			    struct spool *spool, bool live);
+			    struct accounts *accounts, struct spool *spool, bool live);
 
 /* Whether this is that target, whatever its options have become. */
 bool target_is(const struct target *target, const struct target_spec *spec);
@@ -47,13 +46,21 @@ enum when_full { WHEN_FULL_DROP, WHEN_FULL_WAIT, WHEN_FULL_EXCEED };
 /* Takes a batch whose records are all of one type. Returns false if the target has ended. */
 bool target_submit(struct target *target, struct batch *batch, enum when_full when_full);
 
+/* The sum of the records that its subscription has yet to submit. */
+struct loss *target_gathered(struct target *target, enum record_type type);
+
+void target_add_lost_earlier(struct target *target, enum record_type type, const struct loss *loss);
+
 struct target_status target_status(struct target *target);
 
-/* Asks the target to send what it has, and end. */
+/* Asks the target to send what it has, and end. A live one has a deadline for that. */
 void target_finish(struct target *target);
 
-/* Waits for it to end. Gives up when it has sent nothing for `patience_ns` since target_finish(). */
-bool target_wait(struct target *target, u64 patience_ns);
+bool target_has_ended(struct target *target);
+
+/* These two are for after target_finish(). The wait ends when the target has ended or is overdue. */
+bool target_is_overdue(const struct target *target);
+void target_wait(struct target *target);
 
 /* Spools what a finished target has left, even if it is stuck. Logs and returns what it lost. */
 u64 target_abandon(struct target *target);

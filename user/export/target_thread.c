@@ -10,6 +10,7 @@
 #define RETRY_NS NS_PER_SECOND /* for files and UDP; connections have their own setting */
 #define IDLE_WAKEUP_NS NS_PER_SECOND
 #define SPOOL_WAIT_NS (50 * NS_PER_MS)
+#define TRIAL_POLL_NS (100 * NS_PER_MS)
 
 static bool connects(const struct target *target)
 {
@@ -77,6 +78,7 @@ static int work(struct target *target, struct send_window *waiting, bool last)
 {
 	struct writer *writer = &target->writer;
 	u64 messages_before = writer->messages;
+	bool was_on_trial = writer->sink.on_trial;
 	struct error error;
 	int result;
 
@@ -88,15 +90,15 @@ static int work(struct target *target, struct send_window *waiting, bool last)
 	result = result ?: writer_send_due(writer, &error);
 	if (!result && waiting)
 		result = writer_send(writer, waiting, &error);
-	else if (!result && last)
+	else if (!result && last && !writer->sink.on_trial)
 		result = writer_send_statistics(writer, &error);
 
-	if (result == -EAGAIN)
+	if (result == -EAGAIN || result == -ECANCELED || (result >= 0 && writer->sink.on_trial))
 		return result;
 	if (result < 0)
 		set_state(target, TARGET_DOWN, &error);
 	/* A full disk still opens: an outage is over only when something gets through. */
-	else if (target->status.state != TARGET_DOWN || result > 0 ||
+	else if (target->status.state != TARGET_DOWN || result > 0 || was_on_trial ||
 		 writer->messages > messages_before)
 		note_success(target);
 	return result;
@@ -106,22 +108,85 @@ static bool is_due(const struct target *target, enum record_type type)
 {
 	struct export_queue_status queue = export_queue_status(target->queues[type]);
 
-	return queue.spooled ||
-	       (queue.queued && !writer_gathers(&target->writer, type, queue.weight));
+	return queue.spool_gives ||
+	       (queue.weight && !writer_gathers(&target->writer, type, queue.weight));
 }
 
 /* The collector adds the packets that were not sent to the traffic. */
-static void note_not_sent(struct target *target)
+static void note_not_sent(struct target *target, struct loss lost[RECORD_TYPES])
 {
-	struct export_queue_status queue = both_types(target);
-	struct loss drops = shed_drop_records(target);
 	struct writer *writer = &target->writer;
 
-	if (writer->sink.settings.drop_records != DROPS_AS_TRAFFIC)
-		drops.packets = drops.octets = 0;
-	writer->not_sent = queue.dropped;
-	loss_merge(&writer->not_sent, &drops);
-	writer->not_sent.flows += queue.damaged;
+	writer->not_sent = (struct loss){ 0 };
+	writer->has_untold = false;
+	for (enum record_type type = 0; type < RECORD_TYPES; type++) {
+		struct export_queue_status queue = export_queue_status(target->queues[type]);
+
+		lost[type] = queue.lost;
+		if (type == RECORD_DROP && writer->sink.settings.drop_records != DROPS_AS_TRAFFIC)
+			queue.lost.packets = queue.lost.octets = 0;
+		loss_merge(&writer->not_sent, &queue.lost);
+		writer->has_untold |= queue.has_untold;
+	}
+}
+
+static void set_told(struct target *target, const struct loss told[RECORD_TYPES])
+{
+	for (enum record_type type = 0; type < RECORD_TYPES; type++)
+		export_queue_set_told(target->queues[type], &told[type]);
+}
+
+/* Lines and rows have no way to tell, so for them the log is enough. */
+static void note_told(struct target *target, const struct loss lost[RECORD_TYPES])
+{
+	struct writer *writer = &target->writer;
+
+	if (writer->has_untold && (writer->has_told || !writer->session)) {
+		set_told(target, lost);
+		memcpy(target->telling.lost, lost, sizeof(target->telling.lost));
+		target->telling.mark = writer->sink.delivery.written;
+	}
+	writer->has_told = false;
+}
+
+/* Acts on what a stream has confirmed, and on its end. Only while no window is out. */
+static void settle_delivery(struct target *target)
+{
+	struct delivery *delivery = &target->writer.sink.delivery;
+	size_t again = 0;
+
+	if (target->telling.mark <= delivery->confirmed)
+		target->told = target->telling;
+	if (!delivery->ended) {
+		for (enum record_type type = 0; delivery->written && type < RECORD_TYPES; type++)
+			delivery_confirm_early(delivery, export_queue_excess(target->queues[type]));
+		return;
+	}
+	delivery->ended = false;
+	target->telling = target->told;
+	set_told(target, target->told.lost);
+	for (enum record_type type = 0; type < RECORD_TYPES; type++)
+		again += export_queue_take_back(target->queues[type]);
+	if (again && target->live)
+		log_info("%s: %zu records may not have arrived, and wait again", target->name,
+			 again);
+}
+
+static void close_writer(struct target *target)
+{
+	writer_close(&target->writer);
+	settle_delivery(target);
+}
+
+/* What piles up while the target is up presses it, in the spool too. What an outage left does not. */
+static bool is_pressed(struct target *target)
+{
+	struct export_queue_status queue = export_queue_status(target->queues[RECORD_TRAFFIC]);
+
+	if (target->status.state != TARGET_UP || queue.spooled < target->fewest_spooled)
+		target->fewest_spooled = queue.spooled;
+	return target->live && queue.weight + queue.spooled - target->fewest_spooled >
+				       target->writer.sink.settings.queue_size / 2;
 }
 
 static void set_busy(struct target *target, bool busy)
@@ -136,10 +201,6 @@ static struct export_queue *peek(struct target *target, bool finishing, struct s
 	for (enum record_type type = 0; type < RECORD_TYPES; type++) {
 		struct export_queue *queue = target->queues[type];
 
-		/* What is spooled can wait for the next agent, and so then must all behind it. */
-		if (finishing &&
-		    (export_queue_status(queue).spooled || writer_holds_back(&target->writer)))
-			return NULL;
 		if ((finishing || is_due(target, type)) && export_queue_peek(queue, window))
 			return queue;
 	}
@@ -147,26 +208,31 @@ static struct export_queue *peek(struct target *target, bool finishing, struct s
 }
 
 /* Sends from a queue. Returns false if the target has ended. */
-static bool serve(struct target *target, bool finishing, size_t *sent)
+static bool serve(struct target *target, bool finishing, size_t *taken)
 {
 	struct writer *writer = &target->writer;
 	CLEANUP(send_window_release) struct send_window window = { .room = writer_room(writer) };
-	struct export_queue *source = peek(target, finishing, &window);
+	bool was_on_trial = writer->sink.on_trial;
+	bool last = finishing && (writer_holds_back(writer) || sink_is_interrupted(&writer->sink));
+	struct export_queue *source = last ? NULL : peek(target, finishing, &window);
+	struct loss lost[RECORD_TYPES];
 	int result;
 
-	note_not_sent(target);
-	writer->sink.pressed =
-		target->live && export_queue_status(target->queues[RECORD_TRAFFIC]).weight >
-					writer->sink.settings.queue_size / 2;
+	note_not_sent(target, lost);
+	writer->sink.pressed = is_pressed(target);
 	set_busy(target, true);
 	result = work(target, source ? &window : NULL, finishing);
 	set_busy(target, false);
-	*sent = MAX(result, 0) - window.refused;
+	*taken = MAX(result, 0);
 	if (source)
-		export_queue_consume(source, &window, MAX(result, 0));
+		export_queue_consume(source, &window, *taken, writer->sink.delivery.written);
+	note_told(target, lost);
+	settle_delivery(target);
+	if (finishing && last && sink_is_interrupted(&writer->sink) && !writer->sink.outdated)
+		return false;
 	if (result < 0)
-		return result == -EAGAIN || (target->live && !finishing);
-	return source || !finishing;
+		return result == -EAGAIN || writer->sink.outdated || (target->live && !finishing);
+	return source || !finishing || was_on_trial || writer->sink.on_trial;
 }
 
 /* Called and left with the lock held. Returns false when the target has ended. */
@@ -174,21 +240,20 @@ static bool step(struct target *target)
 {
 	const struct writer *writer = &target->writer;
 	bool finishing = target->finishing, goes_on;
-	size_t sent;
+	size_t taken;
 
 	pthread_mutex_unlock(&target->lock);
-	goes_on = serve(target, finishing, &sent);
+	goes_on = serve(target, finishing, &taken);
 	pthread_mutex_lock(&target->lock);
 
 	target->status.messages_sent = writer->messages;
 	target->status.messages_refused = writer->sink.messages_refused;
 	if (writer->session)
 		target->status.omissions = ipfix_omissions(writer->session);
-	if (sent) {
-		target->status.records_sent += sent;
-		target->progress_ns = monotonic_ns();
+	if (taken && target->finishing)
+		target_set_deadline(target);
+	if (taken)
 		pthread_cond_broadcast(&target->progress);
-	}
 	return goes_on;
 }
 
@@ -202,53 +267,52 @@ static void open_export_queue(struct target *target)
 	target->writer.has_spool = both_types(target).has_spool;
 }
 
-/* A session is not ended for what only decides which records it gets, or how many wait. */
-static bool needs_new_session(const struct export_settings *old, const struct export_settings *new)
-{
-	struct export_settings same = *new;
-
-	memcpy(same.filter, old->filter, sizeof(same.filter));
-	same.queue_size = old->queue_size;
-	return memcmp(&same, old, sizeof(same)) != 0;
-}
-
 static void apply_settings(struct target *target)
 {
 	struct sink *sink = &target->writer.sink;
-	bool changed = needs_new_session(&sink->settings, &target->settings);
+	bool changed = sink->outdated;
 
-	target->reconfigured = false;
+	target->reconfigured = sink->outdated = false;
 	sink->settings = target->settings;
 	sink->reloaded = true;
 	target->next_attempt_ns = 0; /* an operator's reload is worth a try */
 	pthread_mutex_unlock(&target->lock);
 	if (changed || sink->operations == &file_sink)
-		writer_close(&target->writer);
+		close_writer(target);
 	open_export_queue(target);
 	pthread_mutex_lock(&target->lock);
 }
 
 static bool has_work(const struct target *target)
 {
-	return target->finishing || target->reconfigured ||
+	if (target->reconfigured || target->writer.sink.on_trial)
+		return target->reconfigured;
+	return target->finishing ||
 	       ((is_due(target, RECORD_TRAFFIC) || is_due(target, RECORD_DROP)) &&
 		!writer_holds_back(&target->writer));
+}
+
+static u64 idle_wait_ns(const struct sink *sink)
+{
+	u64 shortest = MIN(sink->settings.template_refresh_ns, sink->settings.statistics_ns);
+
+	if (sink->on_trial)
+		return TRIAL_POLL_NS;
+	return MIN(shortest, sink->delivery.confirmed < sink->delivery.written ? DELIVERY_CHECK_NS :
+										 IDLE_WAKEUP_NS);
 }
 
 /* Waits until the next step is due. Returns false if there will be none. */
 static bool await_turn(struct target *target)
 {
-	const struct export_settings *settings = &target->writer.sink.settings;
-	u64 shortest = MIN(settings->template_refresh_ns, settings->statistics_ns);
-
 	/* A `read` has no time, and touches no file, until its first records. */
 	while (!target->live && !target->writer.open && !has_work(target))
 		pthread_cond_wait(&target->work, &target->lock);
 	if (target->writer.open && !has_work(target))
 		thread_wait_until(&target->work, &target->lock,
-				  monotonic_ns() + MIN(shortest, IDLE_WAKEUP_NS));
+				  monotonic_ns() + idle_wait_ns(&target->writer.sink));
 	for (;;) {
-		if (target->reconfigured)
+		while (target->reconfigured)
 			apply_settings(target);
 		if (target->writer.open || monotonic_ns() >= target->next_attempt_ns)
 			return true;
@@ -268,8 +332,8 @@ void *run_target(void *argument)
 	while (await_turn(target) && step(target))
 		continue;
 	pthread_mutex_unlock(&target->lock);
+	close_writer(target);
 	close_queues(target);
-	writer_close(&target->writer);
 
 	pthread_mutex_lock(&target->lock);
 	target->ended = true;

@@ -20,13 +20,18 @@ struct target {
 	/* The thread's own. */
 	struct writer writer;
 	u64 next_attempt_ns;
+	u64 fewest_spooled; /* since it came up */
+	struct loss_report {
+		struct loss lost[RECORD_TYPES];
+		u64 mark;
+	} telling, told; /* the last one written, and the last one confirmed */
 
 	pthread_mutex_t lock; /* guards the rest */
 	pthread_cond_t work, progress;
 	struct export_settings settings;
 	struct target_status status;
 	bool reconfigured, finishing, ended;
-	u64 progress_ns;
+	u64 finished_ns;
 };
 
 INLINE struct export_queue_status both_types(const struct target *target)
@@ -34,7 +39,9 @@ INLINE struct export_queue_status both_types(const struct target *target)
 	struct export_queue_status sum = export_queue_status(target->queues[RECORD_TRAFFIC]);
 	struct export_queue_status drops = export_queue_status(target->queues[RECORD_DROP]);
 
+	sum.sent += drops.sent;
 	sum.queued += drops.queued;
+	sum.lost_earlier += drops.lost_earlier;
 	sum.spooled += drops.spooled;
 	sum.weight += drops.weight;
 	sum.damaged += drops.damaged;
@@ -52,5 +59,8 @@ INLINE void close_queues(struct target *target)
 	for (enum record_type type = 0; type < RECORD_TYPES; type++)
 		export_queue_close(target->queues[type]);
 }
+
+/* Called with the lock held, when a target is told to finish and whenever it then sends. */
+void target_set_deadline(struct target *target);
 
 void *run_target(void *argument);

@@ -5,6 +5,8 @@
 #include "fields/codec.h"
 #include "ipfix/templates.h"
 
+#define INTRODUCTION_ROOM 256 /* for a rate and two interfaces of ours, with their Templates */
+
 /* A run of Sets. */
 struct part {
 	size_t size;
@@ -24,6 +26,8 @@ struct ipfix_session {
 	struct ipfix_numbering *numbering;
 	struct ipfix_omissions omissions;
 	struct templates templates;
+	ipfix_introducer *introduce;
+	void *introducer_context;
 
 	u64 message_number;
 	size_t max_size;
@@ -62,6 +66,12 @@ void ipfix_session_start(struct ipfix_session *session, const struct export_sett
 	session->datagrams = datagrams;
 	session->numbering = numbering;
 	templates_clear(&session->templates);
+}
+
+void ipfix_set_introducer(struct ipfix_session *session, ipfix_introducer *introduce, void *context)
+{
+	session->introduce = introduce;
+	session->introducer_context = context;
 }
 
 void ipfix_forget_templates(struct ipfix_session *session)
@@ -121,11 +131,11 @@ static u8 *append(const struct ipfix_session *session, struct part *part, u16 se
 	return part->octets + part->size - size;
 }
 
-static bool wants_second_copy(const struct ipfix_session *session,
-			      const struct session_template *template)
+static bool is_wanted(const struct ipfix_session *session, const struct session_template *template)
 {
-	return session->datagrams && template->last_message == template->first_message &&
-	       template->last_message != session->message_number;
+	return !template->sent ||
+	       (session->datagrams && template->last_message == template->first_message &&
+		template->last_message != session->message_number);
 }
 
 static bool add_template(struct ipfix_session *session, struct session_template *template)
@@ -133,7 +143,7 @@ static bool add_template(struct ipfix_session *session, struct session_template 
 	bool scoped = template->scope_count;
 	u8 *to;
 
-	if (template->sent && !wants_second_copy(session, template))
+	if (!is_wanted(session, template))
 		return true;
 	to = append(session, &session->head, scoped ? SET_OPTIONS_TEMPLATES : SET_TEMPLATES,
 		    (scoped ? 6 : 4) + 4 * template->field_count);
@@ -146,7 +156,7 @@ static bool add_template(struct ipfix_session *session, struct session_template 
 		to = put_number(put_number(to, template->fields[i].id, 2), template->fields[i].size,
 				2);
 	template->sent = true;
-	template->due = false;
+	template->due = template->introduced = false;
 	session->has_new_templates |= !template->first_message;
 	template->first_message = template->first_message ?: session->message_number;
 	template->last_message = session->message_number;
@@ -229,6 +239,20 @@ static struct session_template *encode_flow(struct ipfix_session *session, struc
 	return template;
 }
 
+/* Once only, because a large record may not fit behind it, and then follows in the next message. */
+static bool introduce(struct ipfix_session *session, struct session_template *template,
+		      const struct flow_record *record)
+{
+	if (!session->datagrams || !session->introduce || template->introduced ||
+	    !is_wanted(session, template))
+		return true;
+	if (session->head.size + session->tail.size + INTRODUCTION_ROOM > session->max_size)
+		return false;
+	template->introduced = true;
+	session->introduce(session->introducer_context, record);
+	return true;
+}
+
 bool ipfix_add_flow(struct ipfix_session *session, const struct flow_record *record)
 {
 	struct encoded_record encoded;
@@ -241,7 +265,7 @@ bool ipfix_add_flow(struct ipfix_session *session, const struct flow_record *rec
 	chains = view.chain_count;
 	template = encode_flow(session, &view, &encoded);
 	template->used = true;
-	if (!add_record(session, template, &encoded))
+	if (!introduce(session, template, record) || !add_record(session, template, &encoded))
 		return false;
 	session->omissions.chains += chains - view.chain_count;
 	session->omissions.plain_records += view.form == FORM_PLAIN;

@@ -31,6 +31,13 @@ void ipfix_session_free(struct ipfix_session *session);
 void ipfix_session_start(struct ipfix_session *session, const struct export_settings *settings,
 			 struct ipfix_numbering *numbering, bool datagrams);
 
+/* Adds the options records that a record needs, as far as the message has room. */
+typedef void ipfix_introducer(void *context, const struct flow_record *record);
+
+/* Over datagrams it is called before each record whose Template goes with it. */
+void ipfix_set_introducer(struct ipfix_session *session, ipfix_introducer *introduce,
+			  void *context);
+
 /* Each Template will be sent again before it is next used. */
 void ipfix_forget_templates(struct ipfix_session *session);
 

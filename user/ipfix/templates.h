@@ -10,6 +10,7 @@ struct session_template {
 	u16 id;
 	u16 scope_count;
 	bool has_list;
+	bool introduced; /* the options records that go with it have just been added */
 	bool sent;
 	bool used; /* since the last refresh */
 	bool due;

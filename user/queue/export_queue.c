@@ -1,233 +1,53 @@
 #include "queue/export_queue.h"
 
+#include <stdint.h>
 #include <stdlib.h>
 
+#include "queue/spooler.h"
 #include "util/clock.h"
 #include "util/log.h"
 #include "util/thread.h"
 
-#define SYNC_NS (500 * NS_PER_MS)
-/* A poll ends its flows faster than a disk takes them, however small the queue-size. */
-#define SPOOLING_QUEUE_SIZE 262144
-#define POSITIONS_PER_SPOOL BIT(32) /* more than any window has */
 #define POSITIONS_PER_TYPE BIT(60)
+#define MOST_UNCONFIRMED 65536 /* records: about what a large socket buffer holds */
+#define BURSTS_PER_FLUSH 4 /* the cache, both generations, and lookups that wait */
 
-struct export_queue {
-	char *name;
-	enum record_type type;
-
-	/* The metering thread's own. */
-	const struct spool *spool;
-	bool has_spooler;
-	pthread_t spooler;
-
-	/* Held while records move, so that none is in both places or in neither. Taken first. */
-	pthread_mutex_t moving;
-	struct spool_slot *slot; /* NULL if it has no spool, or is closed */
-	struct journal *journal; /* NULL unless open */
-	size_t peeked; /* the oldest records, which the target is sending */
-
-	pthread_mutex_t lock; /* guards the rest */
-	pthread_cond_t changed;
-	struct memory_queue memory;
-	u64 spooled, damaged;
-	u64 position; /* of the oldest record */
-	u64 doubtful; /* so many of the oldest records may have arrived already */
-	u64 in_bulk; /* records on their way to a target that takes many batches at once */
-	struct error spool_problem;
-	u64 busy_since_ns;
-	struct spool_slot *next_slot;
-	bool slot_changes;
-	bool has_spool, down, finishing, closed;
-	bool spooler_sleeps;
-};
-
-/* These six are called with the lock held. */
-static bool is_stalled(const struct export_queue *queue)
-{
-	return queue->has_spool && queue->busy_since_ns &&
-	       monotonic_ns() - queue->busy_since_ns > STALL_SECONDS * NS_PER_SECOND;
-}
-
-/* While older records are spooled, newer ones wait just as long, so they join them. */
-static bool wants_spool(const struct export_queue *queue)
-{
-	return queue->has_spool &&
-	       (queue->down || queue->spooled > queue->in_bulk || is_stalled(queue));
-}
-
-static bool is_spooling(const struct export_queue *queue)
-{
-	return wants_spool(queue) && !queue->spool_problem.text[0];
-}
-
-static bool is_idle(const struct export_queue *queue)
-{
-	return !queue->memory.records && !queue->spooled && !queue->finishing;
-}
-
-static void advance(struct export_queue *queue, u64 count)
-{
-	queue->position += count;
-	queue->doubtful -= MIN(count, queue->doubtful);
-}
-
-static void rouse_spooler(struct export_queue *queue)
-{
-	if (queue->spooler_sleeps && !is_idle(queue))
-		pthread_cond_signal(&queue->changed);
-}
-
-/* Called with `moving` held. Also takes `count` records off the queue. */
-static void note_journal(struct export_queue *queue, size_t count)
-{
-	if (queue->journal)
-		spool_settle(queue->slot);
-	pthread_mutex_lock(&queue->lock);
-	if (queue->journal) {
-		queue->spooled = queue->journal->records;
-		queue->damaged += queue->journal->damaged;
-		advance(queue, queue->journal->damaged);
-		queue->journal->damaged = 0;
-	}
-	if (count && !queue->closed)
-		memory_queue_consume(&queue->memory, count);
-	rouse_spooler(queue);
-	pthread_mutex_unlock(&queue->lock);
-}
-
-static bool peek_queue(struct export_queue *queue, struct batch_slice *slice)
-{
-	bool any;
-
-	pthread_mutex_lock(&queue->lock);
-	any = queue->memory.head;
-	if (any)
-		*slice = queue->memory.head->slice;
-	pthread_mutex_unlock(&queue->lock);
-	return any;
-}
-
-/* A problem is logged once, and lasts until the spool has taken the whole queue. */
-static void set_spool_problem(struct export_queue *queue, const struct error *problem)
-{
-	bool is_new;
-
-	pthread_mutex_lock(&queue->lock);
-	is_new = problem && !queue->spool_problem.text[0];
-	queue->spool_problem = problem ? *problem : (struct error){ 0 };
-	pthread_mutex_unlock(&queue->lock);
-	if (is_new)
-		log_warning("%s: %s; further records wait in the queue", queue->name,
-			    problem->text);
-}
-
-/* Called with `moving` held. Returns false if no record moved. */
-static bool spool_a_block(struct export_queue *queue)
-{
-	struct batch_slice slice;
-	struct error error;
-	struct block block;
-
-	if (!queue->journal)
-		return false;
-	if (!peek_queue(queue, &slice)) {
-		set_spool_problem(queue, NULL);
-		return false;
-	}
-	block_encode(&block, &slice);
-	if (spool_append(queue->slot, &block, &error)) {
-		set_spool_problem(queue, &error);
-		return false;
-	}
-	note_journal(queue, block.records);
-	return true;
-}
-
-/* Called with `moving` held. */
-static void give_way(struct export_queue *queue)
-{
-	u64 in_doubt, deleted;
-
-	if (!queue->journal)
-		return;
-	pthread_mutex_lock(&queue->lock);
-	in_doubt = queue->doubtful;
-	pthread_mutex_unlock(&queue->lock);
-	deleted = spool_give_way(queue->slot, MAX(queue->peeked, in_doubt));
-	if (!deleted)
-		return;
-	pthread_mutex_lock(&queue->lock);
-	queue->spooled = queue->journal->records;
-	loss_add_records(&queue->memory.dropped, deleted);
-	pthread_mutex_unlock(&queue->lock);
-}
-
-/* Returns true if records moved. */
-static bool spool_and_sync(struct export_queue *queue, bool wanted, u64 *sync_due_ns)
-{
-	bool moved;
-
-	pthread_mutex_lock(&queue->moving);
-	give_way(queue);
-	moved = wanted && spool_a_block(queue);
-	if (monotonic_ns() >= *sync_due_ns) {
-		if (queue->journal)
-			journal_sync(queue->journal);
-		*sync_due_ns = monotonic_ns() + SYNC_NS;
-	}
-	pthread_mutex_unlock(&queue->moving);
-	return moved;
-}
-
-/* Called and left with the lock held. */
-static void sleep_while_idle(struct export_queue *queue)
-{
-	queue->spooler_sleeps = true;
-	while (is_idle(queue) && !queue->closed)
-		pthread_cond_wait(&queue->changed, &queue->lock);
-	queue->spooler_sleeps = false;
-}
-
-static void *run_spooler(void *argument)
-{
-	struct export_queue *queue = argument;
-	u64 sync_due_ns = 0;
-
-	pthread_mutex_lock(&queue->lock);
-	while (!queue->closed && !(queue->finishing && is_stalled(queue))) {
-		bool wanted = wants_spool(queue), idle = is_idle(queue), moved;
-
-		if (!wanted)
-			queue->spool_problem.text[0] = '\0';
-		if (idle)
-			sync_due_ns = 0;
-		pthread_mutex_unlock(&queue->lock);
-		moved = spool_and_sync(queue, wanted, &sync_due_ns);
-		pthread_mutex_lock(&queue->lock);
-		if (idle)
-			sleep_while_idle(queue);
-		else if (!moved && !queue->closed)
-			thread_wait_until(&queue->changed, &queue->lock, sync_due_ns);
-	}
-	pthread_mutex_unlock(&queue->lock);
-	export_queue_close(queue);
-	return NULL;
-}
-
-struct export_queue *export_queue_new(const char *name, enum record_type type)
+struct export_queue *export_queue_new(const struct export_queue_owner *owner, enum record_type type)
 {
 	struct export_queue *queue = allocate(1, sizeof(*queue));
+	struct account *account = accounts_take(owner->accounts, owner->key, type);
+	struct loss left;
 
 	*queue = (struct export_queue){
-		.name = duplicate(name),
+		.name = duplicate(owner->name),
 		.type = type,
+		.accounts = owner->accounts,
+		.confirmed = owner->confirmed,
+		.account = account,
 		.position = type * POSITIONS_PER_TYPE,
 		.moving = PTHREAD_MUTEX_INITIALIZER,
 		.lock = PTHREAD_MUTEX_INITIALIZER,
 		.changed = PTHREAD_COND_INITIALIZER,
 	};
+	if (account->unconfirmed)
+		log_warning(
+			"%s: %llu records were on their way when the last process died; they are "
+			"lost if the collector did not read them",
+			queue->name, account->unconfirmed);
+	left = account_carry_over(account);
+	account->lost = (struct loss){ 0 };
+	export_queue_add_lost_earlier(queue, &left);
 	return queue;
+}
+
+void export_queue_free(struct export_queue *queue)
+{
+	export_queue_close(queue);
+	if (queue->has_spooler)
+		pthread_join(queue->spooler, NULL);
+	accounts_give_back(queue->accounts, queue->account);
+	free(queue->name);
+	free(queue);
 }
 
 void export_queue_set_spool(struct export_queue *queue, struct spool *spool, const char *key)
@@ -246,40 +66,129 @@ void export_queue_set_spool(struct export_queue *queue, struct spool *spool, con
 	queue->has_spooler = true;
 }
 
-void export_queue_free(struct export_queue *queue)
+/* These four are called with the lock held. */
+static size_t limit_of(struct export_queue *queue, struct queue_bounds bounds)
 {
-	export_queue_close(queue);
-	if (queue->has_spooler)
-		pthread_join(queue->spooler, NULL);
-	free(queue->name);
-	free(queue);
+	size_t most = BURSTS_PER_FLUSH * bounds.burst;
+
+	queue->excused = MIN(queue->excused, MIN(queue->memory.weight, most));
+	if (queue->closed)
+		return 0;
+	if (bounds.flush)
+		return bounds.size + most;
+	return bounds.size + queue->excused + (spooler_takes_records(queue) ? bounds.burst : 0);
 }
 
-void export_queue_push(struct export_queue *queue, struct batch *batch, size_t limit)
+static void release_confirmed(struct export_queue *queue)
+{
+	const struct queued_batch *oldest;
+
+	while ((oldest = queue->unconfirmed.head) && oldest->mark <= *queue->confirmed) {
+		size_t count = oldest->slice.end - oldest->slice.start;
+
+		queue->sent += count;
+		memory_queue_consume(&queue->unconfirmed, count);
+	}
+	queue->account->unconfirmed = queue->unconfirmed.records;
+}
+
+static size_t take_back(struct export_queue *queue)
+{
+	size_t count;
+
+	release_confirmed(queue);
+	count = queue->unconfirmed.records;
+	for (struct queued_batch *each = queue->unconfirmed.head; each; each = each->next) {
+		struct loss sum = loss_of_slice(each->slice);
+
+		loss_merge(&queue->account->queued, &sum);
+		each->mark = monotonic_ns();
+	}
+	queue->excused += queue->unconfirmed.weight;
+	queue->account->unconfirmed = 0;
+	memory_queue_prepend(&queue->memory, &queue->unconfirmed);
+	spooler_rouse(queue);
+	return count;
+}
+
+static void drop_all(struct export_queue *queue)
+{
+	while (queue->memory.head) {
+		struct loss sum = loss_of_slice(queue->memory.head->slice);
+
+		queue_drop(queue, sum);
+		loss_deduct(&queue->account->queued, &sum);
+		memory_queue_consume(&queue->memory, sum.flows);
+	}
+}
+
+void export_queue_push(struct export_queue *queue, struct batch *batch, struct queue_bounds bounds)
+{
+	struct batch_slice all = { batch, 0, batch->count };
+	size_t weight, end;
+	struct loss taken;
+
+	pthread_mutex_lock(&queue->lock);
+	weight = queue->memory.weight;
+	queue->size = bounds.size;
+	end = memory_queue_push(&queue->memory, all, limit_of(queue, bounds), monotonic_ns());
+	taken = loss_of_slice((struct batch_slice){ batch, 0, end });
+	loss_merge(&queue->account->queued, &taken);
+	queue_drop(queue, loss_of_slice((struct batch_slice){ batch, end, batch->count }));
+	if (bounds.flush)
+		queue->excused += queue->memory.weight - weight;
+	spooler_rouse(queue);
+	pthread_mutex_unlock(&queue->lock);
+}
+
+struct loss *export_queue_gathered(struct export_queue *queue)
+{
+	return &queue->account->gathered;
+}
+
+void export_queue_add_lost_earlier(struct export_queue *queue, const struct loss *loss)
+{
+	if (loss_is_none(loss))
+		return;
+	pthread_mutex_lock(&queue->lock);
+	queue->lost_earlier += loss->flows;
+	loss_merge(&queue->account->lost, loss);
+	pthread_mutex_unlock(&queue->lock);
+	log_warning("%s: %llu %srecords with %llu packets were lost before this start", queue->name,
+		    loss->flows, queue->type == RECORD_DROP ? "drop " : "", loss->packets);
+}
+
+void export_queue_set_told(struct export_queue *queue, const struct loss *told)
 {
 	pthread_mutex_lock(&queue->lock);
-	if (is_spooling(queue)) {
-		limit = MAX(limit, record_type_share(queue->type, SPOOLING_QUEUE_SIZE));
-		pthread_cond_signal(&queue->changed);
-	}
-	memory_queue_push(&queue->memory, batch, queue->closed ? 0 : limit);
-	rouse_spooler(queue);
+	if (!queue->closed)
+		queue->account->told = *told;
 	pthread_mutex_unlock(&queue->lock);
 }
 
 struct export_queue_status export_queue_status(struct export_queue *queue)
 {
 	struct export_queue_status status;
+	struct loss untold;
 
 	pthread_mutex_lock(&queue->lock);
+	release_confirmed(queue);
+	untold = queue->account->lost;
+	loss_deduct(&untold, &queue->account->told);
 	status = (struct export_queue_status){
-		.queued = queue->memory.records,
+		.sent = queue->sent,
+		.queued = queue->memory.records + queue->unconfirmed.records,
 		.spooled = queue->spooled,
 		.weight = queue->memory.weight,
-		.dropped = queue->memory.dropped,
+		.dropped = queue->dropped,
 		.damaged = queue->damaged,
+		.lost_earlier = queue->lost_earlier,
+		.lost = queue->account->lost,
+		.has_untold = !loss_is_none(&untold),
 		.has_spool = queue->has_spool,
-		.stalled = is_stalled(queue),
+		.spool_takes = spooler_takes_records(queue),
+		.spool_gives = queue->spooled && !queue->journal_blocked,
+		.stalled = spooler_sees_stall(queue),
 	};
 	pthread_mutex_unlock(&queue->lock);
 	return status;
@@ -295,45 +204,12 @@ struct error export_queue_spool_problem(struct export_queue *queue)
 	return problem;
 }
 
-/* These two are called with `moving` held. */
-static void replace_slot(struct export_queue *queue, struct spool_slot *slot)
-{
-	if (queue->slot)
-		spool_leave(queue->slot, queue->journal);
-	queue->slot = slot;
-	queue->journal = NULL;
-}
-
-static bool claim_journal(struct export_queue *queue)
-{
-	struct spool_slot *slot;
-	bool changes;
-
-	pthread_mutex_lock(&queue->lock);
-	changes = queue->slot_changes;
-	slot = queue->next_slot;
-	if (changes) {
-		queue->slot_changes = false;
-		queue->next_slot = NULL;
-		queue->has_spool = slot;
-		queue->spooled = 0;
-		advance(queue, POSITIONS_PER_SPOOL);
-	}
-	pthread_mutex_unlock(&queue->lock);
-	if (changes)
-		replace_slot(queue, slot);
-	if (queue->slot && !queue->journal)
-		queue->journal = spool_claim(queue->slot);
-	note_journal(queue, 0);
-	return queue->journal || !queue->slot;
-}
-
 bool export_queue_open(struct export_queue *queue)
 {
 	bool open;
 
 	pthread_mutex_lock(&queue->moving);
-	open = claim_journal(queue);
+	open = spooler_claim_journal(queue);
 	pthread_mutex_unlock(&queue->moving);
 	return open;
 }
@@ -341,11 +217,13 @@ bool export_queue_open(struct export_queue *queue)
 bool export_queue_peek(struct export_queue *queue, struct send_window *window)
 {
 	pthread_mutex_lock(&queue->moving);
-	if (queue->journal)
+	if (queue->journal) {
+		journal_unblock(queue->journal, false);
 		journal_fill(queue->journal, window);
-	note_journal(queue, 0);
+	}
+	spooler_note_journal(queue);
 	pthread_mutex_lock(&queue->lock);
-	if (window->records == queue->spooled)
+	if (window->records == queue->spooled || queue->journal_blocked)
 		memory_queue_peek(&queue->memory, window);
 	queue->peeked = window->records;
 	window->position = queue->position;
@@ -356,25 +234,84 @@ bool export_queue_peek(struct export_queue *queue, struct send_window *window)
 	return window->count;
 }
 
+/* The part of a window's slice that lies between two places in the window. */
+static struct batch_slice part_of(struct batch_slice slice, size_t at, size_t start, size_t end)
+{
+	size_t size = slice.end - slice.start;
+
+	return (struct batch_slice){ slice.batch, slice.start + MIN(start - MIN(start, at), size),
+				     slice.start + MIN(end - MIN(end, at), size) };
+}
+
+/* Called with the lock held. The first `spooled` of the records come from the journal. */
+static void note_written(struct export_queue *queue, const struct send_window *window, size_t count,
+			 size_t spooled, u64 mark)
+{
+	size_t at = 0;
+
+	for (const struct batch_slice *slice = window->slices; at < count; slice++) {
+		struct loss from_journal = loss_of_slice(part_of(*slice, at, 0, spooled));
+		struct loss from_memory = loss_of_slice(part_of(*slice, at, spooled, count));
+
+		loss_deduct(&queue->account->spooled, &from_journal);
+		loss_deduct(&queue->account->queued, &from_memory);
+		queue_drop(queue, loss_of_slice(part_of(*slice, at, 0, window->refused)));
+		memory_queue_push(&queue->unconfirmed, part_of(*slice, at, window->refused, count),
+				  SIZE_MAX, mark);
+		at += slice->end - slice->start;
+	}
+	memory_queue_consume(&queue->memory, count - spooled);
+	release_confirmed(queue);
+	queue->doubtful = window->doubtful;
+	queue_advance(queue, count);
+}
+
 void export_queue_consume(struct export_queue *queue, const struct send_window *window,
-			  size_t count)
+			  size_t count, u64 mark)
 {
 	size_t spooled;
 
 	pthread_mutex_lock(&queue->moving);
-	queue->peeked = 0;
-	spooled = queue->journal ? MIN(count, queue->journal->records) : 0;
-	if (spooled)
-		journal_consume(queue->journal, spooled);
-	note_journal(queue, count - spooled);
 	pthread_mutex_lock(&queue->lock);
-	if (!queue->closed)
-		memory_queue_count_refused(&queue->memory, window);
-	queue->doubtful = window->doubtful;
-	advance(queue, count);
-	queue->in_bulk = 0;
+	spooled = queue->peeked && !queue->journal_blocked ? MIN(count, queue->spooled) : 0;
+	if (queue->peeked)
+		note_written(queue, window, count, spooled, mark);
+	queue->spooled -= spooled;
+	queue->peeked = queue->in_bulk = 0;
+	pthread_mutex_unlock(&queue->lock);
+	if (spooled) {
+		journal_consume(queue->journal, spooled);
+		spooler_note_journal(queue);
+	}
+	pthread_mutex_unlock(&queue->moving);
+}
+
+u64 export_queue_excess(struct export_queue *queue)
+{
+	u64 mark = 0;
+	size_t left;
+
+	pthread_mutex_lock(&queue->lock);
+	left = queue->unconfirmed.records;
+	for (const struct queued_batch *each = queue->unconfirmed.head; left > MOST_UNCONFIRMED;
+	     each = each->next) {
+		left -= each->slice.end - each->slice.start;
+		mark = each->mark;
+	}
+	pthread_mutex_unlock(&queue->lock);
+	return mark;
+}
+
+size_t export_queue_take_back(struct export_queue *queue)
+{
+	size_t count;
+
+	pthread_mutex_lock(&queue->moving);
+	pthread_mutex_lock(&queue->lock);
+	count = take_back(queue);
 	pthread_mutex_unlock(&queue->lock);
 	pthread_mutex_unlock(&queue->moving);
+	return count;
 }
 
 void export_queue_set_down(struct export_queue *queue, bool down)
@@ -395,23 +332,25 @@ void export_queue_finish(struct export_queue *queue)
 {
 	pthread_mutex_lock(&queue->lock);
 	queue->finishing = true;
-	rouse_spooler(queue);
+	spooler_rouse(queue);
 	pthread_mutex_unlock(&queue->lock);
 }
 
 void export_queue_close(struct export_queue *queue)
 {
 	pthread_mutex_lock(&queue->moving);
-	claim_journal(queue);
-	give_way(queue);
-	while (spool_a_block(queue))
-		continue;
-	replace_slot(queue, NULL);
+	spooler_claim_journal(queue);
+	pthread_mutex_lock(&queue->lock);
+	queue->peeked = 0;
+	take_back(queue);
+	pthread_mutex_unlock(&queue->lock);
+	spooler_take_all(queue);
 
 	pthread_mutex_lock(&queue->lock);
-	memory_queue_drop_all(&queue->memory);
+	drop_all(queue);
 	queue->closed = true;
 	pthread_cond_signal(&queue->changed);
 	pthread_mutex_unlock(&queue->lock);
+	spooler_leave(queue, true);
 	pthread_mutex_unlock(&queue->moving);
 }

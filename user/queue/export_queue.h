@@ -1,34 +1,68 @@
 /*
- * A target's waiting records of one type, in order: those in the spool, then those in memory.
- * The metering thread adds them, and the target's thread takes them. A third moves them to the
- * spool, because the target's thread may be stuck and the metering thread must not wait for a disk.
+ * A target's records of one type, in order: those that are written and not yet confirmed, those in
+ * the spool, and those in memory. The metering thread adds them, and the target's thread takes them.
+ * A third moves them to the spool, because the target's thread may be stuck and the metering thread
+ * must not wait for a disk.
  */
 #pragma once
 
+#include "queue/accounts.h"
 #include "queue/memory_queue.h"
 #include "queue/spool/spool.h"
 
 #define STALL_SECONDS 3
 
 struct export_queue_status {
-	u64 queued, spooled;
-	size_t weight; /* of the queue */
+	u64 sent;
+	u64 queued; /* with the unconfirmed ones */
+	u64 spooled;
+	size_t weight; /* of those in memory that are not yet written */
 	struct loss dropped;
 	u64 damaged; /* records that the spool did not give back */
+	u64 lost_earlier; /* by a process before this one, which could not tell the collector */
+	struct loss lost; /* those three together */
+	bool has_untold; /* the collector does not know of all that */
 	bool has_spool;
+	bool spool_takes; /* it has one, and nothing is wrong with it */
+	bool spool_gives; /* there are spooled records, and they can be sent */
 	bool stalled; /* it has a spool, and the target's thread is stuck */
+};
+
+struct export_queue_owner {
+	const char *name, *key;
+	struct accounts *accounts;
+	const _Atomic u64 *confirmed; /* records written with a mark up to this have arrived */
+};
+
+/* Weights. Beyond `size`, records go to the spool, or else are dropped. */
+struct queue_bounds {
+	size_t size;
+	size_t burst; /* how many more may wait for the disk */
+	bool flush; /* many flows end at once, so they may exceed the size by some bursts */
 };
 
 struct export_queue;
 
-struct export_queue *export_queue_new(const char *name, enum record_type type);
+struct export_queue *export_queue_new(const struct export_queue_owner *owner,
+				      enum record_type type);
 void export_queue_free(struct export_queue *queue);
 
-/* Takes effect at the next export_queue_open(). An earlier spool keeps its records. NULL: none. */
+/*
+ * Takes effect at the next export_queue_open(), or when the target's thread is stuck. An earlier
+ * spool keeps its records. NULL: none.
+ */
 void export_queue_set_spool(struct export_queue *queue, struct spool *spool, const char *key);
 
-/* Takes a batch's records while the queue weighs less than `limit`. The rest count as dropped. */
-void export_queue_push(struct export_queue *queue, struct batch *batch, size_t limit);
+/* Takes a batch's records within the bounds. The rest count as dropped. */
+void export_queue_push(struct export_queue *queue, struct batch *batch, struct queue_bounds bounds);
+
+/* The metering thread keeps this sum, of the records that it has yet to push. */
+struct loss *export_queue_gathered(struct export_queue *queue);
+
+void export_queue_add_lost_earlier(struct export_queue *queue, const struct loss *loss);
+
+/* The collector has been told of so much of `lost`. */
+void export_queue_set_told(struct export_queue *queue, const struct loss *told);
 
 struct export_queue_status export_queue_status(struct export_queue *queue);
 
@@ -41,9 +75,18 @@ bool export_queue_open(struct export_queue *queue);
 /* Fills an empty window with the oldest records, if there are any. The caller releases it. */
 bool export_queue_peek(struct export_queue *queue, struct send_window *window);
 
-/* Removes the first records of the last peek, wherever they are by now. Refused ones count too. */
+/*
+ * Removes the first records of the last peek, wherever they are by now. Refused ones count too.
+ * The others are sent once `mark` is confirmed.
+ */
 void export_queue_consume(struct export_queue *queue, const struct send_window *window,
-			  size_t count);
+			  size_t count, u64 mark);
+
+/* The mark that would bring the unconfirmed records within their bound. Zero if they are. */
+u64 export_queue_excess(struct export_queue *queue);
+
+/* The connection has ended, so its unconfirmed records wait again. Returns how many. */
+size_t export_queue_take_back(struct export_queue *queue);
 
 /* Records are spooled while the target is down, or has been busy with one step for too long. */
 void export_queue_set_down(struct export_queue *queue, bool down);

@@ -4,12 +4,14 @@
 #include "config/target.h"
 #include "ipfix/session.h"
 #include "queue/send_window.h"
+#include "transport/delivery.h"
+#include "util/clock.h"
 
 enum sink_result {
 	SINK_OK,
 	SINK_REFUSED, /* sent, but a recent datagram found nobody there */
 	SINK_TOO_LARGE, /* it did not get through, and `message_size` is smaller now */
-	SINK_ROTATE, /* close this sink and open it again */
+	SINK_ROTATE, /* close this sink and open it again; a write has written nothing */
 };
 
 struct sink;
@@ -37,6 +39,10 @@ struct sink {
 	bool live; /* `run`, not `read` */
 	bool cautious; /* the next write is to wait for a sign of whether the collector is still there */
 	bool pressed; /* the queue is more than half full, and its producer does not wait */
+	bool on_trial; /* the connection has yet to show that it lasts, so it gets no records */
+	atomic_bool outdated; /* a reload has changed its settings */
+	_Atomic u64 deadline_ns; /* of a target that is ending; zero before that */
+	struct delivery delivery; /* stays zeros where a write is all that can be known */
 	u64 time_ns; /* the wall clock, or the capture's */
 	int fd;
 	size_t message_size; /* set by open */
@@ -64,6 +70,11 @@ struct sink {
 			struct retention *retention; /* NULL without `keep` */
 			struct pipe_writer *pipe; /* for what is no regular file */
 		} file;
+		struct {
+			u64 opened_ns, trial_ns;
+			u64 reset_after_ns; /* how long the last connection lasted, if it was reset */
+			int failure; /* the errno of a failed write, which the socket tells only once */
+		} stream;
 		struct clickhouse *clickhouse;
 	};
 };
@@ -71,6 +82,16 @@ struct sink {
 #define DEFAULT_STREAM_MESSAGE_SIZE 16384
 
 extern const struct sink_operations udp_sink, dtls_sink, stream_sink, file_sink, clickhouse_sink;
+
+#define SINK_POLL_MS 250 /* a wait asks at least so often whether it is interrupted */
+
+/* A sink that waits then fails with -ECANCELED. */
+INLINE bool sink_is_interrupted(const struct sink *sink)
+{
+	u64 deadline_ns = sink->deadline_ns;
+
+	return sink->outdated || (deadline_ns && monotonic_ns() >= deadline_ns);
+}
 
 /* Messages a second, at this moment. */
 u32 udp_rate_of(const struct sink *sink);

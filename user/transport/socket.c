@@ -1,5 +1,7 @@
 #include "transport/socket.h"
 
+#include <fcntl.h>
+#include <poll.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <sys/time.h>
@@ -24,6 +26,14 @@ void socket_set_timeout(int fd, int seconds)
 void socket_set_option(int fd, int level, int name, int value)
 {
 	setsockopt(fd, level, name, &value, sizeof(value));
+}
+
+int socket_take_error(int fd)
+{
+	int cause = 0;
+
+	getsockopt(fd, SOL_SOCKET, SO_ERROR, &cause, &(socklen_t){ sizeof(cause) });
+	return cause;
 }
 
 static int type_of(const struct sink *sink)
@@ -111,16 +121,37 @@ int socket_bound(const struct sink *sink, int family, struct error *error)
 	return TAKE_FD(fd);
 }
 
+static int connect_unless_interrupted(const struct sink *sink, int fd,
+				      const struct addrinfo *address)
+{
+	u64 deadline_ns = monotonic_ns() + CONNECT_TIMEOUT_SECONDS * NS_PER_SECOND;
+	int flags = fcntl(fd, F_GETFL), cause;
+
+	fcntl(fd, F_SETFL, flags | O_NONBLOCK);
+	cause = connect(fd, address->ai_addr, address->ai_addrlen) ? errno : 0;
+	while (cause == EINPROGRESS) {
+		if (poll(&(struct pollfd){ .fd = fd, .events = POLLOUT }, 1, SINK_POLL_MS) > 0)
+			cause = socket_take_error(fd);
+		else if (sink_is_interrupted(sink))
+			cause = ECANCELED;
+		else if (monotonic_ns() >= deadline_ns)
+			cause = ETIMEDOUT;
+	}
+	fcntl(fd, F_SETFL, flags);
+	return -cause;
+}
+
 static int connect_to(const struct sink *sink, const struct addrinfo *address, struct error *error)
 {
 	AUTO_CLOSE int fd = socket_bound(sink, address->ai_family, error);
+	int result;
 
 	if (fd < 0)
 		return fd;
+	result = connect_unless_interrupted(sink, fd, address);
+	if (result)
+		return FAIL(error, -result, "cannot connect: %s", strerror(-result));
 	socket_set_timeout(fd, CONNECT_TIMEOUT_SECONDS);
-	if (connect(fd, address->ai_addr, address->ai_addrlen))
-		return FAIL(error, errno, "cannot connect: %s",
-			    strerror(errno == EINPROGRESS ? ETIMEDOUT : errno));
 	return TAKE_FD(fd);
 }
 
@@ -146,7 +177,7 @@ int socket_connect(struct sink *sink, unsigned int first_address, struct error *
 	int result = resolve(sink, &route, error);
 	unsigned int count = count_addresses(route.addresses);
 
-	for (unsigned int i = 0; i < count; i++) {
+	for (unsigned int i = 0; i < count && result != -ECANCELED; i++) {
 		unsigned int number = (first_address + i) % count;
 		const struct addrinfo *address = address_at(route.addresses, number);
 

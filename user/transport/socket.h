@@ -23,3 +23,6 @@ bool socket_peer_has_moved(struct sink *sink);
 /* Zero seconds: none. */
 void socket_set_timeout(int fd, int seconds);
 void socket_set_option(int fd, int level, int name, int value);
+
+/* The errno that waits on the socket, which clears it. Zero if there is none. */
+int socket_take_error(int fd);

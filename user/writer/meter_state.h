@@ -11,6 +11,7 @@ struct meter_state {
 	pthread_mutex_t lock;
 	struct interface_names interfaces;
 	struct loss ignored;
+	size_t burst; /* the most flows that end at once; only the meter reads it */
 	atomic_uint sample;
 	_Atomic u64 time_ns; /* of a `read` */
 };

@@ -46,6 +46,11 @@ static int announce(struct writer *writer, struct error *error)
 	return writer_send_message(writer, error);
 }
 
+static bool is_heard(const struct writer *writer)
+{
+	return !writer->sink.on_trial && writer->reachability.verdict == REACHABLE;
+}
+
 int writer_send_statistics(struct writer *writer, struct error *error)
 {
 	const struct export_settings *settings = &writer->sink.settings;
@@ -60,7 +65,9 @@ int writer_send_statistics(struct writer *writer, struct error *error)
 	result = add_options(writer, &record, error);
 	options_exporting_reliability(&record, settings, getpid(), &writer->not_sent);
 	result = result ?: add_options(writer, &record, error);
-	return result ?: writer_send_message(writer, error);
+	result = result ?: writer_send_message(writer, error);
+	writer->has_told |= !result && is_heard(writer);
+	return result;
 }
 
 /*
@@ -103,8 +110,7 @@ static int repeat_news(struct writer *writer, u64 now_ns, struct error *error)
 		return 0;
 	writer->repeat_due_ns = 0;
 	writer->repeated_sample = writer->sample;
-	if (new_rate)
-		writer->announced_sample = 0;
+	writer_announce_again(writer);
 	ipfix_repeat_new_templates(writer->session);
 	return add_due_templates(writer, error) ?: writer_send_message(writer, error);
 }
@@ -134,6 +140,9 @@ int writer_send_due(struct writer *writer, struct error *error)
 	if (writer->sink.operations->datagrams)
 		result = refresh_templates(writer, now_ns, error);
 	result = result ?: announce(writer, error);
+	if (writer->news_due && writer->has_untold && is_heard(writer))
+		writer->statistics_due_ns = 0;
+	writer->news_due &= !is_heard(writer);
 	if (!result && now_ns >= writer->statistics_due_ns)
 		result = writer_send_statistics(writer, error);
 	return result;

@@ -10,6 +10,29 @@
 #define QUIET_FOR_SPOOL_NS (5 * NS_PER_SECOND) /* ARP takes 3 s to give up on a host */
 #define OPEN_ATTEMPTS 2 /* the first can end by moving a damaged file aside */
 
+static void introduce_interface(struct writer *writer, u32 ifindex)
+{
+	const char *name = interface_names_find(&writer->interfaces, ifindex);
+	struct options_record record;
+
+	if (!name)
+		return;
+	options_interface(&record, ifindex, name);
+	ipfix_add_options(writer->session, &record);
+}
+
+/* A collector that has restarted unnoticed can read a record as soon as it has the Template. */
+static void introduce(void *context, const struct flow_record *flow)
+{
+	struct writer *writer = context;
+	struct options_record record;
+
+	options_sampling(&record, writer->sink.settings.observation_domain, writer->sample);
+	ipfix_add_options(writer->session, &record);
+	introduce_interface(writer, flow->flow.key.ifindex);
+	introduce_interface(writer, flow->flow.key.ingress_ifindex);
+}
+
 void writer_init(struct writer *writer, const struct target_spec *spec,
 		 struct meter_state *meter_state, bool live)
 {
@@ -34,6 +57,8 @@ void writer_init(struct writer *writer, const struct target_spec *spec,
 	if (spec->address.kind != TARGET_JSON && spec->address.kind != TARGET_TEXT &&
 	    !writer->sink.operations->insert)
 		writer->session = ipfix_session_new();
+	if (writer->session && live)
+		ipfix_set_introducer(writer->session, introduce, writer);
 }
 
 void writer_free(struct writer *writer)
@@ -74,7 +99,8 @@ static void tell_all_again(struct writer *writer)
 
 bool writer_holds_back(const struct writer *writer)
 {
-	return writer->has_spool && writer->reachability.verdict != REACHABLE;
+	return writer->sink.on_trial ||
+	       (writer->has_spool && writer->reachability.verdict != REACHABLE);
 }
 
 size_t writer_room(const struct writer *writer)
@@ -127,13 +153,19 @@ void writer_prepare(struct writer *writer, const struct batch *batch)
 	}
 }
 
-/* Acts on what a sink answered. Returns 0 or -errno, with the writer closed unless it is -EAGAIN. */
-static int heed(struct writer *writer, int result, const struct error *error)
+static int close_after(struct writer *writer, int failure)
 {
-	if (result < 0) {
-		writer_close(writer);
-		return result == -EAGAIN ? -ETIMEDOUT : result;
-	}
+	writer_close(writer);
+	return failure == -EAGAIN ? -ETIMEDOUT : failure;
+}
+
+/* Acts on what a sink answered. Returns 0 or -errno, with the writer closed unless it is -EAGAIN. */
+static int heed(struct writer *writer, int result, struct error *error)
+{
+	if (result < 0)
+		return close_after(writer, result);
+	if (result == SINK_ROTATE)
+		return writer_open(writer, error) ?: -EAGAIN;
 	if (result == SINK_TOO_LARGE) {
 		tell_all_again(writer);
 		return -EAGAIN;
@@ -155,13 +187,14 @@ int writer_open(struct writer *writer, struct error *error)
 	if (result > 0)
 		result = FAIL(error, EIO, "the file is damaged again and again");
 	if (result)
-		return heed(writer, result, error);
+		return close_after(writer, result);
 	if (writer->session)
 		ipfix_session_start(writer->session, &sink->settings, &sink->numbering,
 				    sink->operations->datagrams);
 	writer_announce_again(writer);
 	writer->refresh_due_ns = monotonic_ns() + sink->settings.template_refresh_ns;
 	writer->statistics_due_ns = monotonic_ns() + sink->settings.statistics_ns;
+	writer->news_due = true;
 	writer->repeated_sample = 1; /* what a collector takes for granted */
 	writer->messages += sink->operations->insert != NULL; /* the server has answered */
 	writer->open = true;

@@ -18,7 +18,10 @@ struct writer {
 	u64 written_ns;
 	u64 gathers_until_ns[RECORD_TYPES];
 
-	struct loss not_sent; /* the target keeps it current */
+	struct loss not_sent; /* the target keeps these two current */
+	bool has_untold;
+	bool news_due; /* a new session is told of that at once */
+	bool has_told; /* `not_sent` has gone out. The target clears this */
 
 	/* For the next records. Spooled ones bring their own names. */
 	u32 sample;
@@ -45,7 +48,7 @@ int writer_preflight(const struct writer *writer, struct error *error);
 /* Takes the time, the sampling rate and the names that go with a batch. With NULL, those of now. */
 void writer_prepare(struct writer *writer, const struct batch *batch);
 
-/* With a spool, records are held back from a UDP collector that refuses or is in doubt. */
+/* Records wait for a connection on trial, and with a spool for a UDP collector that is in doubt. */
 bool writer_holds_back(const struct writer *writer);
 void writer_doubt(struct writer *writer);
 

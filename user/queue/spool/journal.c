@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "util/clock.h"
 #include "util/log.h"
 #include "util/path.h"
 
@@ -13,6 +14,7 @@
 #define FOLDER_MODE 0700
 #define NUMBER_DIGITS 16
 #define SUFFIX ".spool"
+#define UNBLOCK_NS (500 * NS_PER_MS)
 
 void journal_init(struct journal *journal, const char *folder)
 {
@@ -30,16 +32,29 @@ static int open_segment(const struct journal *journal, u64 number, int flags)
 {
 	AUTO_TEXT(path);
 
-	return open(path_of(journal, number, &path), O_RDWR | O_CLOEXEC | O_NOFOLLOW | flags,
-		    FILE_MODE);
+	return open(path_of(journal, number, &path), O_CLOEXEC | O_NOFOLLOW | flags, FILE_MODE);
 }
 
-static void delete_segment(struct journal *journal, u64 number)
+/* One that cannot be deleted is marked as sent. Returns 0 or -errno. */
+static int delete_segment(struct journal *journal, const struct segment *segment)
 {
+	struct segment spent = { .written = segment->written, .sent = segment->written };
+	AUTO_CLOSE int fd = -1;
 	AUTO_TEXT(path);
 
-	unlink(path_of(journal, number, &path));
 	journal->folder_unsynced = true;
+	if (unlink(path_of(journal, segment->number, &path)) == 0 || errno == ENOENT)
+		return 0;
+	fd = open_segment(journal, segment->number, O_WRONLY);
+	return fd < 0 ? -errno : segment_write_header(&spent, fd);
+}
+
+static void block_journal(struct journal *journal, int cause)
+{
+	error_set(&journal->blockage,
+		  "cannot write in %s: %s; its records stay until that is mended", journal->folder,
+		  strerror(cause));
+	journal->next_unblock_ns = monotonic_ns() + UNBLOCK_NS;
 }
 
 static void add_segment(struct journal *journal, const struct segment *segment)
@@ -66,15 +81,18 @@ static void leave_alone(struct journal *journal, u64 number, int cause)
 
 static void load_segment(struct journal *journal, u64 number)
 {
-	AUTO_CLOSE int fd = open_segment(journal, number, 0);
+	AUTO_CLOSE int fd = open_segment(journal, number, O_RDONLY);
 	struct segment segment = { .number = number };
 	int result = fd < 0 ? -errno : segment_read_header(&segment, fd);
 
 	journal->next_number = number + 1;
+	if (result == -ENODATA)
+		log_warning("%s: file %llu is empty, so the records that it had are lost",
+			    journal->folder, number);
 	if (result && result != -ENODATA)
 		leave_alone(journal, number, -result);
 	else if (segment.sent == segment.written)
-		delete_segment(journal, number);
+		delete_segment(journal, &segment);
 	else
 		add_segment(journal, &segment);
 }
@@ -102,11 +120,30 @@ void journal_load(struct journal *journal)
 	free(entries);
 }
 
-static void sync_and_close(int *fd)
+static void sync_file(struct journal *journal, int fd)
 {
-	if (*fd >= 0)
-		fdatasync(*fd);
-	close_fd(fd);
+	bool failed_before = journal->sync_fails;
+
+	if (fd < 0)
+		return;
+	journal->sync_fails = fdatasync(fd);
+	if (journal->sync_fails && !failed_before)
+		log_warning("cannot write %s to its disk: %m; records may turn out damaged",
+			    journal->folder);
+}
+
+static void stop_writing(struct journal *journal)
+{
+	sync_file(journal, journal->write_fd);
+	close_fd(&journal->write_fd);
+}
+
+/* Somebody may have deleted or emptied it. */
+static bool is_as_we_left_it(int fd, const struct segment *segment)
+{
+	struct stat status;
+
+	return !fstat(fd, &status) && status.st_nlink && status.st_size == segment->size;
 }
 
 size_t journal_growth(const struct block *block)
@@ -119,17 +156,17 @@ static int append_to_new_segment(struct journal *journal, const struct block *bl
 	struct segment segment = { .number = journal->next_number++ };
 	int result;
 
-	sync_and_close(&journal->write_fd);
+	stop_writing(journal);
 	path_make_folders(journal->folder, FOLDER_MODE);
 	mkdir(journal->folder, FOLDER_MODE);
-	journal->write_fd = open_segment(journal, segment.number, O_CREAT | O_EXCL);
+	journal->write_fd = open_segment(journal, segment.number, O_RDWR | O_CREAT | O_EXCL);
 	if (journal->write_fd < 0)
 		return -errno;
 	journal->folder_unsynced = true;
 	result = segment_append(&segment, journal->write_fd, block);
 	if (result) {
 		close_fd(&journal->write_fd);
-		delete_segment(journal, segment.number);
+		delete_segment(journal, &segment);
 	} else {
 		add_segment(journal, &segment);
 	}
@@ -152,7 +189,8 @@ int journal_append(struct journal *journal, const struct block *block, size_t se
 		   struct error *error)
 {
 	bool fits = journal->write_fd >= 0 &&
-		    journal->tail->size + segment_growth(journal->tail, block) <= segment_size;
+		    journal->tail->size + segment_growth(journal->tail, block) <= segment_size &&
+		    is_as_we_left_it(journal->write_fd, journal->tail);
 	int result = fits ? append_to_tail(journal, block) : append_to_new_segment(journal, block);
 
 	journal->unsynced = true;
@@ -188,9 +226,13 @@ static u64 forget_head(struct journal *journal)
 
 u64 journal_evict(struct journal *journal)
 {
+	int result = delete_segment(journal, journal->head);
 	u64 unsent;
 
-	delete_segment(journal, journal->head->number);
+	if (result) {
+		block_journal(journal, -result);
+		return 0;
+	}
 	unsent = forget_head(journal);
 	if (!journal->head)
 		rmdir(journal->folder);
@@ -206,10 +248,11 @@ u64 journal_evict_newest(struct journal *journal, u64 spared)
 		return 0;
 	if (before == tail)
 		return journal_evict(journal);
+	if (delete_segment(journal, tail))
+		return 0;
 	while (before->next != tail)
 		before = before->next;
 	close_fd(&journal->write_fd);
-	delete_segment(journal, tail->number);
 	journal->records -= unsent;
 	journal->octets -= tail->size;
 	before->next = NULL;
@@ -218,52 +261,66 @@ u64 journal_evict_newest(struct journal *journal, u64 spared)
 	return unsent;
 }
 
-/* A segment that is being read no longer grows. */
-static int start_reading(struct journal *journal)
-{
-	if (journal->head == journal->tail)
-		sync_and_close(&journal->write_fd);
-	journal->read_fd = open_segment(journal, journal->head->number, 0);
-	return journal->read_fd < 0 ? -errno :
-				      segment_reader_open(&journal->reader, journal->read_fd);
-}
-
-static void count_damage(struct journal *journal, u64 records)
+static void count_damage(struct journal *journal, u64 records, const char *cause)
 {
 	journal->damaged += records;
-	log_warning("%s: %llu spooled records are lost to a torn write or damage", journal->folder,
-		    records);
+	if (records)
+		log_warning("%s: %llu spooled records are lost to %s", journal->folder, records,
+			    cause);
+}
+
+/* A segment that is being read no longer grows. */
+static void start_reading(struct journal *journal)
+{
+	u64 number = journal->head->number;
+	int result;
+
+	if (journal->head == journal->tail)
+		stop_writing(journal);
+	journal->read_fd = open_segment(journal, number, O_RDWR);
+	if (journal->read_fd < 0 && errno == ENOENT) {
+		count_damage(journal, journal_evict(journal), "the deletion of their file");
+	} else if (journal->read_fd < 0) {
+		block_journal(journal, errno);
+	} else if ((result = segment_reader_open(&journal->reader, journal->read_fd))) {
+		leave_alone(journal, number, -result);
+		journal->damaged += forget_head(journal);
+	}
 }
 
 /* Finds the head's next batch, or else moves on to the next segment. */
 static void read_on(struct journal *journal)
 {
+	static const char cause[] = "a torn write or damage";
 	struct segment *head = journal->head;
-	int result = journal->read_fd < 0 ? start_reading(journal) : 0;
 
-	if (result) {
-		leave_alone(journal, head->number, -result);
-		journal->damaged += forget_head(journal);
-		return;
-	}
 	journal->batch = segment_next_batch(&journal->reader, head, &journal->batch_first);
 	if (!journal->batch) {
-		count_damage(journal, journal_evict(journal));
+		count_damage(journal, journal_evict(journal), cause);
 	} else if (journal->batch_first > head->sent) {
-		count_damage(journal, journal->batch_first - head->sent);
+		count_damage(journal, journal->batch_first - head->sent, cause);
 		journal_consume(journal, journal->batch_first - head->sent);
 	}
 }
 
+static bool is_deleted(int fd)
+{
+	struct stat status;
+
+	return fd >= 0 && !fstat(fd, &status) && !status.st_nlink;
+}
+
 bool journal_peek(struct journal *journal, struct batch_slice *slice)
 {
-	while (journal->head && !journal->batch)
-		read_on(journal);
-	if (journal->head)
-		*slice = (struct batch_slice){ journal->batch,
-					       journal->head->sent - journal->batch_first,
-					       journal->batch->count };
-	return journal->head;
+	if (is_deleted(journal->read_fd))
+		stop_reading(journal);
+	while (journal->head && !journal->batch && !journal_is_blocked(journal))
+		(journal->read_fd < 0 ? start_reading : read_on)(journal);
+	if (!journal->head || journal_is_blocked(journal))
+		return false;
+	*slice = (struct batch_slice){ journal->batch, journal->head->sent - journal->batch_first,
+				       journal->batch->count };
+	return true;
 }
 
 void journal_fill(struct journal *journal, struct send_window *window)
@@ -283,39 +340,62 @@ void journal_fill(struct journal *journal, struct send_window *window)
 			batch_release(batch);
 			return;
 		}
-		batch = batch_trim(batch);
 		send_window_add(window, (struct batch_slice){ batch, 0, batch->count });
 		batch_release(batch);
 	}
 }
 
-static void consume_from_head(struct journal *journal, u32 count)
+/* A full disk that copies on write refuses this, and gets room only if the sending goes on. */
+static void note_sent(struct journal *journal)
 {
-	struct segment *head = journal->head;
+	const struct segment *head = journal->head;
+	AUTO_CLOSE int opened =
+		journal->read_fd < 0 ? open_segment(journal, head->number, O_WRONLY) : -1;
+	int fd = MAX(journal->read_fd, opened);
+	int result = fd < 0 ? -errno : segment_write_header(head, fd);
 
-	head->sent += count;
-	journal->records -= count;
-	if (head->sent == head->written) {
-		journal_evict(journal);
-		return;
-	}
-	if (journal->read_fd >= 0 || start_reading(journal) == 0)
-		segment_write_header(head, journal->read_fd);
 	journal->unsynced = true;
-	if (journal->batch && head->sent >= journal->batch_first + journal->batch->count) {
-		batch_release(journal->batch);
-		journal->batch = NULL;
+	if (result && result != -ENOENT && result != -ENOSPC && result != -EDQUOT)
+		block_journal(journal, -result);
+}
+
+/* Brings the files up to date with what has been sent. */
+static void store_progress(struct journal *journal)
+{
+	while (journal->head && journal->head->sent == journal->head->written) {
+		journal_evict(journal);
+		if (journal_is_blocked(journal))
+			return;
 	}
+	if (journal->head && journal->head->sent)
+		note_sent(journal);
 }
 
 void journal_consume(struct journal *journal, u64 count)
 {
-	while (count && journal->head) {
-		u32 part = MIN(count, journal->head->written - journal->head->sent);
+	for (struct segment *each = journal->head; count && each; each = each->next) {
+		u32 part = MIN(count, each->written - each->sent);
 
-		consume_from_head(journal, part);
+		each->sent += part;
+		journal->records -= part;
 		count -= part;
 	}
+	if (journal->batch && journal->head->sent >= journal->batch_first + journal->batch->count) {
+		batch_release(journal->batch);
+		journal->batch = NULL;
+	}
+	store_progress(journal);
+}
+
+void journal_unblock(struct journal *journal, bool now)
+{
+	if (!journal_is_blocked(journal) || (!now && monotonic_ns() < journal->next_unblock_ns))
+		return;
+	journal->blockage.text[0] = '\0';
+	stop_reading(journal);
+	store_progress(journal);
+	if (journal->head && !journal->head->sent)
+		note_sent(journal);
 }
 
 static void sync_folder(const char *path)
@@ -330,10 +410,10 @@ void journal_sync(struct journal *journal)
 {
 	char parent[PATH_MAX];
 
-	if (journal->unsynced && journal->write_fd >= 0)
-		fdatasync(journal->write_fd);
-	if (journal->unsynced && journal->read_fd >= 0)
-		fdatasync(journal->read_fd);
+	if (journal->unsynced) {
+		sync_file(journal, journal->write_fd);
+		sync_file(journal, journal->read_fd);
+	}
 	if (journal->folder_unsynced) {
 		path_folder(journal->folder, parent);
 		sync_folder(journal->folder);

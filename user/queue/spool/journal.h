@@ -19,8 +19,19 @@ struct journal {
 	struct segment_reader reader;
 	struct batch *batch; /* with the head's next record */
 	u32 batch_first;
-	bool unsynced, folder_unsynced;
+	bool unsynced, folder_unsynced, sync_fails;
+	struct error blockage; /* why it cannot note what is sent; empty if it can */
+	u64 next_unblock_ns;
 };
+
+/* A blocked journal gives no records, or the next agent would send them again. */
+INLINE bool journal_is_blocked(const struct journal *journal)
+{
+	return journal->blockage.text[0];
+}
+
+/* Looks whether it can write again: twice a second, or else `now`. */
+void journal_unblock(struct journal *journal, bool now);
 
 void journal_init(struct journal *journal, const char *folder);
 
@@ -43,7 +54,7 @@ void journal_fill(struct journal *journal, struct send_window *window);
 /* Notes on disk that the oldest `count` records have been sent. */
 void journal_consume(struct journal *journal, u64 count);
 
-/* Deletes the oldest segment. Returns how many records that cost. */
+/* Deletes the oldest segment. Returns how many records that cost, which is none if it cannot. */
 u64 journal_evict(struct journal *journal);
 
 /* The same for the newest, unless that has any of the oldest `spared` records. */
