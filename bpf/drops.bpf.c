@@ -58,11 +58,9 @@ INLINE enum counter parse_frame(frame_t *frame, struct parser *parser)
 }
 
 /* A call of its own, so that its stack is free again for the parser. */
-APART bool take_up(frame_t *frame, const struct freeing *freeing)
+APART bool take_up(frame_t *frame, const struct freeing *freeing, struct buffer_state *state)
 {
-	struct buffer_state state = state_of(freeing->skb);
-
-	return classify(frame, freeing, &state);
+	return classify(frame, freeing, state);
 }
 
 SEC("tp_btf/kfree_skb")
@@ -77,7 +75,7 @@ int ipfixmeter_drop(const struct freeing *freeing)
 		return 0;
 	frame = bpf_map_lookup_elem(&freed, &zero);
 	first = first_lane();
-	if (frame && first && take_up(frame, freeing))
+	if (frame && first && take_up(frame, freeing, &state))
 		take_long_way(frame, 0, meter_samples(first));
 	return 0;
 }
