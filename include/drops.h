@@ -19,6 +19,7 @@ enum reason_flag {
 	REASON_ICMP_HANDLED = BIT(10), /* ICMP and IGMP, once they have reached those */
 	REASON_TCP_HANDLED = BIT(11), /* segments that have reached TCP */
 	REASON_TCP_PROBE = BIT(12), /* the same, if they have no data and no SYN */
+	REASON_OUTSIDE_WINDOW = BIT(13), /* the same, if they lie before the window */
 };
 
 #define REASON_ROOM 256 /* reasons beyond this have no flags */

@@ -276,6 +276,7 @@ INLINE bool classify(frame_t *frame, const struct freeing *freeing, struct buffe
 	frame->was_to_be_cut = caller == CALLER_FRAGMENTING;
 	frame->to_many = type == PACKET_BROADCAST || type == PACKET_MULTICAST;
 	frame->conntrack = bpf_core_field_exists(skb->_nfct) ? skb->_nfct : 0;
+	frame->stack = (u64)freeing;
 	read_shared_info(frame, skb);
 	capture(frame, skb, find_start(frame, skb, state));
 	return true;

@@ -28,6 +28,7 @@ struct freed_packet {
 	u16 segment_size, segments;
 	u64 fragment_jiffies; /* of the drop before, if that was of a fragment on the way out */
 	u64 conntrack; /* as the packet has it: an address, and the direction in its low bits */
+	u64 stack; /* the address of the tracepoint's arguments. Its callers' frames follow them */
 	u64 start; /* the kernel's address of offset 0 */
 	u32 copied, captured, length;
 	u8 copy[COPY_SIZE + 40] __attribute__((aligned(8))); /* with slack for the longest read */

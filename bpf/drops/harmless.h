@@ -2,6 +2,7 @@
 #pragma once
 
 #include "freed_packet.h"
+#include "old_segment.h"
 #include "parser/parser.h"
 
 #define PROTOCOL_IGMP 2
@@ -26,14 +27,15 @@ INLINE bool reached_transport(const frame_t *frame, const struct parser *parser)
 }
 
 /* TCP frees so what closes a connection, what it has had before, and a reset for none. */
-INLINE bool tcp_has_handled(const frame_t *frame, const struct parser *parser)
+INLINE bool tcp_has_handled(frame_t *frame, struct parser *parser)
 {
 	u32 flags = parser->seen.marks;
 
 	return frame->flags & REASON_TCP_HANDLED ||
 	       (frame->flags & REASON_TCP_PROBE && parser->at >= parser->end &&
 		!(flags & TCP_SYN)) ||
-	       (frame->flags & REASON_NO_SOCKET && flags & TCP_RST);
+	       (frame->flags & REASON_NO_SOCKET && flags & TCP_RST) ||
+	       (frame->flags & REASON_OUTSIDE_WINDOW && is_old_segment(frame, parser));
 }
 
 /*
@@ -51,7 +53,7 @@ INLINE bool follows_its_fragment(frame_t *frame, const struct observation *seen)
 	return false;
 }
 
-INLINE bool was_harmless(const frame_t *frame, const struct parser *parser)
+INLINE bool was_harmless(frame_t *frame, struct parser *parser)
 {
 	const struct flow_key *key = &parser->seen.key;
 

@@ -24,14 +24,26 @@ struct net_device {
 	possible_net_t nd_net;
 };
 
+struct in6_addr {
+	u8 octets[16];
+};
+
 struct sock_common {
 	unsigned short skc_family;
+	u8 skc_state;
 	u16 skc_num;
+	__be16 skc_dport;
+	u32 skc_daddr;
+	struct in6_addr skc_v6_daddr;
 	possible_net_t skc_net;
 };
 
 struct sock {
 	struct sock_common __sk_common; // NOLINT(bugprone-reserved-identifier)
+};
+
+struct tcp_sock {
+	u32 rcv_nxt;
 };
 
 struct dst_entry {
@@ -110,3 +122,7 @@ struct pt_regs___arm64 {
 };
 
 #pragma clang attribute pop
+
+enum skb_drop_reason {
+	SKB_DROP_REASON_TCP_OLD_SEQUENCE,
+};

@@ -11,8 +11,8 @@ import struct
 import pytest
 
 from harness.lab import IFF_TAP
-from harness.packets import (DST, HOP, PORT, SKIPPED_OPTION, Layer, ethernet, fragments, ipv4,
-                             ipv6, udp, with_options)
+from harness.packets import (ACK, DST, HOP, PORT, SKIPPED_OPTION, Layer, checksum, ethernet,
+                             fragments, ipv4, ipv6, udp, with_options)
 from harness.programs import select, totals, wait_for
 from harness.router import drops, firewall
 from harness.traffic import family_of
@@ -212,6 +212,40 @@ def test_a_keepalive_is_no_drop_but_a_refused_connection_is(lab):
         left.socket().connect((HERE[4], PORT))
     records = agent.stop()
     assert drops(records) == drops(records, **TO_PORT) == {"NO_SOCKET": 1}
+
+
+@pytest.mark.parametrize("version", [4, 6])
+@pytest.mark.parametrize("closing", [False, True], ids=["established", "half closed"])
+def test_a_needless_retransmission_is_no_drop_but_data_beyond_the_window_is(lab, version, closing):
+    left, right = host_pair(lab)
+    listener = right.socket(family_of(HERE[version]))
+    listener.bind((HERE[version], PORT))
+    listener.listen()
+    sniffer = right.socket(family_of(HERE[version]), socket.SOCK_RAW, socket.IPPROTO_TCP)
+    client = left.socket(family_of(HERE[version]))
+    client.connect((HERE[version], PORT))
+    ports, first = struct.unpack_from("!4sI", sniffer.recv(99), 20 * (version == 4))
+    agent = right.agent("-i", "right0", "--drops")
+
+    def send(count, offset):
+        segment = ports + struct.pack("!2I2B3H", (first + offset) % 2**32, 0, 0x50, ACK, 99, 0, 0)
+        packet = packet_of(version, Layer(6, segment + b"data"))
+        addresses = packet.octets[12:20] if version == 4 else packet.octets[8:40]
+        total = checksum(addresses + struct.pack("!2H", 6, 24) + segment + b"data")
+        left.send("left0", *count * [
+            ethernet(packet)[:14] + packet.octets[:-8] + struct.pack("!H2x", total) + b"data"])
+
+    with listener.accept()[0] as server:
+        client.sendall(b"data and more")
+        server.recv(99)
+        server.sendall(b"acknowledged")
+        if closing:
+            server.shutdown(socket.SHUT_WR)
+        client.recv(99)
+        send(5, 1)
+        send(3, 1 << 30)
+        assert int(right.run("nstat", "-asz", "TcpExtDelayedACKLost").stdout.split()[2]) >= 5
+        assert drops(agent.stop()) == {"TCP_INVALID_SEQUENCE": 3}
 
 
 def test_a_full_listen_queue_drops_unseen(lab):

@@ -45,7 +45,8 @@ static const struct {
 	{ "TCP_OFO_DROP", REASON_TCP_HANDLED },
 	{ "TCP_RFC7323_PAWS*", REASON_TCP_HANDLED },
 
-	{ "TCP_INVALID_SEQUENCE", REASON_TCP_PROBE }, /* a keepalive, on Linux 6.1 */
+	/* On Linux 6.1, also a keepalive or a needless retransmission. */
+	{ "TCP_INVALID_SEQUENCE", REASON_TCP_PROBE | REASON_OUTSIDE_WINDOW },
 	{ "TCP_CLOSE", REASON_TCP_PROBE },
 	{ "TCP_RESET", REASON_TCP_PROBE },
 	{ "TCP_ABORT_ON_DATA", REASON_TCP_PROBE },
