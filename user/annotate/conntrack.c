@@ -139,11 +139,23 @@ static void take_event(struct conntrack *conntrack, struct nlmsghdr *message)
 	conntrack->tells_of_births |= !event.removed;
 }
 
+/*
+ * No packet from now on has an earlier time. The programs read the clock once in a tick, and ticks
+ * come late while the CPU that counts them stands still, as a virtual one does.
+ */
+static u64 last_tick_ns(const struct conntrack *conntrack)
+{
+	u64 now_ns = conntrack_now_ns(conntrack), tick_ns = clock_ns(CLOCK_MONOTONIC_COARSE);
+
+	return now_ns - (monotonic_ns() - tick_ns);
+}
+
 static void read_events(struct conntrack *conntrack)
 {
-	u64 start_ns = conntrack_now_ns(conntrack);
+	u64 start_ns = last_tick_ns(conntrack);
+	bool empty = false;
 
-	for (int i = 0; i < MAX_EVENTS; i++) {
+	for (int i = 0; i < MAX_EVENTS && !empty; i++) {
 		struct nlmsghdr *message = channel_receive(conntrack->events);
 
 		if (message) {
@@ -153,13 +165,13 @@ static void read_events(struct conntrack *conntrack)
 			conntrack->overrun = true;
 		} else {
 			conntrack->empty_ns = start_ns;
-			break;
+			empty = true;
 		}
 	}
 	/* The kernel says so once, and drops further events until the socket is empty. */
 	if (conntrack->overrun)
 		conntrack->lost_ns = conntrack_now_ns(conntrack);
-	conntrack->overrun = conntrack->overrun && conntrack->empty_ns != start_ns;
+	conntrack->overrun = conntrack->overrun && !empty;
 }
 
 static void take_dumped(void *zones, struct nlmsghdr *message)
