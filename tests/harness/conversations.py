@@ -5,6 +5,7 @@ Those for a `Path` yield a `Journey` for each conversation. Those for a `Link` s
 import contextlib
 import ctypes
 import itertools
+import os
 import socket
 import struct
 import time
@@ -16,6 +17,7 @@ from harness.dual_stack import address_in
 from harness.lab import Namespace
 from harness.packets import checksum
 from harness.programs import PATIENCE
+from harness.scheduling import CPUS
 from harness.traffic import family_of, tcp_info
 
 ICMP, TCP, UDP, ICMPV6, MPTCP = 1, 6, 17, 58, 262
@@ -130,7 +132,8 @@ def tell(sender, receiver, data=DATA):
 
 
 def pour(sender, receiver):
-    with ThreadPoolExecutor(1) as pool:
+    """From any CPU, so that segments can overtake each other and meet a socket that is in use."""
+    with ThreadPoolExecutor(1, initializer=os.sched_setaffinity, initargs=(0, CPUS)) as pool:
         sending = pool.submit(sender.sendall, BULK)
         expect(receiver, len(BULK))
         sending.result()

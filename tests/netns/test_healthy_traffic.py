@@ -20,6 +20,7 @@ from harness.dual_stack import (VERSIONS, add_routes, address_of, enable_forward
                                 prefix_of)
 from harness.programs import json_lines, select, wait_for
 from harness.router import MASKED_PORT, drops, translate
+from harness.scheduling import on_one_cpu
 from harness.sniffers import Sniffers
 from test_recipes import SECTIONS, block
 
@@ -333,6 +334,7 @@ def test_each_recipe_has_a_site():
 
 
 @pytest.mark.parametrize("title", SITES, ids=[build.__name__ for build in SITES.values()])
+@on_one_cpu()
 def test_healthy_traffic(lab, title):
     site = Site(lab)
     entrance = SITES[title](site)

@@ -13,6 +13,7 @@ from harness.packets import PORT, SMALL_FRAME, Layer, ethernet, ipv4
 from harness.programs import PROGRAM, RELEASE, ROOT, json_lines, run, select, totals, wait_for
 from harness.router import (FAR, FORWARDED_PORT, LEFT, MASKED_PORT, RIGHT, drops, firewall,
                             masquerading, ping, udp_exchange)
+from harness.scheduling import on_one_cpu
 from harness.traffic import family_of, tcp_transfer
 
 BOTH = ["-i", "near", "-i", "far"]
@@ -153,6 +154,7 @@ def test_a_connection_that_times_out_before_the_first_poll(lab):
     assert journeys(agent.stop(), protocolIdentifier=17) == expected
 
 
+@on_one_cpu()
 def test_records_that_end_at_once_wait_for_their_answers(lab):
     left, router, right = masquerading(lab)
     flows = 3000

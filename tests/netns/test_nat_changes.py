@@ -1,6 +1,4 @@
 """`--fields nat` where a tuple has several connections: in other zones, or one after another."""
-import contextlib
-import os
 import socket
 import struct
 import time
@@ -11,10 +9,11 @@ import pytest
 from harness.packets import ACK, FIN, PORT, SYN, Layer, checksum, ethernet, host, ipv4, tcp, udp
 from harness.programs import select, wait_for
 from harness.router import FAR, LEFT, RIGHT, firewall, routed, translate
+from harness.scheduling import on_one_cpu, wait_for_lookups
 
 OLD, NEW = "198.51.100.11", "198.51.100.22"
 NEIGHBOUR = "192.0.2.11"
-CLEARLY_LATER = 0.12  # than the doubt about when conntrack's events happened
+CLEARLY_LATER = 0.06  # than the agent's margins around conntrack's events
 DATAGRAM = ethernet(ipv4(udp(), LEFT[4], RIGHT[4]))
 
 
@@ -35,25 +34,20 @@ def network(lab):
 
 
 def start(router, *arguments):
-    """It polls only when it is asked for its status."""
+    """It polls only when it is asked. Each CPU's packets of a poll are looked up apart."""
     return router.agent("--fields", "nat", "--poll-interval", "10s", *arguments)
 
 
+def let_time_pass(agent, seconds=CLEARLY_LATER):
+    """The agent dates events as it reads them, so it must have run before and after."""
+    wait_for_lookups(agent)
+    time.sleep(seconds)
+    wait_for_lookups(agent)
+
+
 def poll(agent):
-    """`top` also waits for the answers."""
-    agent.ask("top")
-    time.sleep(CLEARLY_LATER)
-
-
-@contextlib.contextmanager
-def on_one_cpu():
-    """Each CPU's packets of a poll are looked up apart."""
-    cpus = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {min(cpus)})
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, cpus)
+    agent.status()
+    let_time_pass(agent)
 
 
 def retranslate(router, rule):
@@ -82,7 +76,7 @@ def test_a_translation_that_appears_changes_and_vanishes(network, payload):
     agent = start(router, "-i", "near", "-i", "far")
     for count, rule in enumerate(["accept", f"snat ip to {OLD}", f"snat ip to {NEW}", "accept"]):
         retranslate(router, rule)
-        time.sleep(CLEARLY_LATER)
+        let_time_pass(agent)
         left.send("left0", *2 ** count * [ethernet(ipv4(payload, LEFT[4], RIGHT[4]))])
         poll(agent)
     records = agent.stop()
@@ -104,7 +98,7 @@ def test_the_poll_of_a_change_has_no_translation(network, events, rule):
     poll(agent)
     with on_one_cpu():
         left.send("left0", *2 * [DATAGRAM])
-    time.sleep(CLEARLY_LATER)
+    let_time_pass(agent)
     retranslate(router, rule)
     with on_one_cpu():
         left.send("left0", *4 * [DATAGRAM])
@@ -115,12 +109,13 @@ def test_the_poll_of_a_change_has_no_translation(network, events, rule):
     assert sources(agent.stop()) == expected
 
 
+@on_one_cpu()
 def test_changes_among_more_flows_than_are_asked_for_in_each_poll(network):
     left, router, _ = network
     flows, changed = 12_000, {host(number) for number in (1, 4000, 8000, 12_000)}
     router.ip(f"route add 10.0.0.0/8 via {LEFT[4]}")
     translate(router, after_routing=f"snat ip to {OLD}")
-    agent = start(router, "-i", "near", "--queue-size", 2 * flows)
+    agent = start(router, "-i", "near", "--queue-size", 2 * flows, "--idle-timeout", "10m")
 
     def send_to_each():
         left.blast("left0", flows, flows, 1, 40_000, ethernet(ipv4(udp(), host(0), RIGHT[4])))
@@ -132,7 +127,7 @@ def test_changes_among_more_flows_than_are_asked_for_in_each_poll(network):
     router.run("nft", f"flush chain inet nat after; add rule inet nat after snat ip to {NEW}")
     for source in changed:
         router.run("conntrack", "-D", "-s", source)
-    time.sleep(CLEARLY_LATER)
+    let_time_pass(agent)
     send_to_each()
     send_to_each()
     records = select(agent.stop(), protocolIdentifier=17)
@@ -149,7 +144,7 @@ def test_packets_after_the_end_of_their_connection_are_not_translated(network):
     with on_one_cpu():
         left.send("left0", ethernet(ipv4(tcp(PORT, SYN), LEFT[4], RIGHT[4])))
     router.run("conntrack", "-F")
-    time.sleep(CLEARLY_LATER)
+    let_time_pass(agent)
     with on_one_cpu():
         left.send("left0", ethernet(ipv4(tcp(PORT, ACK), LEFT[4], RIGHT[4])))
     wait_for(lambda: agent.status()["nat_lookups"]["ambiguous"])
@@ -180,7 +175,7 @@ def test_a_public_port_that_passes_to_another_host(network, within_a_poll):
     agent = start(router, "-i", "far")
     for count, sender in enumerate((LEFT[4], NEIGHBOUR), 1):
         router.run("conntrack", "-F")
-        time.sleep(CLEARLY_LATER)
+        let_time_pass(agent)
         with on_one_cpu():
             left.send("left0", *count * [ethernet(ipv4(udp(), sender, RIGHT[4]))])
             right.socket(socket.AF_INET, socket.SOCK_RAW, 17).sendto(
@@ -210,7 +205,7 @@ def test_each_record_of_a_flow_in_a_zone_has_its_translation(network, zone, age)
     left.send("left0", DATAGRAM)
     poll(agent)
     if age == "newer":
-        time.sleep(0.5)  # until the event is too old to answer
+        let_time_pass(agent, 0.5)  # until the event is too old to answer
     left.send("left0", DATAGRAM)
     records = select(agent.stop(), protocolIdentifier=17)
     assert len(records) == 4 and sources(records) == {(LEFT[4], OLD): 4}

@@ -71,6 +71,7 @@ static void *work(void *context)
 {
 	struct worker *worker = context;
 
+	pthread_setname_np(pthread_self(), "lookups");
 	while (!worker->stopping) {
 		struct job *job = take_job(worker);
 
