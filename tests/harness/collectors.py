@@ -1,7 +1,9 @@
 """Collectors in a namespace: Debian's own, and a plain recorder for ipfixDump to read behind."""
 import contextlib
 import csv
+import ctypes
 import json
+import os
 import re
 import signal
 import socket
@@ -14,6 +16,12 @@ from harness.programs import PATIENCE, RELEASE, run, wait_for
 from harness.traffic import family_of
 
 IPFIX_PORT = 4739
+SO_RCVBUFFORCE, SO_TIMESTAMPNS, PIDFD_GETFD, ETHERTYPE_IPV4 = 33, 35, 438, 0x0800
+
+
+def make_room(receiver):
+    """For all that a test sends, so that nothing is lost while the reader is kept from running."""
+    receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 26)
 
 
 def hosts_file(path):
@@ -47,6 +55,15 @@ class Daemon:
         with open(self.log, "w") as log:
             self.process = namespace.start(*command, stdout=log, stderr=subprocess.STDOUT)
         namespace.wait_for_port(port)
+
+    def make_room(self):
+        """What a daemon can ask for by itself ends at the host's `rmem_max`."""
+        listed = self.namespace.run("ss", "-Hlnup", f"sport = :{self.port}").stdout
+        number = int(re.search(rf"pid={self.process.pid},fd=(\d+)", listed)[1])
+        with open(os.pidfd_open(self.process.pid)) as process:
+            copy = ctypes.CDLL(None).syscall(PIDFD_GETFD, process.fileno(), number, 0)
+        with socket.socket(fileno=copy) as receiver:
+            make_room(receiver)
 
     def stop(self):
         wait_for(lambda: self.namespace.sockets(self.port)[2] == "0")
@@ -117,6 +134,27 @@ class FastNetMon(Daemon):
             r"Dump: .* > \S+:(\d+) .* packets: (\d+) .* ratio: (\d+)", self.log.read_text())]
 
 
+class Arrivals:
+    """When the kernel got each IPv4 packet on `lo`."""
+
+    def __init__(self, namespace):
+        self.socket = namespace.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
+        self.socket.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+        self.socket.setblocking(False)
+        make_room(self.socket)
+        self.socket.bind(("lo", ETHERTYPE_IPV4))
+
+    def shortest_span(self, packets):
+        """The least time that so many in a row took, in seconds."""
+        times = []
+        with contextlib.suppress(BlockingIOError):
+            while True:
+                (_, _, stamp), = self.socket.recvmsg(1, 64)[1]
+                seconds, nanoseconds = struct.unpack("2q", stamp)
+                times.append(seconds + nanoseconds / 1e9)
+        return min(last - first for first, last in zip(times, times[packets - 1:]))
+
+
 class Recorder:
     """Keeps each datagram, or the octets of each connection."""
 
@@ -130,6 +168,8 @@ class Recorder:
         self.received, self.peers, self.closing = [], set(), False
         if kind == socket.SOCK_STREAM:
             self.socket.listen()
+        else:
+            make_room(self.socket)
         self.thread = threading.Thread(target=self.serve)
         self.thread.start()
         namespace.lab.cleanup.callback(self.close)
@@ -137,10 +177,11 @@ class Recorder:
     def patiently(self, receive, *arguments):
         """Yields what arrives, until it is closing and nothing more does."""
         while True:
+            was_closing = self.closing  # more can arrive between a timeout and a later look
             try:
                 yield receive(*arguments)
             except TimeoutError:
-                if self.closing:
+                if was_closing:
                     return
 
     def serve(self):

@@ -1,4 +1,5 @@
 """Unmodified collectors report what was sent."""
+import contextlib
 import json
 import re
 import socket
@@ -10,7 +11,7 @@ import pytest
 
 from harness import ipfixdump
 from harness.captures import SECOND, START, many_flows, pcap
-from harness.collectors import FastNetMon, Nfacctd, Nfcapd, Recorder
+from harness.collectors import Arrivals, FastNetMon, Nfacctd, Nfcapd, Recorder
 from harness.packets import (DST, RH, SMALL_FRAME, SYN_OPTIONS, chain, ethernet, every_element,
                              host, ipv4, ipv6, tcp, udp)
 from harness.programs import PROGRAM, RELEASE, json_lines, run, select, totals, wait_for
@@ -201,24 +202,35 @@ def test_nfdump_learns_interface_names(lab):
     assert "right0" in nfcapd.nfdump("-q", "-o", "fmt:%inam")
 
 
+@contextlib.contextmanager
+def nfcapd_gets_100000_flows(namespace):
+    """A default socket buffer holds 90 messages, and the pace gives nfcapd 30 ms to read those.
+
+    A busy host can keep it from running for longer, so the pace is judged apart from the arrival.
+    """
+    nfcapd, arrivals = Nfcapd(namespace), Arrivals(namespace)
+    nfcapd.make_room()
+    yield
+    assert "Flows: 100000, Packets: 100000, Bytes: 3200000, Sequence Errors: 0" in nfcapd.stop()
+    assert arrivals.shortest_span(90) > 0.03
+
+
 def test_a_large_read_reaches_nfcapd_whole(lab):
     namespace = lab.namespace()
-    nfcapd = Nfcapd(namespace)
-    export(namespace, [], many_flows(100_000), RELEASE)
-    assert "Flows: 100000, Packets: 100000, Bytes: 3200000, Sequence Errors: 0" in nfcapd.stop()
+    with nfcapd_gets_100000_flows(namespace):
+        export(namespace, [], many_flows(100_000), RELEASE)
 
 
 def test_100000_flows_that_expire_at_once_reach_nfcapd_whole(lab):
     left, right = lab.pair()
     right.ip(*(f"link add a{number} type veth peer name b{number}" for number in range(150)))
-    nfcapd = Nfcapd(right)
-    agent = right.agent("-i", "right0", "-e", TARGET, "--idle-timeout", "2s",
-                        "--template-refresh", "1s", "--udp-sequence", "flows",
-                        program=RELEASE, export=False)
-    left.blast("left0", 100_000, flows=100_000)
-    wait_for(lambda: agent.target(TARGET)["records_sent"] == 100_000)
-    agent.stop()
-    assert "Flows: 100000, Packets: 100000, Bytes: 3200000, Sequence Errors: 0" in nfcapd.stop()
+    with nfcapd_gets_100000_flows(right):
+        agent = right.agent("-i", "right0", "-e", TARGET, "--idle-timeout", "2s",
+                            "--template-refresh", "1s", "--udp-sequence", "flows",
+                            program=RELEASE, export=False)
+        left.blast("left0", 100_000, flows=100_000)
+        wait_for(lambda: agent.target(TARGET)["records_sent"] == 100_000)
+        agent.stop()
 
 
 def test_a_restarted_nfcapd_decodes_the_next_record(lab):
@@ -243,7 +255,9 @@ def test_refreshed_templates_do_not_advance_the_sequence_number(lab):
     recorder = Recorder(right)
     agent = right.agent("-i", "right0", "-e", TARGET, "--idle-timeout", "10ms",
                         "--template-refresh", "100ms")
-    left.blast("left0", 320, flows=320, rate=320)
+    for turn in range(10):
+        left.blast("left0", 32, flows=32, first=32 * turn, rate=320)
+        wait_for(lambda: agent.target(TARGET)["records_sent"] == 32 * (turn + 1))
     agent.stop()
     assert totals(recorder.records())[0] == 320
     templates = run("ipfixDump", "-t", "-i", lab.folder / "recorded.ipfix").stdout
