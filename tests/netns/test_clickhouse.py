@@ -226,11 +226,13 @@ def test_the_service_reaches_it_from_its_sandbox(server, table):
 
 
 def test_inserts_are_large_and_come_from_the_source_address(server, table):
+    """The first insert takes whatever is there, and the last whatever is left."""
+    bulk = 16384
     relay = Relay(server, lambda _, path, body: server.post(path, body))
-    store(server, many_flows(20_000),
+    store(server, many_flows(2 * bulk),
           f"clickhouse://{relay.address}/{table}?source-address=127.0.0.9&device=lo")
-    assert counts(server, table) == (20_000, 20_000)
-    assert max(relay.inserts) >= 16384 and relay.clients == {"127.0.0.9"}
+    assert counts(server, table) == (2 * bulk, 2 * bulk)
+    assert max(relay.inserts) >= bulk and relay.clients == {"127.0.0.9"}
 
 
 def test_records_of_many_days_are_split(server, table):
