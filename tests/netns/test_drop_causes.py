@@ -182,7 +182,8 @@ def test_cause_and_cure(lab, name):
     if cause.setup:
         cause.setup(router)
     agent = router.agent("-i", "near", "--drops", "--idle-timeout", "100ms")
-    left.send("left0", *map(ethernet, cause.packets))
+    with agent.paused():  # so that the flow does not end between its packets
+        left.send("left0", *map(ethernet, cause.packets))
 
     def dropped():
         return [record for record in select(agent.records(), sourceIPv6Address=SENDER)

@@ -2,6 +2,7 @@
 import time
 
 from harness import ipfixdump
+from harness.background import steady
 from harness.packets import ACK, FIN, RST, SYN, SMALL_FRAME, SMALL_OCTETS, ethernet, ipv4, tcp
 from harness.programs import RELEASE, select, totals, wait_for
 
@@ -36,10 +37,9 @@ def test_a_late_last_ack_belongs_to_its_connection(lab):
 def test_a_sparse_flow_is_exported_while_it_lasts(lab):
     left, right = lab.pair()
     agent = right.agent("-i", "right0", "--active-timeout", "500ms", "--poll-interval", "50ms")
-    for _ in range(12):
-        left.send("left0", SMALL_FRAME)
-        time.sleep(0.15)
-    wait_for(lambda: totals(agent.records())[0] == 12)
+    with steady(left, ["left0"], SMALL_FRAME, pause=0.15) as rounds:
+        wait_for(lambda: len(agent.records()) >= 3)
+    wait_for(lambda: totals(agent.records())[0] == rounds.count)
     records = agent.stop()
     assert len(records) == len(select(records, flowEndReason=2)) >= 3
 

@@ -10,6 +10,7 @@ from harness.packets import (PORT, SMALL_FRAME, SMALL_OCTETS, ethernet, every_el
                              udp)
 from harness.programs import PROGRAM, RELEASE, run, select, totals, wait_for
 
+CLOCK_OF_TICKS = 5  # CLOCK_REALTIME_COARSE, which is late when the programs' clock is
 HOOKS = [("xdp", "ingress")] + [(api, side) for api in TC_APIS for side in ("ingress", "egress")]
 
 
@@ -138,7 +139,7 @@ def test_times_are_right_in_a_time_namespace(lab, offset):
         "unshare", "--time", "--boottime", offset, "--monotonic", offset])
     moments = []
     for _ in range(2):
-        moments.append(time.time() * 1000)
+        moments.append(time.clock_gettime(CLOCK_OF_TICKS) * 1000)
         left.send("left0", SMALL_FRAME)
         moments.append(time.time() * 1000)
         assert agent.status()["uptime_seconds"] < 600

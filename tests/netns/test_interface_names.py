@@ -48,7 +48,7 @@ def test_every_form_of_a_record_has_the_name_of_its_time(lab, how, fields):
     rename(left, router, agent, how)
     wait_for(lambda: "nearer" in agent.interfaces())
     left.send("left0", *2 * [FRAME, dropped])
-    assert {"near", "nearer"} <= set(agent.ask("top").stdout.split())
+    wait_for(lambda: {"near", "nearer"} <= set(agent.ask("top").stdout.split()))
     records = agent.stop()
 
     assert by_name(records) == by_name(read(stored)) == {"near": 2, "nearer": 4, "far": 3}
