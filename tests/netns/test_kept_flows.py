@@ -5,6 +5,7 @@ source (left0) ---- (right0) host
 import mmap
 import os
 import signal
+import struct
 import time
 from collections import Counter
 
@@ -181,6 +182,44 @@ def test_the_count_of_ignored_packets_outlives_a_kill(lab):
     agent.kill()
     holding(host, store, "-e", f"file:{path}").stop()
     assert ipfixdump.last(ipfixdump.decode(path), "ignoredPacketTotalCount") == ignored > 0
+
+
+def entry_offset(file, number):
+    offset, stride = struct.unpack("QI", os.pread(file, 12, TRAFFIC_ARRAY))
+    return offset + stride * (WHEEL_SIZE + number)
+
+
+DAMAGE = {
+    "one flow": (1, lambda file: os.pwrite(file, b"?", entry_offset(file, 3) + 1)),
+    "wiped flow": (1, lambda file: os.pwrite(file, bytes(152), entry_offset(file, 3))),
+    "header": (10, lambda file: os.pwrite(file, b"?", TRAFFIC_ARRAY)),
+    "later version": (10, lambda file: os.pwrite(file, b"\x63", VERSION)),
+    "emptied": (10, lambda file: os.ftruncate(file, 0)),
+    "no store": (10, None),
+}
+
+
+@pytest.mark.parametrize("kind", DAMAGE)
+def test_what_cannot_be_recovered_is_counted_logged_and_told(lab, kind):
+    source, host = lab.pair()
+    lost, damage = DAMAGE[kind]
+    store, path = damage and Store(lab), lab.folder / "flows.ipfix"
+    agent = holding(host, store, "-e", f"file:{path}")
+    source.blast("left0", 50, flows=10)
+    agent.wait_for_packets(50)
+    agent.kill()
+    if damage:
+        damage(*store.fds("flows"))
+    agent = holding(host, store, "-e", f"file:{path}")
+    status = agent.status()
+    assert (status["damaged_states"], status["recovered_flows"], status["unrecovered_flows"],
+            status["unrecovered_packets"]) == (bool(damage), 10 - lost, lost, 5 * lost)
+    assert totals(agent.stop())[0] == 50 - 5 * lost
+    assert f"{lost} flows with {5 * lost} packets" in agent.log
+    told = ipfixdump.decode(path)
+    assert [ipfixdump.last(told, f"notSent{unit}TotalCount") for unit in ("Flow", "Packet")] == [
+        lost, 5 * lost]
+    assert "lost" not in holding(host, store).log
 
 
 @pytest.mark.parametrize("tc_api", TC_APIS)

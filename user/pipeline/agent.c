@@ -233,7 +233,7 @@ static void start_export(struct agent *agent)
 	const struct settings *settings = agent->settings;
 
 	agent->exporter = exporter_start(settings, true);
-	keeper_init(&agent->keeper, &agent->held);
+	keeper_init(&agent->keeper, exporter_cached(agent->exporter));
 	agent->cached = metering_of(settings);
 	agent->intake.cache = agent->cache = new_cache(agent, &agent->tally, KEPT_TRAFFIC);
 	agent->drop_intake.cache = agent->drop_cache =

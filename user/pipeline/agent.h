@@ -21,7 +21,6 @@ struct agent {
 	struct interface_names interfaces;
 	struct tally tally, drop_tally;
 	struct keeper keeper;
-	struct loss held;
 	struct remains remains;
 	struct loss recovered, lost; /* of the last agent's flows */
 	struct loss ignored_before; /* by agents that did not stop in order */

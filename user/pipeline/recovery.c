@@ -85,6 +85,7 @@ static void tell_loss(struct agent *agent, const struct loss *lost)
 	if (!lost->flows && !lost->packets)
 		return;
 	agent->lost = *lost;
+	exporter_add_not_sent(agent->exporter, lost);
 	loss_subtract(agent->keeper.held, *lost);
 	log_warning(
 		"the last agent did not stop in order, and %llu flows with %llu packets that it "
