@@ -245,3 +245,26 @@ def test_failed_starts_keep_the_counts_also_beyond_the_store(lab, program, tc_ap
     wait_for(lambda: attached(host, "right0") == 0)
     assert totals(select(holding(host, store, **options).stop(), interfaceName="right0"))[0] == sent
     assert not list(lab.folder.glob("flows.*"))
+
+
+@pytest.mark.parametrize("change", ["max-flows = 30000", "sample = 2", "fields = route",
+                                    "idle-timeout = 100ms", "rename", "kill"])
+def test_a_flush_passes_the_bound_of_the_queue(lab, change):
+    source, host = lab.pair()
+    store, config = Store(lab), lab.folder / "config"
+    config.write_text("idle-timeout = 10m\n")
+    arguments = ["-i", "right0", "-c", config, "--queue-size", 100, "--active-timeout", "10m"]
+    agent = host.agent(*arguments, store=store)
+    source.blast("left0", 5000, flows=5000)
+    agent.wait_for_packets(5000)
+    if change == "rename":
+        host.ip("link set right0 down", "link set right0 name other0")
+    elif change == "kill":
+        agent.kill()
+        agent = host.agent(*arguments, "--max-flows", 10, store=store)
+    else:
+        time.sleep(0.1 * ("idle" in change))  # until all flows are due
+        config.write_text(change + "\nidle-timeout = 10m\n" * ("idle" not in change))
+        agent.ask("reload")
+    wait_for(lambda: sum(agent.status()["records"].values()) >= 4990)
+    assert len(agent.stop()) == 5000

@@ -83,6 +83,7 @@ static void end_flows_of_renamed(struct agent *agent, const struct link_list *li
 	}
 	if (!former.count)
 		return;
+	feed_begin_burst(agent);
 	if (kernel_meter_drain_retired(&agent->kernel, &error) ||
 	    kernel_meter_poll(&agent->kernel, &error))
 		log_warning("%s", error.text);
@@ -90,7 +91,7 @@ static void end_flows_of_renamed(struct agent *agent, const struct link_list *li
 	flow_cache_end_on(agent->cache, &former);
 	flow_cache_end_on(agent->drop_cache, &former);
 	live_stats_keep_names(&agent->live_stats, &former);
-	exporter_flush(agent->exporter);
+	feed_end_burst(agent);
 }
 
 void agent_publish_names(struct agent *agent)
@@ -196,6 +197,17 @@ int agent_open(struct agent *agent, struct settings *settings, struct error *err
 	return result;
 }
 
+/* Ends what came due while no agent ran, or under shorter timeouts, after a look for its last packets. */
+static void expire_in_burst(struct agent *agent)
+{
+	struct error error;
+
+	if ((flow_cache_statistics(agent->cache)->flows ||
+	     flow_cache_statistics(agent->drop_cache)->flows) &&
+	    agent_poll(agent, &error))
+		log_warning("%s", error.text);
+}
+
 /* The caches must be empty. The file has room for drops, so that a reload can switch them on. */
 static void make_caches(struct agent *agent, const struct settings *settings)
 {
@@ -256,10 +268,13 @@ int agent_start(struct agent *agent, struct error *error)
 	if (result)
 		return result;
 	start_export(agent);
+	feed_begin_burst(agent);
 	recovery_take(agent, kernel_now_ns(agent));
 	take_names(agent, &agent->kernel.interfaces.links);
 	result = kernel_meter_drain_retired(&agent->kernel, error);
 	feed_expect(agent, metering_of(agent->settings));
+	expire_in_burst(agent);
+	feed_end_burst(agent);
 	return result;
 }
 
@@ -322,6 +337,7 @@ static void adopt_settings(struct agent *agent, struct settings *settings)
 	exporter_reconfigure(agent->exporter, settings);
 	*agent->settings = *settings;
 	*settings = old;
+	expire_in_burst(agent);
 }
 
 int agent_reconfigure(struct agent *agent, struct settings *settings, struct error *error)
@@ -335,20 +351,21 @@ int agent_reconfigure(struct agent *agent, struct settings *settings, struct err
 		result = open_annotator(agent, settings, &annotator, error);
 	if (result)
 		return result;
+	feed_begin_burst(agent);
 	prepare_for_links(agent);
 	result = kernel_meter_configure(&agent->kernel, settings, error);
 	if (!result)
 		take_names(agent, &agent->kernel.interfaces.links);
 	if (kernel_meter_drain_retired(&agent->kernel, &later))
 		log_warning("%s", later.text);
-	if (result) {
+	if (result)
 		annotator_close(annotator);
-		return result;
-	}
-	if (other_lookups)
+	else if (other_lookups)
 		replace_annotator(agent, annotator);
-	adopt_settings(agent, settings);
-	return 0;
+	if (!result)
+		adopt_settings(agent, settings);
+	feed_end_burst(agent);
+	return result;
 }
 
 struct live_stats *agent_live_stats(struct agent *agent)
@@ -362,7 +379,7 @@ static int export_all(struct agent *agent, bool hand_over, struct error *error)
 {
 	int result;
 
-	exporter_lift_bounds(agent->exporter);
+	feed_begin_burst(agent); /* to the end */
 	if (hand_over) {
 		result = kernel_meter_poll(&agent->kernel, error);
 	} else {

@@ -25,6 +25,7 @@ struct agent {
 	struct loss recovered, lost; /* of the last agent's flows */
 	struct loss ignored_before; /* by agents that did not stop in order */
 	struct metering cached; /* of all flows in the caches, and of the parts that wait */
+	u32 bursts; /* under way, one inside the other */
 	u32 drained_sample; /* of the tables being drained */
 	u64 wall_offset_ns; /* added to a flow's times, modulo 2^64 */
 	u64 boot_offset_ns; /* from our CLOCK_BOOTTIME to the programs' */

@@ -17,11 +17,25 @@ void feed_finish(struct agent *agent, u64 patience_ns)
 	feed_settle(agent);
 }
 
+void feed_begin_burst(struct agent *agent)
+{
+	if (!agent->bursts++)
+		exporter_lift_bounds(agent->exporter);
+}
+
+void feed_end_burst(struct agent *agent)
+{
+	if (!--agent->bursts)
+		exporter_restore_bounds(agent->exporter);
+}
+
 void feed_flush(struct agent *agent)
 {
+	feed_begin_burst(agent);
 	feed_finish(agent, MAX_LOOKUP_WAIT_NS);
 	flow_cache_flush(agent->cache);
 	flow_cache_flush(agent->drop_cache);
+	feed_end_burst(agent);
 }
 
 void feed_expect(struct agent *agent, struct metering metering)

@@ -18,6 +18,10 @@ void feed_settle(struct agent *agent);
 /* Brings every part into its cache, with or without its answer. */
 void feed_finish(struct agent *agent, u64 patience_ns);
 
+/* Between these two, flows may end in any number without overflowing a queue. They nest. */
+void feed_begin_burst(struct agent *agent);
+void feed_end_burst(struct agent *agent);
+
 /* Ends every flow. */
 void feed_flush(struct agent *agent);
 
