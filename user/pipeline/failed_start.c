@@ -87,5 +87,6 @@ void failed_start_leave(struct agent *agent)
 	for (size_t i = 0; recovery_folder() && i < remains->count; i++)
 		if (!remains->files[i].path)
 			save(&remains->files[i]);
-	log_info("what the last agent has counted is kept for the next start");
+	if (remains->count || agent->kernel.retired_count)
+		log_info("what the last agent has counted is kept for the next start");
 }
