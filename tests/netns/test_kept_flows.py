@@ -161,6 +161,24 @@ def test_a_kill_after_a_resize_loses_nothing(lab):
     assert totals(holding(host, store, "--max-flows", 10).stop())[0] == 200
 
 
+def test_maps_that_a_kill_left_half_stored_are_let_go(lab):
+    _, host = lab.pair()
+    store = Store(lab)
+    holding(host, store).kill()
+    store.fds()
+    store.remove(max(name for name, _ in store.entries if name.startswith("map")))
+    agent = holding(host, store)
+    agent.stop()
+    assert "warning" not in agent.log and not store.fds("map")
+
+
+def test_an_agent_that_can_make_no_file_meters_all_the_same(lab):
+    source, host = lab.pair()
+    agent = holding(host, Store(lab), wrapper=["prlimit", "--fsize=1000000"])
+    source.blast("left0", 5)
+    assert totals(agent.stop())[0] == 5 and "a crash would lose the cached flows" in agent.log
+
+
 def test_kept_flows_keep_their_rate(lab):
     source, host = lab.pair()
     store, path = Store(lab), lab.folder / "flows.ipfix"
