@@ -7,12 +7,13 @@
 #include <string.h>
 
 #include "transport/socket.h"
+#include "transport/waiting.h"
 #include "util/clock.h"
 #include "util/log.h"
 #include "util/tls.h"
 
-#define CLIENT_VERDICT_WAIT_MS 500
-#define DTLS_TICK_MS 100
+#define CLIENT_VERDICT_WAIT_NS (500 * NS_PER_MS)
+#define HANDSHAKE_TICK_NS (100 * NS_PER_MS)
 #define MAX_RECORDS_READ 16
 
 static SSL_CTX *new_context(const struct sink *sink)
@@ -111,21 +112,29 @@ static bool attach_socket(const struct sink *sink)
 	return bio && BIO_ctrl_set_connected(bio, &sink->peer.address);
 }
 
-/* Left to itself, OpenSSL would repeat its unanswered flights for minutes. */
-static bool shake_hands_over_datagrams(const struct sink *sink)
+/* Left to itself, OpenSSL would repeat unanswered flights for minutes. Returns 0 or -errno. */
+static int shake_hands(const struct sink *sink)
 {
 	u64 deadline_ns = monotonic_ns() + CONNECT_TIMEOUT_SECONDS * NS_PER_SECOND;
-	int flags = fcntl(sink->fd, F_GETFL), result;
+	bool dtls = sink->operations->datagrams;
 
-	fcntl(sink->fd, F_SETFL, flags | O_NONBLOCK);
-	while ((result = SSL_connect(sink->tls)) != 1 &&
-	       SSL_get_error(sink->tls, result) == SSL_ERROR_WANT_READ &&
-	       monotonic_ns() < deadline_ns) {
-		poll(&(struct pollfd){ .fd = sink->fd, .events = POLLIN }, 1, DTLS_TICK_MS);
-		DTLSv1_handle_timeout(sink->tls);
+	for (;;) {
+		int need;
+
+		errno = 0;
+		need = SSL_get_error(sink->tls, SSL_connect(sink->tls));
+		if (need == SSL_ERROR_NONE)
+			return 0;
+		if (monotonic_ns() >= deadline_ns ||
+		    (need != SSL_ERROR_WANT_READ && need != SSL_ERROR_WANT_WRITE &&
+		     !(dtls && need == SSL_ERROR_SYSCALL && errno == ENOBUFS)))
+			return -EPROTO;
+		if (sink_wait(sink, sink->fd, need == SSL_ERROR_WANT_WRITE ? POLLOUT : POLLIN,
+			      monotonic_ns() + HANDSHAKE_TICK_NS) < 0)
+			return -ECANCELED;
+		if (dtls && need == SSL_ERROR_WANT_READ)
+			DTLSv1_handle_timeout(sink->tls);
 	}
-	fcntl(sink->fd, F_SETFL, flags);
-	return result == 1;
 }
 
 int tls_start(struct sink *sink, struct error *error)
@@ -133,6 +142,7 @@ int tls_start(struct sink *sink, struct error *error)
 	CLEANUP(tls_context_free) SSL_CTX *context = new_context(sink);
 	const char *name = sink->settings.tls_server_name[0] ? sink->settings.tls_server_name :
 							       sink->address.collector.host;
+	int flags = fcntl(sink->fd, F_GETFL), result;
 
 	if (configure(context, sink, error))
 		return -EINVAL;
@@ -140,14 +150,16 @@ int tls_start(struct sink *sink, struct error *error)
 	if (!sink->tls || !attach_socket(sink) || !expect_name(sink->tls, name))
 		return FAIL(error, EINVAL, "cannot set up TLS: %s", last_failure());
 	ERR_clear_error();
-	errno = 0;
-	if (sink->operations->datagrams ? !shake_hands_over_datagrams(sink) :
-					  SSL_connect(sink->tls) != 1)
+	fcntl(sink->fd, F_SETFL, flags | O_NONBLOCK);
+	result = shake_hands(sink);
+	fcntl(sink->fd, F_SETFL, flags);
+	if (result == -EPROTO)
 		return handshake_failure(sink, name, error);
 	/* TLS 1.3 rejects a client only after the handshake. Records sent until then would be lost. */
-	if (SSL_version(sink->tls) == TLS1_3_VERSION)
-		poll(&(struct pollfd){ .fd = sink->fd, .events = POLLIN }, 1,
-		     CLIENT_VERDICT_WAIT_MS);
+	if (!result && SSL_version(sink->tls) == TLS1_3_VERSION)
+		result = sink_wait(sink, sink->fd, POLLIN, monotonic_ns() + CLIENT_VERDICT_WAIT_NS);
+	if (result < 0)
+		return FAIL(error, ECANCELED, "the collector has not finished the TLS handshake");
 	return tls_receive(sink, error);
 }
 

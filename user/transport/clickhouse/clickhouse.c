@@ -10,6 +10,7 @@
 #include "transport/clickhouse/query.h"
 #include "transport/clickhouse/rows.h"
 #include "transport/clickhouse/table.h"
+#include "transport/waiting.h"
 #include "util/clock.h"
 #include "util/log.h"
 
@@ -104,7 +105,7 @@ static int clickhouse_open(struct sink *sink, struct error *error)
 	result = result ?: table_open(&server->table, server->http, &sink->address, error);
 	if (!result)
 		log_missing_columns(server);
-	return result;
+	return result && sink_is_interrupted(sink) ? -ECANCELED : result;
 }
 
 /* A reload reads the password and looks at the table again. */
@@ -179,27 +180,29 @@ static enum verdict insert_missing(struct clickhouse *server, struct rows *rows,
 	return verdict;
 }
 
-static enum verdict insert_patiently(struct clickhouse *server, struct rows *rows,
+static enum verdict insert_patiently(const struct sink *sink, struct rows *rows,
 				     struct error *error)
 {
-	struct timespec pause = timespec_of(ATTEMPT_PAUSE_NS);
+	struct clickhouse *server = sink->clickhouse;
 
 	for (int attempt = 1;; attempt++) {
 		enum verdict verdict;
 
 		rows_choose(rows, server->limit);
 		verdict = insert_missing(server, rows, error);
-		if (verdict != VERDICT_UNSETTLED || attempt == ATTEMPTS)
+		if (verdict != VERDICT_UNSETTLED || attempt == ATTEMPTS ||
+		    sink_pause(sink, ATTEMPT_PAUSE_NS))
 			return verdict;
-		nanosleep(&pause, NULL);
 	}
 }
 
 /* Halves what is refused, until the server takes it or it is one row. */
-static enum verdict insert_some(struct clickhouse *server, struct rows *rows, struct error *error)
+static enum verdict insert_some(const struct sink *sink, struct rows *rows, struct error *error)
 {
+	struct clickhouse *server = sink->clickhouse;
+
 	for (;;) {
-		enum verdict verdict = insert_patiently(server, rows, error);
+		enum verdict verdict = insert_patiently(sink, rows, error);
 
 		if ((verdict != VERDICT_BAD_ROW && verdict != VERDICT_TOO_LARGE) ||
 		    rows->count == 1)
@@ -207,6 +210,8 @@ static enum verdict insert_some(struct clickhouse *server, struct rows *rows, st
 		server->limit = rows->count / 2;
 		if (verdict == VERDICT_TOO_LARGE)
 			server->ceiling = server->limit;
+		if (sink_is_interrupted(sink))
+			return VERDICT_FAILED;
 	}
 }
 
@@ -219,7 +224,7 @@ static int clickhouse_insert(struct sink *sink, struct send_window *window, stru
 		.source = { server->host_name, .domain = sink->settings.observation_domain },
 		.first_id = server->first_row_id + window->position,
 	};
-	enum verdict verdict = insert_some(server, &rows, error);
+	enum verdict verdict = insert_some(sink, &rows, error);
 
 	if (verdict == VERDICT_DONE) {
 		server->refused_in_a_row = 0;
@@ -227,7 +232,7 @@ static int clickhouse_insert(struct sink *sink, struct send_window *window, stru
 		return (int)rows.count;
 	}
 	if (verdict != VERDICT_BAD_ROW || server->refused_in_a_row == MAX_REFUSED_IN_A_ROW)
-		return -EIO;
+		return sink_is_interrupted(sink) ? -ECANCELED : -EIO;
 	server->refused_in_a_row++;
 	warn_now_and_then(server, error, "records that the table refuses are dropped");
 	window->refused = 1;

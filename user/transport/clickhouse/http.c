@@ -9,6 +9,8 @@
 
 #define SILENCE_SECONDS 60L
 #define IDLE_SECONDS 2L /* ClickHouse may close an idle connection after 3 */
+#define GRACE_NS \
+	NS_PER_SECOND /* a sound server is let finish, so that no insert is left in doubt */
 #define MAX_ANSWER_SIZE (1U << 20)
 #define FIRST_ERROR_STATUS 300
 
@@ -19,6 +21,7 @@
 struct http {
 	struct libcurl curl;
 	CURL *handle;
+	CURLM *transfers; /* which has the connection, and lets a wait be interrupted */
 	unsigned int unsupported;
 	struct curl_slist *headers, *detour;
 	const struct sink *sink;
@@ -165,7 +168,8 @@ static int set_up_user(struct http *http, const struct export_settings *settings
 static int set_up(struct http *http, struct error *error)
 {
 	http->handle = http->curl.easy_init();
-	if (!http->handle)
+	http->transfers = http->curl.multi_init();
+	if (!http->handle || !http->transfers)
 		return FAIL(error, ENOMEM, "cannot set up libcurl");
 	set_up_address(http, &http->sink->address.collector);
 	set_up_connections(http);
@@ -177,7 +181,7 @@ static int set_up(struct http *http, struct error *error)
 	if (http->unsupported)
 		return FAIL(
 			error, ENOTSUP,
-			"this libcurl lacks an option; install version 7.65 or later, with TLS");
+			"this libcurl lacks an option; install version 7.66 or later, with TLS");
 	return 0;
 }
 
@@ -203,6 +207,8 @@ void http_free(struct http *http)
 		http->curl.slist_free_all(http->headers);
 		http->curl.slist_free_all(http->detour);
 	}
+	if (http->transfers)
+		http->curl.multi_cleanup(http->transfers);
 	text_free(&http->url);
 	text_free(&http->part);
 	free(http);
@@ -240,6 +246,8 @@ static int describe_failure(const struct http *http, CURLcode code, struct error
 			    cause);
 	case CURLE_OPERATION_TIMEDOUT:
 		return FAIL(error, ETIMEDOUT, "the server does not answer: %s", cause);
+	case CURLE_ABORTED_BY_CALLBACK:
+		return FAIL(error, ECANCELED, "the server has not answered yet");
 	case CURLE_WRITE_ERROR:
 		return FAIL(error, EMSGSIZE, "the answer is too long to be ClickHouse's");
 	case CURLE_SEND_FAIL_REWIND:
@@ -255,6 +263,31 @@ static int describe_failure(const struct http *http, CURLcode code, struct error
 	}
 }
 
+static CURLcode perform(struct http *http)
+{
+	const struct libcurl *curl = &http->curl;
+	u64 start_ns = monotonic_ns();
+	CURLcode code = CURLE_FAILED_INIT;
+	const CURLMsg *outcome;
+	int running;
+
+	if (curl->multi_add_handle(http->transfers, http->handle))
+		return code;
+	while (!curl->multi_perform(http->transfers, &running) && running) {
+		if (sink_is_interrupted(http->sink) && monotonic_ns() - start_ns >= GRACE_NS) {
+			code = CURLE_ABORTED_BY_CALLBACK;
+			break;
+		}
+		if (curl->multi_poll(http->transfers, NULL, 0, SINK_POLL_MS, NULL))
+			break;
+	}
+	outcome = curl->multi_info_read(http->transfers, &running);
+	if (outcome)
+		code = outcome->data.result;
+	curl->multi_remove_handle(http->transfers, http->handle);
+	return code;
+}
+
 int http_post(struct http *http, const struct http_request *request, struct http_answer *answer,
 	      struct error *error)
 {
@@ -267,7 +300,7 @@ int http_post(struct http *http, const struct http_request *request, struct http
 	http->socket_error.text[0] = http->curl_error[0] = '\0';
 	text_printf(&url, "%s/?%s", http->url.data, request->parameters);
 	SET(http, URL, url.data);
-	code = http->curl.easy_perform(http->handle);
+	code = perform(http);
 	http->curl.easy_getinfo(http->handle, CURLINFO_RESPONSE_CODE, &answer->status);
 	/* A server that refuses need not take the rest of the body. */
 	return !code || answer->status >= FIRST_ERROR_STATUS ? 0 :
