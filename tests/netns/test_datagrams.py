@@ -85,6 +85,39 @@ def test_a_path_too_narrow_for_any_message_gets_fragments(lab):
     assert totals(recorder.records())[0] == 100
 
 
+def shape(namespace, device, queue):
+    namespace.run("tc", "qdisc", "replace", "dev", device, "root", *queue.split())
+
+
+def refused_by(namespace, device):
+    return int(re.search(r"dropped (\d+)",
+                         namespace.run("tc", "-s", "qdisc", "show", "dev", device).stdout)[1])
+
+
+@pytest.mark.parametrize("address, target", [("127.0.0.1", "udp://127.0.0.1"),
+                                             ("::1", "udp://[::1]")])
+def test_what_a_shaper_refuses_is_sent_again(lab, address, target):
+    namespace = lab.namespace()
+    recorder = Recorder(namespace, host=address)
+    shape(namespace, "lo", "tbf rate 500kbit burst 2k limit 3k")
+    namespace.run(PROGRAM, "read", "-", "-e", target, input=many_flows(600))
+    wait_for(lambda: "backlog 0b" in namespace.run("tc", "-s", "qdisc", "show", "dev", "lo").stdout)
+    assert totals(recorder.records())[0] == 600 and refused_by(namespace, "lo")
+
+
+def test_a_way_out_that_takes_nothing_is_an_outage(lab):
+    left, right = lab.pair()
+    recorder = Recorder(right)
+    shape(right, "lo", "pfifo limit 0")
+    agent = right.agent(*QUICK, "-e", "udp://127.0.0.1", export=False)
+    left.blast("left0", 100, flows=100)
+    agent.wait_for_log("has had no room for 5 s")
+    assert agent.status()["targets"][0]["records_sent"] == 0
+    right.run("tc", "qdisc", "delete", "dev", "lo", "root")
+    wait_for(lambda: agent.status()["targets"][0]["records_sent"] == 100)
+    assert totals(recorder.records())[0] == 100
+
+
 def with_flows(messages):
     return [message for message in messages
             if any(number >= 512 for number, _ in sets_of(message))]

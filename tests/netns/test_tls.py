@@ -173,6 +173,25 @@ def test_dtls_follows_the_mtu(lab, keys):
     assert agent.status()["targets"][0]["outages"] == 0
 
 
+def test_dtls_sends_again_what_a_full_queue_refuses(lab, keys):
+    """The queue refuses the first flight of the handshake, and later a shaper many records."""
+    left, right = lab.pair()
+    server = Server(right, keys, "dtls")
+
+    def refused():
+        return "(dropped 0," not in right.run("tc", "-s", "qdisc", "show", "dev", "lo").stdout
+
+    right.run("tc", "qdisc", "add", "dev", "lo", "root", "pfifo", "limit", 0)
+    agent = start_dtls_agent(right, keys, "--reconnect-interval", "1h")
+    wait_for(refused)
+    right.run("tc", "qdisc", "delete", "dev", "lo", "root")
+    wait_for(lambda: agent.status()["targets"][0]["up"])
+    right.run(*"tc qdisc add dev lo root tbf rate 500kbit burst 2k limit 3k".split())
+    left.blast("left0", 600, flows=600)
+    wait_for(lambda: server.packets() == 600)
+    assert refused()
+
+
 def test_a_dtls_handshake_that_gets_no_answer_times_out(lab):
     namespace = lab.namespace()
     namespace.socket(socket.AF_INET, socket.SOCK_DGRAM).bind(("127.0.0.1", 4740))

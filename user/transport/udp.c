@@ -1,4 +1,5 @@
 /* UDP, with or without DTLS: paced, within the path's MTU, and heedful of ICMP. */
+#include <fcntl.h>
 #include <netinet/in.h>
 #include <poll.h>
 #include <string.h>
@@ -9,6 +10,7 @@
 
 #include "transport/socket.h"
 #include "transport/tls_client.h"
+#include "transport/waiting.h"
 #include "util/clock.h"
 
 #define DEFAULT_MESSAGE_SIZE 1400
@@ -20,6 +22,8 @@
 #define ICMP_WAIT_MS 20
 #define MAX_ERRORS_READ 1024
 #define SEND_ATTEMPTS 4
+#define LONGEST_PAUSE_NS (16 * NS_PER_MS) /* for a full queue on the way out */
+#define ROOM_WAIT_SECONDS 5
 
 static void set_ip_option(const struct sink *sink, int ipv4_name, int ipv6_name, int value)
 {
@@ -53,10 +57,11 @@ static int udp_open(struct sink *sink, struct error *error)
 
 	if (result)
 		return result;
+	fcntl(sink->fd, F_SETFL, O_NONBLOCK);
 	sink->udp.try_next_address = false;
 	sink->udp.largest_tried = MIN_MESSAGE_SIZE;
 	sink->udp.opened_ns = monotonic_ns();
-	/* Without this, the socket hears of a closed port, but not of a host that is gone. */
+	/* Without this, the socket hears neither of a host that is gone nor of a full queue. */
 	set_ip_option(sink, IP_RECVERR, IPV6_RECVERR, 1);
 	fit_message_size(sink);
 	return SINK_OK;
@@ -82,7 +87,7 @@ static int dtls_open(struct sink *sink, struct error *error)
 			return result;
 		result = tls_start(sink, error);
 		sink->udp.try_next_address = result;
-	} while (result && ++tried < sink->peer.count);
+	} while (result && result != -ECANCELED && ++tried < sink->peer.count);
 	return result;
 }
 
@@ -165,31 +170,55 @@ u32 udp_rate_of(const struct sink *sink)
 	return sink->settings.udp_rate ?: sink->pressed ? PRESSED_RATE : USUAL_RATE;
 }
 
-static void pace(struct sink *sink)
+static int pace(struct sink *sink, struct error *error)
 {
 	u64 gap = NS_PER_SECOND / udp_rate_of(sink), now = monotonic_ns();
 	u64 burst = MIN(BURST_MESSAGES * gap, now);
+	struct timespec until;
 
 	sink->udp.next_send_ns = MAX(sink->udp.next_send_ns, now - burst) + gap;
-	if (sink->udp.next_send_ns > now) {
-		/* Sleeping for half a burst at a time saves wakeups. */
-		struct timespec until =
-			timespec_of(sink->udp.next_send_ns + MIN(burst / 2, 2 * NS_PER_MS));
-
-		clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL);
+	if (sink->udp.next_send_ns <= now)
+		return 0;
+	/* The last stretch is not interrupted, so that a target that ends gets its statistics out. */
+	if (sink_wait(sink, -1, 0, sink->udp.next_send_ns - SINK_POLL_MS * NS_PER_MS)) {
+		sink->udp.next_send_ns = now;
+		return FAIL(error, ECANCELED, "udp-rate allows no more");
 	}
+	/* Sleeping for half a burst at a time saves wakeups. */
+	until = timespec_of(sink->udp.next_send_ns + MIN(burst / 2, 2 * NS_PER_MS));
+	clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL);
+	return 0;
 }
 
-/* A full queue on the way out is a loss like any other on the way. */
+static int send_once(struct sink *sink, const void *octets, size_t size, struct error *error)
+{
+	if (sink->tls)
+		return tls_write(sink, octets, size, error);
+	return send(sink->fd, octets, size, 0) < 0 ? FAIL(error, errno, "cannot send: %m") : 0;
+}
+
+/* A full socket says when it has room again. A full queue of the interface does not. */
 static int transmit(struct sink *sink, const void *octets, size_t size, struct error *error)
 {
-	int result = 0;
+	int result = send_once(sink, octets, size, error);
+	u64 waited_ns = 0, pause_ns = NS_PER_MS / 4;
 
-	if (sink->tls)
-		result = tls_write(sink, octets, size, error);
-	else if (send(sink->fd, octets, size, 0) < 0)
-		result = FAIL(error, errno, "cannot send: %m");
-	return result == -ENOBUFS ? 0 : result;
+	for (; result == -ENOBUFS || result == -EAGAIN;
+	     pause_ns = MIN(2 * pause_ns, LONGEST_PAUSE_NS)) {
+		u64 start_ns = monotonic_ns();
+
+		if (waited_ns >= ROOM_WAIT_SECONDS * NS_PER_SECOND)
+			return FAIL(
+				error, ENOBUFS,
+				"the way out of this host has had no room for %d s; see 'tc -s qdisc'",
+				ROOM_WAIT_SECONDS);
+		if (sink_wait(sink, result == -EAGAIN ? sink->fd : -1, POLLOUT,
+			      start_ns + pause_ns) < 0)
+			return FAIL(error, ECANCELED, "the way out of this host has no room");
+		waited_ns += MIN(monotonic_ns() - start_ns, pause_ns);
+		result = send_once(sink, octets, size, error);
+	}
+	return result;
 }
 
 static int udp_write(struct sink *sink, const void *octets, size_t size, struct error *error)
@@ -198,13 +227,16 @@ static int udp_write(struct sink *sink, const void *octets, size_t size, struct 
 	bool trial = sink->cautious || size > sink->udp.largest_tried, refused = false;
 	int failure = -EAGAIN;
 
-	pace(sink);
+	if (pace(sink, error))
+		return -ECANCELED;
 	sink->udp.largest_tried = MAX(sink->udp.largest_tried, size);
 	/* A send also fails for the ICMP error of an earlier datagram, and then this one did not go. */
 	for (int attempt = 0; attempt < SEND_ATTEMPTS && failure; attempt++) {
 		int answer;
 
 		failure = transmit(sink, octets, size, error);
+		if (failure == -ENOBUFS || failure == -ECANCELED)
+			return failure;
 		if (!failure && trial)
 			poll(&(struct pollfd){ .fd = sink->fd }, 1, ICMP_WAIT_MS);
 		answer = heed_icmp(sink, error);
