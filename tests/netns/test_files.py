@@ -1,4 +1,5 @@
 """Files that `run` writes: rotated, reopened, continued and repaired."""
+import os
 import signal
 
 import pytest
@@ -46,6 +47,19 @@ def test_sighup_reopens_a_moved_file(lab, kind, suffix):
     export_flows(left, agent, 4)
     agent.stop()
     assert (packets_in(moved), packets_in(path)) == (3, 4)
+
+
+@pytest.mark.parametrize("redirected", [False, True])
+def test_a_truncated_file_starts_with_its_templates(lab, redirected):
+    left, right = lab.pair()
+    path = lab.folder / "flows.ipfix"
+    with open(path, "ab") as output:
+        agent = right.agent(*QUICK, "--poll-interval", "20ms", "-e",
+                            f"file:{'-' if redirected else path}", export=False, stdout=output)
+    for count in range(1, 6):
+        export_flows(left, agent, count)
+        assert totals(ipfixdump.decode(path, strict=not redirected))[0] == count
+        os.truncate(path, 0)
 
 
 def test_restarts_continue_a_file_even_after_kill_9(lab):

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "ipfix/resume.h"
+#include "transport/pipe.h"
 #include "transport/retention.h"
 #include "transport/sink.h"
 #include "util/clock.h"
@@ -178,55 +179,97 @@ static int file_open(struct sink *sink, struct error *error)
 	sink->file.regular = false;
 	if (is_standard_output(sink)) {
 		copy_string(sink->file.path, PATH_MAX, "standard output");
-		sink->fd = fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
+		sink->fd = pipe_open_standard_output(sink);
 	} else {
 		time_pattern_expand(sink->address.path, sink->time_ns, sink->file.path);
 		make_room(sink, 0);
 		if (sink_rotates(&sink->address))
 			path_make_folders(sink->file.path, FOLDER_MODE);
-		sink->fd = open(sink->file.path,
-				O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC | O_NOCTTY, FILE_MODE);
+		sink->fd = pipe_open(sink, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC | O_NOCTTY,
+				     FILE_MODE);
 	}
 	if (sink->fd < 0 || fstat(sink->fd, &status))
 		return FAIL(error, errno, "cannot open %s: %m", sink->file.path);
-	sink->file.regular = S_ISREG(status.st_mode) && !is_standard_output(sink);
+	if (is_standard_output(sink)) {
+		/* With >> it can be truncated under us like any other. Lines do not mind that. */
+		sink->file.regular = S_ISREG(status.st_mode) && sink->address.kind == TARGET_FILE &&
+				     fcntl(sink->fd, F_GETFL) & O_APPEND && status.st_nlink;
+		sink->file.size = status.st_size;
+		return SINK_OK;
+	}
+	sink->file.regular = S_ISREG(status.st_mode);
 	return sink->file.regular ? prepare_regular_file(sink, &status, error) : SINK_OK;
 }
 
-static int file_check(struct sink *sink, struct error *error UNUSED)
+static int write_to_reader(struct sink *sink, const void *octets, size_t size, struct error *error)
 {
-	char path[PATH_MAX];
+	int result = pipe_write(sink, octets, size);
+
+	if (result)
+		return FAIL(error, -result, "cannot write %s: %s", sink->file.path,
+			    result == -ECANCELED ? "its reader takes nothing" : strerror(-result));
+	return SINK_OK;
+}
+
+/* Deleted, or emptied by logrotate's copytruncate: it needs its Templates again. */
+static bool was_taken_away(const struct sink *sink)
+{
 	struct stat status;
 
-	if (sink->file.named_second == sink->time_ns / NS_PER_SECOND)
-		return SINK_OK;
+	return sink->live && fstat(sink->fd, &status) == 0 &&
+	       (!status.st_nlink || (u64)status.st_size < sink->file.size);
+}
+
+static int file_check(struct sink *sink, struct error *error)
+{
+	int result = sink->file.regular ? SINK_OK : write_to_reader(sink, NULL, 0, error);
+	char path[PATH_MAX];
+
+	if (result || sink->file.named_second == sink->time_ns / NS_PER_SECOND)
+		return result;
 	sink->file.named_second = sink->time_ns / NS_PER_SECOND;
-	/* Deleted, or emptied by logrotate's copytruncate: it needs its Templates again. */
-	if (sink->live && sink->file.regular && fstat(sink->fd, &status) == 0 &&
-	    (!status.st_nlink || (u64)status.st_size < sink->file.size))
-		return SINK_ROTATE;
-	if (!sink_rotates(&sink->address))
-		return SINK_OK;
-	time_pattern_expand(sink->address.path, sink->time_ns, path);
-	if (strcmp(path, sink->file.path) != 0)
-		return SINK_ROTATE;
+	if (sink_rotates(&sink->address)) {
+		time_pattern_expand(sink->address.path, sink->time_ns, path);
+		if (strcmp(path, sink->file.path) != 0)
+			return SINK_ROTATE;
+	}
 	make_room(sink, sink->file.size);
-	return SINK_OK;
+	return sink->file.regular && was_taken_away(sink) ? SINK_ROTATE : SINK_OK;
+}
+
+/* Where the octets went shows only afterwards: the file can be truncated at any moment. */
+static int append(struct sink *sink, const char *octets, size_t size, struct error *error)
+{
+	size_t written = 0;
+	int cause = 0;
+
+	while (written < size && !cause) {
+		ssize_t result = write(sink->fd, octets + written, size - written);
+
+		written += MAX(result, 0);
+		cause = result < 0 && errno != EINTR ? errno : 0;
+	}
+	if (written) {
+		off_t end = lseek(sink->fd, 0, SEEK_CUR);
+		bool truncated = (u64)end < sink->file.size + written;
+
+		if (!cause && !truncated) {
+			sink->file.size = end;
+			return SINK_OK;
+		}
+		if (ftruncate(sink->fd, MAX(end - (off_t)written, 0)) || truncated)
+			sink->file.inode = 0; /* the next open looks at what is there */
+	}
+	return cause ? FAIL(error, cause, "cannot write %s: %s", sink->file.path, strerror(cause)) :
+		       SINK_ROTATE;
 }
 
 static int file_write(struct sink *sink, const void *octets, size_t size, struct error *error)
 {
-	int result;
-
+	if (!sink->file.regular)
+		return write_to_reader(sink, octets, size, error);
 	make_room(sink, sink->file.size + size);
-	result = write_all(sink->fd, octets, size);
-	if (result == 0) {
-		sink->file.size += size;
-		return SINK_OK;
-	}
-	if (sink->file.regular && ftruncate(sink->fd, (off_t)sink->file.size))
-		sink->file.inode = 0; /* the next open repairs it */
-	return FAIL(error, -result, "cannot write %s: %s", sink->file.path, strerror(-result));
+	return was_taken_away(sink) ? SINK_ROTATE : append(sink, octets, size, error);
 }
 
 static void file_close(struct sink *sink)
@@ -237,6 +280,7 @@ static void file_close(struct sink *sink)
 static void file_free(struct sink *sink)
 {
 	retention_free(sink->file.retention);
+	pipe_free(sink);
 }
 
 const struct sink_operations file_sink = {
