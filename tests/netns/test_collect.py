@@ -13,7 +13,7 @@ from harness.collectors import Nfcapd, Recorder, hosts_file
 from harness.container import UNITS, Container
 from harness.messages import (BASIC, a_set, basic, drop, flow, interface_name, message, sampling,
                               template, withdrawal)
-from harness.packets import DST, HOP, RH, chain, ethernet, ipv6, udp
+from harness.packets import DST, HOP, RH, chain, ethernet, every_element, ipv6, udp
 from harness.programs import (FIRST_RELEASE, PROGRAM, RELEASE, ROOT, json_lines, read, run, select,
                               totals, wait_for)
 from netns.test_control import scrape
@@ -66,6 +66,21 @@ def test_each_exporter_and_domain_has_its_names_and_its_rate(lab):
                      (lab.folder / "text").read_text())
     second.wait_for(records=4)
     assert second.stop() == records
+
+
+def test_a_collector_that_restarts_unnoticed_gets_the_rate_with_a_new_template(lab):
+    left, right = lab.pair()
+    collect = Collect(right, "--listen", UDP)
+    right.agent("-i", "right0", "-e", UDP, "--sample", 2, "--idle-timeout", "50ms",
+                "--statistics-interval", "1h", "--template-refresh", "1h")
+    left.blast("left0", 100)
+    collect.wait_for(messages=4, records=1)  # with the Template's repetition
+    collect.stop()
+    collect = Collect(right, "--listen", UDP)
+    left.send("left0", *50 * [ethernet(packet) for packet in every_element()])
+    wait_for(collect.records)
+    assert {(record["samplingInterval"], record["interfaceName"])
+            for record in collect.stop()} == {(2, "right0")}
 
 
 def test_nfcapd_scales_each_exporters_counts(lab):

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "fields/codec.h"
+#include "ipfix/released_ids.h"
 #include "ipfix/templates.h"
 
 #define INTRODUCTION_ROOM 256 /* for a rate and two interfaces of ours, with their Templates */
@@ -249,6 +250,11 @@ static bool introduce(struct ipfix_session *session, struct session_template *te
 	if (session->head.size + session->tail.size + INTRODUCTION_ROOM > session->max_size)
 		return false;
 	template->introduced = true;
+	/* Whoever lacks this Template lacks those of options and lists too. */
+	for (struct session_template *each = session->templates.first; each; each = each->next)
+		if (each->id < FIRST_RELEASED_TEMPLATE &&
+		    each->last_message != session->message_number)
+			each->sent = false;
 	session->introduce(session->introducer_context, record);
 	return true;
 }
