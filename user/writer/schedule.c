@@ -46,15 +46,12 @@ static int announce(struct writer *writer, struct error *error)
 	return writer_send_message(writer, error);
 }
 
-static bool is_heard(const struct writer *writer)
-{
-	return !writer->sink.on_trial && writer->reachability.verdict == REACHABLE;
-}
-
 int writer_send_statistics(struct writer *writer, struct error *error)
 {
 	const struct export_settings *settings = &writer->sink.settings;
 	struct loss ignored = meter_state_ignored(writer->meter_state);
+	bool reports = !writer->has_untold || !writer_holds_back(writer);
+	u64 refused_before = writer->sink.messages_refused;
 	struct options_record record;
 	int result;
 
@@ -63,10 +60,13 @@ int writer_send_statistics(struct writer *writer, struct error *error)
 	writer->statistics_due_ns = monotonic_ns() + settings->statistics_ns;
 	options_metering_reliability(&record, settings, &ignored);
 	result = add_options(writer, &record, error);
-	options_exporting_reliability(&record, settings, getpid(), &writer->not_sent);
-	result = result ?: add_options(writer, &record, error);
+	/* A report that might arrive, and is then made again by the next process, would count twice. */
+	if (reports) {
+		options_exporting_reliability(&record, settings, getpid(), &writer->not_sent);
+		result = result ?: add_options(writer, &record, error);
+	}
 	result = result ?: writer_send_message(writer, error);
-	writer->has_told |= !result && is_heard(writer);
+	writer->has_told |= !result && reports && writer->sink.messages_refused == refused_before;
 	return result;
 }
 
@@ -140,9 +140,9 @@ int writer_send_due(struct writer *writer, struct error *error)
 	if (writer->sink.operations->datagrams)
 		result = refresh_templates(writer, now_ns, error);
 	result = result ?: announce(writer, error);
-	if (writer->news_due && writer->has_untold && is_heard(writer))
+	if (writer->news_due && writer->has_untold && !writer_holds_back(writer))
 		writer->statistics_due_ns = 0;
-	writer->news_due &= !is_heard(writer);
+	writer->news_due = writer_holds_back(writer);
 	if (!result && now_ns >= writer->statistics_due_ns)
 		result = writer_send_statistics(writer, error);
 	return result;

@@ -20,7 +20,7 @@ struct writer {
 
 	struct loss not_sent; /* the target keeps these two current */
 	bool has_untold;
-	bool news_due; /* a new session is told of that at once */
+	bool news_due; /* a collector that is new or back is told of that at once */
 	bool has_told; /* `not_sent` has gone out. The target clears this */
 
 	/* For the next records. Spooled ones bring their own names. */
