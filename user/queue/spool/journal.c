@@ -158,7 +158,8 @@ static int append_to_new_segment(struct journal *journal, const struct block *bl
 
 	stop_writing(journal);
 	path_make_folders(journal->folder, FOLDER_MODE);
-	mkdir(journal->folder, FOLDER_MODE);
+	if (mkdir(journal->folder, FOLDER_MODE) && errno != EEXIST)
+		return -errno;
 	journal->write_fd = open_segment(journal, segment.number, O_RDWR | O_CREAT | O_EXCL);
 	if (journal->write_fd < 0)
 		return -errno;
