@@ -314,6 +314,8 @@ static bool await_turn(struct target *target)
 	for (;;) {
 		while (target->reconfigured)
 			apply_settings(target);
+		if (!target->writer.open && sink_is_interrupted(&target->writer.sink))
+			return false;
 		if (target->writer.open || monotonic_ns() >= target->next_attempt_ns)
 			return true;
 		/* Even the last attempt keeps to the interval of RFC 7011, section 10.4.4. */
