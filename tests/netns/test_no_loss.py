@@ -1,6 +1,6 @@
 """Whatever goes wrong, each target gets every packet, or is told how many it did not get.
 
-LOSS_SEED chooses other troubles, and LOSS_SECONDS goes on for longer.
+IPFIXMETER_SEED chooses other troubles, and IPFIXMETER_SECONDS goes on for longer.
 """
 import collections
 import contextlib
@@ -21,8 +21,8 @@ from harness.packets import SMALL_FRAME
 from harness.programs import run, wait_for
 from harness.store import Store
 
-SEED = int(os.environ.get("LOSS_SEED", 7011))
-SECONDS = int(os.environ.get("LOSS_SECONDS", 0))
+SEED = int(os.environ.get("IPFIXMETER_SEED", 7011))
+SECONDS = int(os.environ.get("IPFIXMETER_SECONDS", 0))
 FIRST_SOURCE, LONG_FLOWS, FLOWS_PER_SECOND = 10 << 24, 20, 1000
 MESSAGE, BATCH = 260, 512  # records, at most
 PORTS = {"tcp": 5001, "tls": 5002, "udp": 5003, "collect": 5004}
@@ -277,7 +277,7 @@ def suffer(lab, spool_troubles, agent_troubles):
 
 
 def allowed_doubles(world, name):
-    """As docs/spool.md lists them."""
+    """As docs/delivery.md lists them."""
     happened = world.happened
     exits = happened["restart"] + happened["fail_to_restart"] + happened["reload"]
     messages = happened["kill"] + happened["read_only"] + {

@@ -160,12 +160,12 @@ const struct setting setting_table[] = {
 	  .commands = EXPORTING, .help = "How often to repeat Templates over UDP." },
 	{ "udp-rate", NUMBER(export.udp_rate, 1, 1000000, NULL), .commands = EXPORTING,
 	  .help = "Most messages a second to each UDP collector. Without it: 2500, and 10000 "
-		  "while the queue is more than half full." },
+		  "while more than half of queue-size piles up." },
 	{ "udp-sequence", CHOICE(export.udp_sequence, "all|flows", "all"), .commands = EXPORTING,
 	  .help = "Which records the Sequence Number counts over UDP. RFC 7011 counts all; "
 		  "nfcapd takes each options record for a loss unless this is flows." },
 	{ "queue-size", NUMBER(export.queue_size, 1, 1U << 28, NULL), .commands = EXPORTING,
-	  .help = "Records that may wait for each target. Without it: as many as max-flows, "
+	  .help = "Records that may wait in memory for each target. Without it: as many as max-flows, "
 		  "and at least 262144." },
 	{ "reconnect-interval", DURATION(export.reconnect_ns, 100, DAY_NS, "60s"),
 	  .commands = EXPORTING,

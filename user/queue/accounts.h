@@ -1,6 +1,6 @@
 /*
  * How many records the process holds, and has lost. The numbers lie in a mapped file beside the
- * control socket, so the next process can tell what a kill has cost. docs/spool.md has the format.
+ * control socket, so the next process can tell what a kill has cost. docs/delivery.md has the format.
  */
 #pragma once
 
