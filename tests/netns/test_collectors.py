@@ -218,7 +218,7 @@ def nfcapd_gets_100000_flows(namespace):
 def test_a_large_read_reaches_nfcapd_whole(lab):
     namespace = lab.namespace()
     with nfcapd_gets_100000_flows(namespace):
-        export(namespace, [], many_flows(100_000), RELEASE)
+        export(namespace, ["--udp-sequence", "flows"], many_flows(100_000), RELEASE)
 
 
 def test_100000_flows_that_expire_at_once_reach_nfcapd_whole(lab):
