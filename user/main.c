@@ -95,6 +95,8 @@ static int dispatch(const struct command_entry *entry, char **arguments)
 	CLEANUP(settings_free) struct settings settings = { 0 };
 	struct error error;
 
+	if (entry->command & (COMMAND_RUN | COMMAND_COLLECT))
+		log_in_background();
 	if (settings_load(&invocation, &settings, &error)) {
 		log_error("%s", error.text);
 		if (entry->command == COMMAND_RUN)

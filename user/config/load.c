@@ -9,7 +9,6 @@
 #include "config/file.h"
 #include "config/listen.h"
 #include "config/setting_table.h"
-#include "util/log.h"
 
 #define COLLECTOR_CONFIG_PATH "/etc/ipfixmeter/collect.conf"
 #define FIRST_LONG_OPTION 256
@@ -272,8 +271,6 @@ static int check_complete(const struct invocation *invocation, const struct sett
 int settings_load(const struct invocation *invocation, struct settings *settings,
 		  struct error *error)
 {
-	if (invocation->command & (COMMAND_RUN | COMMAND_COLLECT))
-		log_in_background();
 	if (load(invocation, settings, error))
 		return -EINVAL;
 	settings->command = invocation->command;

@@ -25,7 +25,7 @@ static const char *fate_of_records(const struct writer *writer)
 			      "records wait until it is back";
 }
 
-/* Logging can block, so the state changes under the lock and is logged outside it. */
+/* Logging can wait, so the state changes under the lock and is logged outside it. */
 static void set_state(struct target *target, enum target_state state, const struct error *problem)
 {
 	enum target_state before;
