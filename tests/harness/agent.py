@@ -2,6 +2,7 @@
 import contextlib
 import json
 import signal
+from pathlib import Path
 
 from harness.programs import PATIENCE, PROGRAM, json_lines, run, wait_for
 
@@ -54,6 +55,8 @@ class Agent:
     def paused(self):
         """The programs count on, but the daemon neither polls nor reads events."""
         self.process.send_signal(signal.SIGSTOP)
+        stat = Path(f"/proc/{self.process.pid}/stat")
+        wait_for(lambda: stat.read_text().rpartition(")")[2].split()[0] == "T")
         yield
         self.process.send_signal(signal.SIGCONT)
 
