@@ -8,7 +8,7 @@ import struct
 import threading
 import time
 
-from harness.collectors import IPFIX_PORT, sets_of
+from harness.collectors import IPFIX_PORT, SO_RCVBUFFORCE, sets_of
 from harness.programs import run
 
 PACKETS, SOURCE, PROCESS, START, END, NOT_SENT_FLOWS, NOT_SENT_PACKETS = 2, 8, 144, 152, 153, 166, 167
@@ -42,7 +42,7 @@ class Fickle:
         self.socket = namespace.socket()
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         if buffer:
-            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, buffer)
+            self.socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, buffer)
         self.socket.bind(("127.0.0.1", port))
         self.socket.listen()
         self.socket.settimeout(TICK)

@@ -1,6 +1,7 @@
 """What is lost reaches the collector in elements 166 to 168, whichever process lost it."""
 import shutil
 import struct
+import time
 import zlib
 
 import pytest
@@ -54,6 +55,43 @@ def test_the_next_agent_tells_what_the_queue_held_and_dropped(site, end):
     assert site.deliver(spool="none").told == (1000, 2000)
     assert site.deliver(spool="none").told == (0, 0)
     assert not site.accounts.exists()
+
+
+def test_a_report_to_a_stuck_collector_is_made_again(site):
+    site.start(TCP, spool_size="64KiB", queue_size=300)
+    site.send_twice(3000)
+    stuck = Fickle(site.right, rate=0, buffer=4096)
+    site.agent.wait_for_log("working again")
+    site.agent.stop()
+    stuck.close()
+    tally = site.deliver()
+    assert 0 < tally.total < 6000 and tally.told == (3000 - tally.total // 2, 6000 - tally.total)
+
+
+def test_the_totals_go_on_when_a_target_is_set_again(site):
+    site.start(TCP, spool="none", queue_size=300)
+    site.send_twice(1000)
+    collector = Fickle(site.right)
+    site.wait_for(records_sent=300)
+    site.reload(spool="none")
+    site.agent.wait_for_log("700 records with 1400 packets were not sent")
+    site.reload(TCP, spool="none")
+    site.wait_for(up=1, records_lost_earlier=0)
+    site.agent.stop()
+    assert len(collector.streams) == 2 and collector.tally().told == (700, 1400)
+
+
+def test_a_kill_tells_of_records_that_a_silent_host_never_acknowledged(site):
+    collector = Fickle(site.right)
+    site.start(TCP, spool="none")
+    site.wait_for(up=1)
+    site.right.run("nft", "add table ip t; add chain ip t in { type filter hook input priority 0; }; "
+                   "add rule ip t in tcp dport 4739 drop")
+    time.sleep(0.2)  # so that the next message is the first after a pause
+    site.send_twice(100)
+    site.agent.kill()
+    site.start(TCP, spool="none")
+    assert site.target()["records_lost_earlier"] == 100 and not collector.tally().total
 
 
 def test_the_spool_carries_the_count_over_a_reboot(site):

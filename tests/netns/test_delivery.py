@@ -7,7 +7,7 @@ import pytest
 
 from harness.collect import Collect
 from harness.fickle import Fickle, Tally, certificate
-from harness.programs import PROGRAM, totals, wait_for
+from harness.programs import PROGRAM, RELEASE, totals, wait_for
 from harness.site import TCP, Site
 
 TLS = "tls://127.0.0.1:4739"
@@ -60,7 +60,44 @@ def test_the_trial_grows_to_outlast_a_peer_that_resets_late(site):
     wait_for(lambda: "but does not keep it" in (site.target()["problem"] or ""))
     collector.life = None
     assert_all_once(site, collector)
-    assert sent_again(site)
+    assert sent_again(site) and "as a proxy without a backend does" in site.agent.log
+
+
+def test_a_young_connection_that_is_reset_has_delivered_nothing(site):
+    """Too few records to shut the window, so that only the reset shows them as unread."""
+    collector = Fickle(site.right, rate=0)
+    site.start(TCP)
+    site.send(100)
+    site.wait_for(records_sent=100)
+    collector.cut()
+    wait_for(lambda: collector.streams[0].ended)
+    collector.rate = None
+    wait_for(lambda: collector.tally().total == 100)
+    site.wait_for(records_queued=0, records_spooled=0)
+    assert_all_once(site, collector)
+
+
+def test_a_peer_that_neither_reads_nor_closes_leaves_the_spool_whole(site):
+    collector = Fickle(site.right, rate=0)
+    site.start(TCP)
+    site.send(100)
+    site.agent.stop()
+    assert "100 records stay in the spool" in site.agent.log and len(collector.streams) == 1
+
+
+def test_a_reload_returns_to_the_spool_of_a_stuck_target(site, lab):
+    collector = Fickle(site.right, rate=0)
+    site.start(TCP)
+    site.wait_for(up=1)
+    site.send(20_000)
+    wait_for(lambda: site.target()["problem"] and site.target()["records_spooled"])
+    site.reload(TCP, spool=lab.folder / "other")
+    site.wait_for(records_spooled=0)
+    site.reload(TCP)
+    assert site.agent.status()["spool"] == str(site.spool)
+    collector.rate = None
+    wait_for(lambda: collector.tally().total == 20_000)
+    assert collector.tally().doubled <= MESSAGE
 
 
 def test_what_a_hung_collector_has_not_read_is_sent_again(site):
@@ -84,6 +121,19 @@ def test_a_collector_that_closes_in_order_gets_nothing_twice(site):
         wait_for(lambda: collector.tally().total == site.flows)
         collector.cut()
     assert_all_once(site, collector)
+
+
+def test_a_large_buffer_that_is_never_read_loses_nothing(site):
+    collector = Fickle(site.right, rate=0, buffer=6 << 20)
+    site.start(TCP, program=RELEASE)
+    site.wait_for(up=1)
+    site.send(100_000, rate=100_000)
+    wait_for(lambda: int(site.right.run("ss", "-Htn", "sport = :4739").stdout.split()[1]) > 90_000 * 60)
+    collector.cut()
+    wait_for(lambda: collector.streams[0].ended)
+    collector.rate = None
+    wait_for(lambda: len(collector.streams) == 2 and site.target()["up"] and not waiting(site))
+    assert collector.tally().total == 100_000
 
 
 def test_a_slow_collector_gets_all_from_the_spool_across_a_restart(site):

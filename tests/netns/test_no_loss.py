@@ -66,7 +66,6 @@ class World:
         self.streams = {"tcp": Fickle(self.right, PORTS["tcp"], buffer=8192),
                         "tls": Fickle(self.right, PORTS["tls"], key, buffer=8192)}
         self.recorder = Recorder(self.right, port=PORTS["udp"])
-        self.recorder.socket.setsockopt(socket.SOL_SOCKET, 33, 64 << 20)  # SO_RCVBUFFORCE
         self.targets = {"tcp": f"tcp://127.0.0.1:{PORTS['tcp']}",
                         "tls": f"tls://127.0.0.1:{PORTS['tls']}?tls-ca={key}",
                         "udp": f"udp://127.0.0.1:{PORTS['udp']}",

@@ -16,13 +16,13 @@ struct line {
 	struct spool *spool;
 	struct accounts *accounts;
 	struct export_queue *queue;
-	_Atomic u64 confirmed;
+	struct stream_marks marks;
 	u64 made;
 };
 
 static void start_export_queue(struct line *line)
 {
-	struct export_queue_owner owner = { "test", "test", line->accounts, &line->confirmed };
+	struct export_queue_owner owner = { "test", "test", line->accounts, &line->marks };
 
 	line->queue = export_queue_new(&owner, RECORD_TRAFFIC);
 	export_queue_set_spool(line->queue, line->spool, "test");
@@ -111,7 +111,7 @@ TEST(positions_hold_across_the_queue_the_spool_and_damage)
 	assert_true(largest > BATCH_SIZE);
 	lost = export_queue_status(line.queue).lost;
 	assert_int_equal(lost.packets, BATCH_SIZE * (500 + 599) / 2);
-	export_queue_set_told(line.queue, &lost);
+	export_queue_set_told(line.queue, &lost, 0);
 	export_queue_free(line.queue);
 	spool_close(line.spool);
 	accounts_close(line.accounts);

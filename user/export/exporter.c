@@ -23,6 +23,7 @@ struct exporter {
 	struct accounts *accounts;
 	struct meter_account *account;
 	struct spool *spool; /* may be NULL */
+	struct spool *former_spool; /* while a target has it, for a reload that returns to it */
 	u64 orphans_logged, evictions_logged;
 	struct target_list current;
 	struct target_list retired; /* taken out by a reload, and still sending */
@@ -110,6 +111,14 @@ static void retire_current(struct exporter *exporter)
 	}
 }
 
+static void close_former_spool(struct exporter *exporter, bool even_if_used)
+{
+	if (!exporter->former_spool || (!even_if_used && spool_is_used(exporter->former_spool)))
+		return;
+	spool_close(exporter->former_spool);
+	exporter->former_spool = NULL;
+}
+
 static void set_spool(struct exporter *exporter, const char *path, u64 capacity)
 {
 	struct spool *before = exporter->spool;
@@ -117,13 +126,17 @@ static void set_spool(struct exporter *exporter, const char *path, u64 capacity)
 
 	if (!before || !spool_is_at(before, path)) {
 		exporter->spool = NULL;
-		if (*path && spool_open(&exporter->spool, path, &error))
+		if (exporter->former_spool && spool_is_at(exporter->former_spool, path)) {
+			exporter->spool = exporter->former_spool;
+			exporter->former_spool = NULL;
+		} else if (*path && spool_open(&exporter->spool, path, &error)) {
 			log_error("%s; going on without a spool until a reload", error.text);
+		}
 		if (before && spool_status(before).octets)
 			log_warning("%s keeps its records until it is the spool again",
 				    spool_status(before).path);
-		if (before)
-			spool_close(before);
+		close_former_spool(exporter, before);
+		exporter->former_spool = before ?: exporter->former_spool;
 	}
 	if (exporter->spool)
 		spool_set_capacity(exporter->spool, capacity);
@@ -218,7 +231,7 @@ struct loss exporter_filtered(const struct exporter *exporter)
 }
 
 /* Frees the targets that have ended. Returns false if any was down or lost records. */
-static bool reap(struct target_list *list)
+static bool reap(struct target_list *list, bool last_chance)
 {
 	bool sound = true;
 
@@ -228,7 +241,9 @@ static bool reap(struct target_list *list)
 		bool ended = target_has_ended(target);
 		struct target_status status = target_status(target);
 
-		if (!subscription->abandoned && (ended || target_is_overdue(target))) {
+		if (!subscription->abandoned &&
+		    (ended || last_chance ||
+		     (target_is_overdue(target) && target_give_up(target)))) {
 			subscription->abandoned = true;
 			sound &= !target_abandon(target) &&
 				 (status.state != TARGET_DOWN || status.messages_refused);
@@ -263,7 +278,8 @@ static void log_orphans(struct exporter *exporter)
 void exporter_flush(struct exporter *exporter)
 {
 	submit_all(exporter);
-	reap(&exporter->retired);
+	reap(&exporter->retired, false);
+	close_former_spool(exporter, false);
 	log_orphans(exporter);
 }
 
@@ -350,7 +366,8 @@ bool exporter_finish(struct exporter *exporter)
 	filter_free(&exporter->filter);
 	for (size_t i = 0; i < exporter->retired.count; i++)
 		target_wait(exporter->retired.subscriptions[i].target);
-	sound = reap(&exporter->retired);
+	sound = reap(&exporter->retired, true);
+	close_former_spool(exporter, true);
 	if (exporter->spool)
 		spool_close(exporter->spool);
 	/* A thread that is stuck still uses the meter's state. The process is about to end. */

@@ -36,7 +36,7 @@ struct target *target_start(const struct target_spec *spec, struct meter_state *
 {
 	struct target *target = allocate(1, sizeof(*target));
 	struct export_queue_owner owner = { spec->label, spec->key, accounts,
-					    &target->writer.sink.delivery.confirmed };
+					    &target->writer.sink.delivery.marks };
 
 	writer_init(&target->writer, spec, meter_state, live);
 	for (enum record_type type = 0; type < RECORD_TYPES; type++) {
@@ -176,8 +176,6 @@ void target_set_deadline(struct target *target)
 
 void target_finish(struct target *target)
 {
-	for (enum record_type type = 0; type < RECORD_TYPES; type++)
-		export_queue_finish(target->queues[type]);
 	pthread_mutex_lock(&target->lock);
 	target->finishing = true;
 	target->finished_ns = monotonic_ns();
@@ -212,6 +210,14 @@ void target_wait(struct target *target)
 	while (!target->ended && !target_is_overdue(target))
 		thread_wait_until(&target->progress, &target->lock, end_due_ns(target));
 	pthread_mutex_unlock(&target->lock);
+}
+
+bool target_give_up(struct target *target)
+{
+	for (enum record_type type = 0; type < RECORD_TYPES; type++)
+		if (!export_queue_close_soon(target->queues[type]))
+			return false;
+	return true;
 }
 
 u64 target_abandon(struct target *target)

@@ -62,6 +62,9 @@ bool target_has_ended(struct target *target);
 bool target_is_overdue(const struct target *target);
 void target_wait(struct target *target);
 
+/* Has its queues closed, without waiting for a disk. Returns true once they are. */
+bool target_give_up(struct target *target);
+
 /* Spools what a finished target has left, even if it is stuck. Logs and returns what it lost. */
 u64 target_abandon(struct target *target);
 

@@ -19,7 +19,7 @@ static bool connects(const struct target *target)
 
 static const char *fate_of_records(const struct writer *writer)
 {
-	if (writer->has_spool)
+	if (writer->sink.has_spool)
 		return "records wait in the spool until it is back";
 	return writer->open ? "records are still sent, and may be lost" :
 			      "records wait until it is back";
@@ -87,6 +87,8 @@ static int work(struct target *target, struct send_window *waiting, bool last)
 		writer->sink.time_ns = atomic_load(&writer->meter_state->time_ns);
 	result = writer->open ? 0 : open_writer(target, &error);
 	result = result ?: writer_check(writer, &error);
+	if (!result && was_on_trial && !writer->sink.on_trial)
+		note_success(target);
 	result = result ?: writer_send_due(writer, &error);
 	if (!result && waiting)
 		result = writer_send(writer, waiting, &error);
@@ -98,7 +100,7 @@ static int work(struct target *target, struct send_window *waiting, bool last)
 	if (result < 0)
 		set_state(target, TARGET_DOWN, &error);
 	/* A full disk still opens: an outage is over only when something gets through. */
-	else if (target->status.state != TARGET_DOWN || result > 0 || was_on_trial ||
+	else if (target->status.state != TARGET_DOWN || result > 0 ||
 		 writer->messages > messages_before)
 		note_success(target);
 	return result;
@@ -130,46 +132,30 @@ static void note_not_sent(struct target *target, struct loss lost[RECORD_TYPES])
 	}
 }
 
-static void set_told(struct target *target, const struct loss told[RECORD_TYPES])
-{
-	for (enum record_type type = 0; type < RECORD_TYPES; type++)
-		export_queue_set_told(target->queues[type], &told[type]);
-}
-
 /* Lines and rows have no way to tell, so for them the log is enough. */
 static void note_told(struct target *target, const struct loss lost[RECORD_TYPES])
 {
 	struct writer *writer = &target->writer;
 
-	if (writer->has_untold && (writer->has_told || !writer->session)) {
-		set_told(target, lost);
-		memcpy(target->telling.lost, lost, sizeof(target->telling.lost));
-		target->telling.mark = writer->sink.delivery.written;
-	}
+	if (writer->has_untold && (writer->has_told || !writer->session))
+		for (enum record_type type = 0; type < RECORD_TYPES; type++)
+			export_queue_set_told(target->queues[type], &lost[type],
+					      writer->sink.delivery.written);
 	writer->has_told = false;
 }
 
-/* Acts on what a stream has confirmed, and on its end. Only while no window is out. */
+/* Acts on a connection's end, and bounds what is held for one. Only while no window is out. */
 static void settle_delivery(struct target *target)
 {
 	struct delivery *delivery = &target->writer.sink.delivery;
-	size_t again = 0;
 
-	if (target->telling.mark <= delivery->confirmed)
-		target->told = target->telling;
-	if (!delivery->ended) {
-		for (enum record_type type = 0; delivery->written && type < RECORD_TYPES; type++)
-			delivery_confirm_early(delivery, export_queue_excess(target->queues[type]));
-		return;
+	for (enum record_type type = 0; type < RECORD_TYPES; type++) {
+		if (delivery->ended)
+			export_queue_take_back(target->queues[type]);
+		else if (delivery->written)
+			delivery_release_early(delivery, export_queue_excess(target->queues[type]));
 	}
 	delivery->ended = false;
-	target->telling = target->told;
-	set_told(target, target->told.lost);
-	for (enum record_type type = 0; type < RECORD_TYPES; type++)
-		again += export_queue_take_back(target->queues[type]);
-	if (again && target->live)
-		log_info("%s: %zu records may not have arrived, and wait again", target->name,
-			 again);
 }
 
 static void close_writer(struct target *target)
@@ -264,7 +250,7 @@ static void open_export_queue(struct target *target)
 	for (enum record_type type = 0; type < RECORD_TYPES; type++)
 		while (!export_queue_open(target->queues[type]))
 			nanosleep(&pause, NULL);
-	target->writer.has_spool = both_types(target).has_spool;
+	target->writer.sink.has_spool = both_types(target).has_spool;
 }
 
 static void apply_settings(struct target *target)
@@ -298,8 +284,9 @@ static u64 idle_wait_ns(const struct sink *sink)
 
 	if (sink->on_trial)
 		return TRIAL_POLL_NS;
-	return MIN(shortest, sink->delivery.confirmed < sink->delivery.written ? DELIVERY_CHECK_NS :
-										 IDLE_WAKEUP_NS);
+	return MIN(shortest, sink->delivery.marks.confirmed < sink->delivery.written ?
+				     DELIVERY_CHECK_NS :
+				     IDLE_WAKEUP_NS);
 }
 
 /* Waits until the next step is due. Returns false if there will be none. */

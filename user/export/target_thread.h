@@ -21,10 +21,6 @@ struct target {
 	struct writer writer;
 	u64 next_attempt_ns;
 	u64 fewest_spooled; /* since it came up */
-	struct loss_report {
-		struct loss lost[RECORD_TYPES];
-		u64 mark;
-	} telling, told; /* the last one written, and the last one confirmed */
 
 	pthread_mutex_t lock; /* guards the rest */
 	pthread_cond_t work, progress;

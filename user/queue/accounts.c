@@ -58,6 +58,12 @@ static bool is_our_heading(const struct heading *heading)
 	return memcmp(heading, &our_heading, offsetof(struct heading, crc)) == 0;
 }
 
+static bool is_blank(const struct account *account)
+{
+	return loss_is_none(&account->lost) && loss_is_none(&account->spooled) &&
+	       !account->unconfirmed;
+}
+
 static bool is_sound(const struct page *page)
 {
 	u64 sums = page->meter.cached.flows | page->meter.batched[RECORD_TRAFFIC].flows |
@@ -67,6 +73,20 @@ static bool is_sound(const struct page *page)
 		sums |= each->gathered.flows | each->queued.flows | each->spooled.flows |
 			each->lost.flows | each->told.flows | each->unconfirmed;
 	return is_our_heading(&page->heading) && sums < MOST_RECORDS;
+}
+
+/* The next process has totals of its own. */
+static void carry_over(struct page *page)
+{
+	for (struct account *each = page->accounts; each < page->accounts + ACCOUNTS; each++) {
+		struct account left = { each->key, each->journal, .spooled = each->spooled,
+					.lost = each->lost, .unconfirmed = each->unconfirmed };
+
+		loss_deduct(&left.lost, &each->told);
+		loss_add_now(&left.lost, each->gathered);
+		loss_add_now(&left.lost, each->queued);
+		*each = is_blank(&left) ? (struct account){ 0 } : left;
+	}
 }
 
 /* Its blocks are allocated first, so that a full disk cannot fail a store. */
@@ -95,6 +115,7 @@ static int map_file(struct accounts *accounts)
 				    accounts->path.data);
 		*page = (struct page){ our_heading };
 	}
+	carry_over(page);
 	accounts->page = page;
 	accounts->fd = TAKE_FD(fd);
 	return 0;
@@ -131,6 +152,7 @@ void accounts_close(struct accounts *accounts)
 	if (accounts->fd < 0) {
 		free(accounts->page);
 	} else {
+		carry_over(accounts->page);
 		if (is_empty(accounts->page))
 			unlink(accounts->path.data);
 		munmap(accounts->page, sizeof(*accounts->page));
@@ -189,9 +211,8 @@ void accounts_give_back(struct accounts *accounts, struct account *account)
 {
 	size_t place = 0;
 
-	account_carry_over(account);
 	pthread_mutex_lock(&accounts->lock);
-	if (loss_is_none(&account->lost) && loss_is_none(&account->spooled))
+	if (is_blank(account))
 		*account = (struct account){ 0 };
 	while (place < ACCOUNTS && account != &accounts->page->accounts[place])
 		place++;
@@ -200,18 +221,6 @@ void accounts_give_back(struct accounts *accounts, struct account *account)
 	else
 		free(account);
 	pthread_mutex_unlock(&accounts->lock);
-}
-
-struct loss account_carry_over(struct account *account)
-{
-	struct account left = { account->key, account->journal, .spooled = account->spooled,
-				.lost = account->lost };
-
-	loss_deduct(&left.lost, &account->told);
-	loss_add_now(&left.lost, account->gathered);
-	loss_add_now(&left.lost, account->queued);
-	*account = left;
-	return left.lost;
 }
 
 static u32 crc_of(const struct account *account)

@@ -9,7 +9,7 @@
 /* Of one target's records of one type. */
 struct account {
 	u32 key; /* zero if it is free */
-	u32 journal; /* tells the one that `spooled` is about; zero if that sum is not known */
+	u32 journal; /* tells the one that `spooled` is about */
 	struct loss gathered; /* by the target's own filter, for a batch */
 	struct loss queued; /* in memory, and not yet written */
 	struct loss spooled;
@@ -32,14 +32,14 @@ void accounts_close(struct accounts *accounts);
 
 struct meter_account *accounts_of_meter(struct accounts *accounts);
 
-/* Returns the account that an earlier target of this key left, or else an empty one. */
+/*
+ * Returns the account that an earlier target of this key left, or else an empty one. Of an earlier
+ * process, it has in `lost` what that held in memory or had not told.
+ */
 struct account *accounts_take(struct accounts *accounts, const char *key, enum record_type type);
 void accounts_give_back(struct accounts *accounts, struct account *account);
 
 u32 account_key_of(const char *text);
-
-/* Its owner has ended. Leaves in `lost` what was in memory or not told, and returns that. */
-struct loss account_carry_over(struct account *account);
 
 /* An account outlives a reboot in a file beside its journal. Both return false if they fail. */
 bool account_save(const struct account *account, const char *journal_folder);

@@ -9,7 +9,7 @@
 #include "util/thread.h"
 
 #define POSITIONS_PER_TYPE BIT(60)
-#define MOST_UNCONFIRMED 65536 /* records: about what a large socket buffer holds */
+#define MOST_HELD 65536 /* written records, unless the collector's buffer may hold more */
 #define BURSTS_PER_FLUSH 4 /* the cache, both generations, and lookups that wait */
 
 struct export_queue *export_queue_new(const struct export_queue_owner *owner, enum record_type type)
@@ -22,7 +22,8 @@ struct export_queue *export_queue_new(const struct export_queue_owner *owner, en
 		.name = duplicate(owner->name),
 		.type = type,
 		.accounts = owner->accounts,
-		.confirmed = owner->confirmed,
+		.marks = owner->marks,
+		.told_for_good = account->told,
 		.account = account,
 		.position = type * POSITIONS_PER_TYPE,
 		.moving = PTHREAD_MUTEX_INITIALIZER,
@@ -34,8 +35,10 @@ struct export_queue *export_queue_new(const struct export_queue_owner *owner, en
 			"%s: %llu records were on their way when the last process died; they are "
 			"lost if the collector did not read them",
 			queue->name, account->unconfirmed);
-	left = account_carry_over(account);
-	account->lost = (struct loss){ 0 };
+	account->unconfirmed = 0;
+	left = account->lost;
+	loss_deduct(&left, &account->told);
+	account->lost = account->told;
 	export_queue_add_lost_earlier(queue, &left);
 	return queue;
 }
@@ -60,6 +63,7 @@ void export_queue_set_spool(struct export_queue *queue, struct spool *spool, con
 		spool_leave(queue->next_slot, false);
 	queue->next_slot = spool ? spool_enter(spool, key, queue->type) : NULL;
 	queue->slot_changes = true;
+	spooler_rouse(queue);
 	pthread_mutex_unlock(&queue->lock);
 	if (!queue->has_spooler)
 		thread_start(&queue->spooler, run_spooler, queue);
@@ -81,22 +85,35 @@ static size_t limit_of(struct export_queue *queue, struct queue_bounds bounds)
 
 static void release_confirmed(struct export_queue *queue)
 {
+	u64 released = queue->marks->released;
 	const struct queued_batch *oldest;
 
-	while ((oldest = queue->unconfirmed.head) && oldest->mark <= *queue->confirmed) {
+	while ((oldest = queue->unconfirmed.head) && oldest->mark <= queue->marks->confirmed) {
 		size_t count = oldest->slice.end - oldest->slice.start;
+		u64 again = MIN(count, queue->counted_early);
 
-		queue->sent += count;
+		queue->counted_early -= again;
+		queue->sent += count - again;
+		if (oldest->mark > released)
+			memory_queue_push(&queue->unreleased, oldest->slice, SIZE_MAX,
+					  oldest->mark);
 		memory_queue_consume(&queue->unconfirmed, count);
 	}
+	while ((oldest = queue->unreleased.head) && oldest->mark <= released)
+		memory_queue_consume(&queue->unreleased, oldest->slice.end - oldest->slice.start);
+	if (queue->told_mark <= released)
+		queue->told_for_good = queue->account->told;
 	queue->account->unconfirmed = queue->unconfirmed.records;
 }
 
-static size_t take_back(struct export_queue *queue)
+static size_t requeue(struct export_queue *queue)
 {
 	size_t count;
 
 	release_confirmed(queue);
+	queue->account->told = queue->told_for_good;
+	queue->counted_early += queue->unreleased.records;
+	memory_queue_prepend(&queue->unconfirmed, &queue->unreleased);
 	count = queue->unconfirmed.records;
 	for (struct queued_batch *each = queue->unconfirmed.head; each; each = each->next) {
 		struct loss sum = loss_of_slice(each->slice);
@@ -158,11 +175,13 @@ void export_queue_add_lost_earlier(struct export_queue *queue, const struct loss
 		    loss->flows, queue->type == RECORD_DROP ? "drop " : "", loss->packets);
 }
 
-void export_queue_set_told(struct export_queue *queue, const struct loss *told)
+void export_queue_set_told(struct export_queue *queue, const struct loss *told, u64 mark)
 {
 	pthread_mutex_lock(&queue->lock);
+	release_confirmed(queue);
 	if (!queue->closed)
 		queue->account->told = *told;
+	queue->told_mark = mark;
 	pthread_mutex_unlock(&queue->lock);
 }
 
@@ -288,30 +307,41 @@ void export_queue_consume(struct export_queue *queue, const struct send_window *
 
 u64 export_queue_excess(struct export_queue *queue)
 {
+	const struct memory_queue *lists[] = { &queue->unreleased, &queue->unconfirmed };
 	u64 mark = 0;
 	size_t left;
 
 	pthread_mutex_lock(&queue->lock);
-	left = queue->unconfirmed.records;
-	for (const struct queued_batch *each = queue->unconfirmed.head; left > MOST_UNCONFIRMED;
-	     each = each->next) {
-		left -= each->slice.end - each->slice.start;
-		mark = each->mark;
+	left = queue->unreleased.records + queue->unconfirmed.records;
+	for (size_t i = 0; i < ARRAY_SIZE(lists); i++) {
+		for (const struct queued_batch *each = lists[i]->head; each && left > MOST_HELD;
+		     each = each->next) {
+			left -= each->slice.end - each->slice.start;
+			mark = each->mark;
+		}
 	}
 	pthread_mutex_unlock(&queue->lock);
 	return mark;
 }
 
-size_t export_queue_take_back(struct export_queue *queue)
+/* Called with `moving` held. */
+static void take_back(struct export_queue *queue)
 {
 	size_t count;
 
-	pthread_mutex_lock(&queue->moving);
 	pthread_mutex_lock(&queue->lock);
-	count = take_back(queue);
+	count = requeue(queue);
 	pthread_mutex_unlock(&queue->lock);
+	if (count)
+		log_info("%s: %zu records may not have arrived, and wait again", queue->name,
+			 count);
+}
+
+void export_queue_take_back(struct export_queue *queue)
+{
+	pthread_mutex_lock(&queue->moving);
+	take_back(queue);
 	pthread_mutex_unlock(&queue->moving);
-	return count;
 }
 
 void export_queue_set_down(struct export_queue *queue, bool down)
@@ -328,22 +358,12 @@ void export_queue_set_busy(struct export_queue *queue, bool busy)
 	pthread_mutex_unlock(&queue->lock);
 }
 
-void export_queue_finish(struct export_queue *queue)
-{
-	pthread_mutex_lock(&queue->lock);
-	queue->finishing = true;
-	spooler_rouse(queue);
-	pthread_mutex_unlock(&queue->lock);
-}
-
 void export_queue_close(struct export_queue *queue)
 {
 	pthread_mutex_lock(&queue->moving);
 	spooler_claim_journal(queue);
-	pthread_mutex_lock(&queue->lock);
 	queue->peeked = 0;
 	take_back(queue);
-	pthread_mutex_unlock(&queue->lock);
 	spooler_take_all(queue);
 
 	pthread_mutex_lock(&queue->lock);
@@ -353,4 +373,21 @@ void export_queue_close(struct export_queue *queue)
 	pthread_mutex_unlock(&queue->lock);
 	spooler_leave(queue, true);
 	pthread_mutex_unlock(&queue->moving);
+	pthread_mutex_lock(&queue->lock);
+	queue->has_left = true;
+	pthread_mutex_unlock(&queue->lock);
+}
+
+bool export_queue_close_soon(struct export_queue *queue)
+{
+	bool done;
+
+	if (!queue->has_spooler)
+		export_queue_close(queue);
+	pthread_mutex_lock(&queue->lock);
+	queue->closing = true;
+	done = queue->has_left;
+	pthread_cond_signal(&queue->changed);
+	pthread_mutex_unlock(&queue->lock);
+	return done;
 }

@@ -31,7 +31,7 @@ struct export_queue_status {
 struct export_queue_owner {
 	const char *name, *key;
 	struct accounts *accounts;
-	const _Atomic u64 *confirmed; /* records written with a mark up to this have arrived */
+	const struct stream_marks *marks;
 };
 
 /* Weights. Beyond `size`, records go to the spool, or else are dropped. */
@@ -61,8 +61,8 @@ struct loss *export_queue_gathered(struct export_queue *queue);
 
 void export_queue_add_lost_earlier(struct export_queue *queue, const struct loss *loss);
 
-/* The collector has been told of so much of `lost`. */
-void export_queue_set_told(struct export_queue *queue, const struct loss *told);
+/* The collector has been told of so much of `lost`, unless that is taken back. */
+void export_queue_set_told(struct export_queue *queue, const struct loss *told, u64 mark);
 
 struct export_queue_status export_queue_status(struct export_queue *queue);
 
@@ -82,18 +82,18 @@ bool export_queue_peek(struct export_queue *queue, struct send_window *window);
 void export_queue_consume(struct export_queue *queue, const struct send_window *window,
 			  size_t count, u64 mark);
 
-/* The mark that would bring the unconfirmed records within their bound. Zero if they are. */
+/* The mark that would bring the written records that it holds within their bound. Zero if they are. */
 u64 export_queue_excess(struct export_queue *queue);
 
-/* The connection has ended, so its unconfirmed records wait again. Returns how many. */
-size_t export_queue_take_back(struct export_queue *queue);
+/* The connection has ended, so the records that it has not released wait again. */
+void export_queue_take_back(struct export_queue *queue);
 
 /* Records are spooled while the target is down, or has been busy with one step for too long. */
 void export_queue_set_down(struct export_queue *queue, bool down);
 void export_queue_set_busy(struct export_queue *queue, bool busy);
 
-/* From here on, a stall closes the queue. */
-void export_queue_finish(struct export_queue *queue);
-
 /* Spools what it can, and drops the rest. Any thread may do that, and more than once. */
 void export_queue_close(struct export_queue *queue);
+
+/* The same for a thread that must not wait for a disk. Returns true once it is done. */
+bool export_queue_close_soon(struct export_queue *queue);

@@ -15,6 +15,12 @@ struct send_window {
 	size_t refused; /* set by the sender: so many at the start will never be taken */
 };
 
+/* How far a stream has got. Records are marked with the place in it where they end. */
+struct stream_marks {
+	_Atomic u64 confirmed; /* these count as sent */
+	_Atomic u64 released; /* and no reset would have these sent again */
+};
+
 INLINE void send_window_add(struct send_window *window, struct batch_slice slice)
 {
 	batch_hold(slice.batch);

@@ -41,7 +41,7 @@ bool spooler_takes_records(const struct export_queue *queue)
 
 static bool is_idle(const struct export_queue *queue)
 {
-	return !queue->memory.records && !queue->spooled && !queue->finishing;
+	return !queue->memory.records && !queue->spooled && !queue->closing && !queue->slot_changes;
 }
 
 void spooler_rouse(struct export_queue *queue)
@@ -60,12 +60,9 @@ static void settle_account(struct export_queue *queue, struct loss *gone)
 	loss_deduct(&account->spooled, gone);
 	if (queue->journal->records)
 		return;
-	if (account->journal) {
-		gone->packets = account->spooled.packets;
-		gone->octets = account->spooled.octets;
-	}
+	gone->packets = account->spooled.packets;
+	gone->octets = account->spooled.octets;
 	account->spooled = (struct loss){ 0 };
-	account->journal = account_key_of(queue->journal->folder);
 }
 
 /* A problem is logged once, and lasts until the queue has got rid of its records. */
@@ -199,7 +196,7 @@ void spooler_leave(struct export_queue *queue, bool for_good)
 		pthread_mutex_lock(&queue->lock);
 		account->journal = 0;
 		account->spooled = (struct loss){ 0 };
-		loss_merge(&account->told, &left.lost); /* the next owner of the journal will */
+		loss_deduct(&account->lost, &left.lost);
 		pthread_mutex_unlock(&queue->lock);
 	}
 	if (queue->slot)
@@ -208,26 +205,21 @@ void spooler_leave(struct export_queue *queue, bool for_good)
 	queue->journal = NULL;
 }
 
-/* Compares the journal with what its last owner left in it. */
+/* Compares the journal with what its last owner left. Of further records the packets are unknown. */
 static void open_account(struct export_queue *queue)
 {
 	struct journal *journal = queue->journal;
 	struct account *account = queue->account, saved = { 0 };
 	u32 key = account_key_of(journal->folder);
 	bool was_saved = account_load(&saved, journal->folder);
-	u64 gone = 0;
+	u64 gone;
 
 	pthread_mutex_lock(&queue->lock);
-	if (was_saved) {
-		account->journal = saved.journal ? key : 0;
+	if (was_saved || account->journal != key)
 		account->spooled = saved.spooled;
-	}
-	if (account->journal == key && account->spooled.flows >= journal->records) {
-		gone = account->spooled.flows - journal->records;
-	} else {
-		account->journal = 0;
-		account->spooled = (struct loss){ 0 };
-	}
+	account->journal = key;
+	gone = account->spooled.flows - MIN(account->spooled.flows, journal->records);
+	account->spooled.flows = journal->records + gone;
 	pthread_mutex_unlock(&queue->lock);
 	journal->damaged += gone;
 	if (gone)
@@ -320,7 +312,7 @@ void *run_spooler(void *argument)
 	u64 sync_due_ns = 0;
 
 	pthread_mutex_lock(&queue->lock);
-	while (!queue->closed && !(queue->finishing && spooler_sees_stall(queue))) {
+	while (!queue->closed && !queue->closing) {
 		bool wanted = wants_spool(queue), idle = is_idle(queue), stuck = is_stuck(queue);
 		bool moved;
 

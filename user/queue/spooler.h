@@ -9,7 +9,7 @@ struct export_queue {
 	char *name;
 	enum record_type type;
 	struct accounts *accounts;
-	const _Atomic u64 *confirmed;
+	const struct stream_marks *marks;
 
 	/* The metering thread's own. */
 	const struct spool *spool;
@@ -26,7 +26,10 @@ struct export_queue {
 	pthread_cond_t changed;
 	struct account *account;
 	struct memory_queue memory; /* marked with the time of their arrival */
-	struct memory_queue unconfirmed;
+	struct memory_queue unconfirmed, unreleased; /* the second are older, and count as sent */
+	u64 counted_early; /* so many that were taken back are in `sent` already */
+	struct loss told_for_good;
+	u64 told_mark; /* of the account's `told` */
 	size_t size; /* of the last push's bounds */
 	size_t excused; /* weight that a flush or a broken connection has added */
 	struct loss dropped;
@@ -39,7 +42,7 @@ struct export_queue {
 	struct spool_slot *next_slot;
 	bool slot_changes;
 	bool journal_blocked; /* so the records in memory pass the spooled ones */
-	bool has_spool, down, finishing, closed;
+	bool has_spool, down, closing, closed, has_left;
 	bool spooler_sleeps;
 };
 

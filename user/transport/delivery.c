@@ -13,14 +13,17 @@
 
 #define HOLD_NS (DELIVERY_CHECKPOINTS * DELIVERY_CHECK_NS)
 #define STUCK_NS (3 * NS_PER_SECOND)
+#define READER_STUCK_NS (15 * NS_PER_SECOND) /* a slow reader opens its window in large steps */
+#define MOST_UNREAD (64ULL << 20)
 #define WINDOWS_PER_BUFFER 4 /* a receiver offers only a part of its buffer at a time */
 #define READINGS 8
 
 void delivery_start(struct delivery *delivery, int fd, bool sctp)
 {
 	delivery->acknowledged = delivery->written;
-	delivery->connection = (struct connection_progress){ fd, sctp, delivery->written,
-							     .progress_ns = monotonic_ns() };
+	delivery->connection =
+		(struct connection_progress){ fd, sctp, delivery->written, monotonic_ns(),
+					      .progress_ns = monotonic_ns() };
 }
 
 static struct tcp_info tcp_info_of(int fd)
@@ -72,22 +75,44 @@ static bool is_behind(const struct connection_progress *connection)
 	return connection->behind_ns && monotonic_ns() - connection->behind_ns < HOLD_NS;
 }
 
-static void confirm(struct delivery *delivery, u64 place)
+static bool is_young(const struct connection_progress *connection)
 {
-	if (place > delivery->connection.start && place > delivery->confirmed)
-		delivery->confirmed = place;
+	return monotonic_ns() - connection->opened_ns < YOUNG_CONNECTION_NS;
 }
 
+static void raise_mark(const struct delivery *delivery, _Atomic u64 *mark, u64 place)
+{
+	if (place > delivery->connection.start && place > *mark)
+		*mark = place;
+}
+
+static void release(struct delivery *delivery, u64 place)
+{
+	raise_mark(delivery, &delivery->marks.confirmed, place);
+	raise_mark(delivery, &delivery->marks.released, place);
+}
+
+static u64 acknowledged_but(const struct delivery *delivery, u64 unread)
+{
+	return delivery->acknowledged - MIN(MIN(unread, MOST_UNREAD), delivery->acknowledged);
+}
+
+/*
+ * A window that is a little smaller may just be old news, so it keeps no record from counting as
+ * sent. Such records are still held for a reset, as are all of a young connection.
+ */
 static void pass_checkpoint(struct delivery *delivery, u64 now_ns)
 {
 	struct connection_progress *connection = &delivery->connection;
 	u64 *oldest =
 		&connection->checkpoints[connection->checkpoint_count++ % DELIVERY_CHECKPOINTS];
-	u64 unread =
-		is_behind(connection) ? WINDOWS_PER_BUFFER * (u64)connection->largest_window : 0;
+	u64 buffer = WINDOWS_PER_BUFFER * (u64)connection->largest_window;
+	u64 place = MIN(*oldest, acknowledged_but(delivery, is_behind(connection) ? buffer : 0));
+	u64 unread = buffer - WINDOWS_PER_BUFFER * (u64)connection->window;
 
-	confirm(delivery,
-		MIN(*oldest, delivery->acknowledged - MIN(unread, delivery->acknowledged)));
+	raise_mark(delivery, &delivery->marks.confirmed, place);
+	if (!is_young(connection))
+		release(delivery, MIN(place, acknowledged_but(delivery, unread)));
 	*oldest = delivery->acknowledged;
 	connection->checkpoint_ns = now_ns;
 }
@@ -97,11 +122,15 @@ void delivery_update(struct delivery *delivery, size_t size)
 	struct connection_progress *connection = &delivery->connection;
 	u64 acknowledged_before = delivery->acknowledged, now_ns = monotonic_ns();
 	u32 window = connection->sctp ? measure_sctp(delivery, size) : measure_tcp(delivery);
-	bool nearly_shut = window < connection->largest_window / WINDOWS_PER_BUFFER;
+	u32 little = connection->largest_window / WINDOWS_PER_BUFFER;
+	bool nearly_shut = window < little;
 
+	connection->window = window;
 	connection->largest_window = MAX(connection->largest_window, window);
-	if (nearly_shut)
+	if (nearly_shut) {
 		connection->behind_ns = now_ns;
+		connection->first_shut = connection->first_shut ?: delivery->acknowledged;
+	}
 	if (delivery->acknowledged > acknowledged_before ||
 	    (!nearly_shut && delivery->acknowledged == delivery->written))
 		connection->progress_ns = now_ns;
@@ -109,34 +138,53 @@ void delivery_update(struct delivery *delivery, size_t size)
 		pass_checkpoint(delivery, now_ns);
 }
 
-void delivery_confirm_early(struct delivery *delivery, u64 place)
+/* Spares one window while that is wide open, and a whole buffer when it is shut. */
+void delivery_release_early(struct delivery *delivery, u64 place)
 {
-	confirm(delivery, MIN(place, delivery->acknowledged));
+	const struct connection_progress *connection = &delivery->connection;
+	u64 unread = WINDOWS_PER_BUFFER * (u64)connection->largest_window -
+		     (WINDOWS_PER_BUFFER - 1) * (u64)connection->window;
+
+	release(delivery, MIN(place, acknowledged_but(delivery, unread)));
+}
+
+/* More has gone through than a buffer holds, or than a window that was nearly shut had left. */
+static bool has_been_read(const struct delivery *delivery)
+{
+	const struct connection_progress *connection = &delivery->connection;
+	u64 window = connection->largest_window;
+
+	return delivery->acknowledged - connection->start > WINDOWS_PER_BUFFER * window ||
+	       (connection->first_shut &&
+		delivery->acknowledged - connection->first_shut > window * 3 / 4);
 }
 
 bool delivery_is_stuck(const struct delivery *delivery)
 {
-	return monotonic_ns() - delivery->connection.progress_ns > STUCK_NS;
+	return monotonic_ns() - delivery->connection.progress_ns >
+	       (has_been_read(delivery) ? READER_STUCK_NS : STUCK_NS);
 }
 
 /*
  * A peer that closes with octets unread resets the connection. So does one that gets more after
  * its close, but those are not acknowledged.
  */
-static bool has_read(const struct delivery *delivery, enum ending ending, u64 last)
+static bool takes_all(const struct delivery *delivery, enum ending ending, u64 last, bool wary)
 {
 	if (ending == ENDING_CLOSED_THEN_RESET)
 		return delivery->acknowledged < last && !is_behind(&delivery->connection);
-	return ending == ENDING_CLOSED ||
-	       (ending == ENDING_UNANSWERED && !delivery_is_stuck(delivery));
+	if (ending == ENDING_UNANSWERED)
+		return !delivery_is_stuck(delivery) &&
+		       (!wary || !is_young(&delivery->connection) || has_been_read(delivery));
+	return ending == ENDING_CLOSED;
 }
 
-void delivery_end(struct delivery *delivery, enum ending ending, u64 last)
+void delivery_end(struct delivery *delivery, enum ending ending, u64 last, bool wary)
 {
 	/* SCTP's shutdown completes only when everything is acknowledged. */
 	if (delivery->connection.sctp && ending == ENDING_CLOSED)
 		delivery->acknowledged = delivery->written;
-	if (has_read(delivery, ending, last))
-		confirm(delivery, delivery->acknowledged);
+	if (takes_all(delivery, ending, last, wary))
+		release(delivery, delivery->acknowledged);
 	delivery->ended = true;
 }

@@ -37,6 +37,7 @@ struct sink {
 	struct target_address address;
 	struct export_settings settings;
 	bool live; /* `run`, not `read` */
+	bool has_spool;
 	bool cautious; /* the next write is to wait for a sign of whether the collector is still there */
 	bool pressed; /* the queue is more than half full, and its producer does not wait */
 	bool on_trial; /* the connection has yet to show that it lasts, so it gets no records */
@@ -71,8 +72,8 @@ struct sink {
 			struct pipe_writer *pipe; /* for what is no regular file */
 		} file;
 		struct {
-			u64 opened_ns, trial_ns;
-			u64 reset_after_ns; /* how long the last connection lasted, if it was reset */
+			u64 trial_ns; /* if it is longer than usual */
+			u64 last_life_ns; /* of the connection before, if the peer ended that */
 			int failure; /* the errno of a failed write, which the socket tells only once */
 		} stream;
 		struct clickhouse *clickhouse;

@@ -11,12 +11,12 @@
 #include "transport/socket.h"
 #include "transport/tls_client.h"
 #include "util/clock.h"
+#include "util/log.h"
 #include "util/path.h"
 
 #define KEEPALIVE_IDLE_SECONDS 30
 #define KEEPALIVE_INTERVAL_SECONDS 10
 #define TRIAL_NS NS_PER_SECOND
-#define LONGEST_TRIAL_NS (30 * NS_PER_SECOND)
 #define CLOSE_WAIT_SECONDS 1 /* for the peer's close; twice that for its acknowledgements */
 #define CLOSE_POLL_NS (2 * NS_PER_MS)
 #define MAX_ACKNOWLEDGEMENT_POLL_MS 64
@@ -59,10 +59,14 @@ static int stream_open(struct sink *sink, struct error *error)
 	if (sink->address.kind == TARGET_TLS)
 		result = tls_start(sink, error);
 	socket_set_timeout(sink->fd, 0); /* a slow collector is no outage */
-	sink->stream.opened_ns = monotonic_ns();
 	sink->stream.failure = 0;
 	sink->on_trial = sink->live;
 	return result;
+}
+
+static u64 age_of(const struct sink *sink)
+{
+	return monotonic_ns() - sink->delivery.connection.opened_ns;
 }
 
 static int note_break(struct sink *sink, int cause, struct error *error)
@@ -95,7 +99,6 @@ static int receive(struct sink *sink, struct error *error)
 
 static int stream_check(struct sink *sink, struct error *error)
 {
-	u64 age_ns = monotonic_ns() - sink->stream.opened_ns;
 	int result;
 
 	if (sink->reloaded && socket_peer_has_moved(sink))
@@ -106,7 +109,7 @@ static int stream_check(struct sink *sink, struct error *error)
 	if (result)
 		return result;
 	delivery_update(&sink->delivery, 0);
-	sink->on_trial &= age_ns < MAX(sink->stream.trial_ns, TRIAL_NS);
+	sink->on_trial &= age_of(sink) < MAX(sink->stream.trial_ns, TRIAL_NS);
 	return SINK_OK;
 }
 
@@ -226,36 +229,51 @@ static enum ending await_close(struct sink *sink)
 	}
 }
 
-/* A proxy with no backend may take many seconds to give up. The trial then has to outlast it. */
-static void set_next_trial(struct sink *sink, enum ending ending)
+/*
+ * A proxy with no backend may take many seconds to give up, and takes as long each time. The trial
+ * then has to outlast it.
+ */
+static void set_next_trial(struct sink *sink, u64 life_ns)
 {
-	u64 age_ns = monotonic_ns() - sink->stream.opened_ns;
-	bool was_reset = ending >= ENDING_CLOSED_THEN_RESET && age_ns < LONGEST_TRIAL_NS &&
-			 sink->delivery.confirmed < sink->delivery.acknowledged;
-	u64 longest_ns = MAX(age_ns, sink->stream.reset_after_ns);
+	u64 longer_ns = MAX(life_ns, sink->stream.last_life_ns);
+	u64 trial_ns = longer_ns + longer_ns / 4;
 
-	sink->stream.trial_ns =
-		was_reset && sink->stream.reset_after_ns ? longest_ns + longest_ns / 4 : 0;
-	sink->stream.reset_after_ns = was_reset ? age_ns : 0;
+	if (longer_ns >= YOUNG_CONNECTION_NS || trial_ns <= TRIAL_NS ||
+	    MIN(life_ns, sink->stream.last_life_ns) < longer_ns - longer_ns / 8)
+		trial_ns = 0;
+	if (trial_ns && !sink->stream.trial_ns)
+		log_warning(
+			"%s has ended two connections after about %.1f s each, as a proxy "
+			"without a backend does. What it read may be lost; further records wait "
+			"for a connection that lasts longer",
+			sink->address.collector.host, (double)longer_ns / NS_PER_SECOND);
+	sink->stream.trial_ns = trial_ns;
+	sink->stream.last_life_ns = life_ns;
 }
 
 static void stream_close(struct sink *sink)
 {
 	u64 last = sink->delivery.written;
 	enum ending ending;
+	bool by_peer;
 
 	if (sink->fd < 0)
 		return;
+	by_peer = poll(&(struct pollfd){ .fd = sink->fd, .events = POLLRDHUP }, 1, 0) > 0;
+	if (sink->live)
+		set_next_trial(sink, by_peer ? age_of(sink) : 0);
 	socket_set_timeout(sink->fd, CLOSE_WAIT_SECONDS);
 	/* A peer that has closed would answer TLS's last word with a reset. */
-	if (sink->tls && poll(&(struct pollfd){ .fd = sink->fd, .events = POLLRDHUP }, 1, 0) > 0) {
+	if (sink->tls && by_peer) {
 		sink->stream.failure = sink->stream.failure ?: socket_take_error(sink->fd);
 		SSL_set_quiet_shutdown(sink->tls, true);
 	}
 	tls_end(sink);
 	ending = await_close(sink);
-	delivery_end(&sink->delivery, ending, last);
-	set_next_trial(sink, ending);
+	delivery_end(&sink->delivery, ending, last, sink->has_spool);
+	if (ending == ENDING_UNANSWERED && !sink->live)
+		log_warning("%s has not closed the connection, so it may not have read the records",
+			    sink->address.collector.host);
 	/* What is sent again must not arrive this way after all. */
 	if (ending == ENDING_BROKEN || (sink->live && delivery_is_stuck(&sink->delivery)))
 		setsockopt(sink->fd, SOL_SOCKET, SO_LINGER, &(struct linger){ .l_onoff = 1 },

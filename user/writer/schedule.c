@@ -85,9 +85,6 @@ static void prepare_for_restart(struct writer *writer, u64 now_ns)
 		writer->announcement_refused = false;
 		writer_announce_again(writer);
 	}
-	/* Without records, the sampling rate serves to find out whether it still refuses. */
-	if (writer_holds_back(writer) && now_ns - writer->announced_ns >= PROBE_NS)
-		writer->announced_sample = 0;
 }
 
 static int add_due_templates(struct writer *writer, struct error *error)
@@ -137,6 +134,9 @@ int writer_send_due(struct writer *writer, struct error *error)
 
 	if (!writer->session)
 		return 0;
+	/* Without records, the sampling rate probes a collector, and keeps a connection from idling. */
+	if (writer_holds_back(writer) && now_ns - writer->announced_ns >= PROBE_NS)
+		writer->announced_sample = 0;
 	if (writer->sink.operations->datagrams)
 		result = refresh_templates(writer, now_ns, error);
 	result = result ?: announce(writer, error);

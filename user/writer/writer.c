@@ -100,7 +100,7 @@ static void tell_all_again(struct writer *writer)
 bool writer_holds_back(const struct writer *writer)
 {
 	return writer->sink.on_trial ||
-	       (writer->has_spool && writer->reachability.verdict != REACHABLE);
+	       (writer->sink.has_spool && writer->reachability.verdict != REACHABLE);
 }
 
 size_t writer_room(const struct writer *writer)
@@ -219,7 +219,8 @@ static int write_message(struct writer *writer, const u8 *message, size_t size, 
 	struct sink *sink = &writer->sink;
 	int result;
 
-	sink->cautious = (writer->has_spool || sink->operations == &dtls_sink) &&
+	sink->cautious = (sink->has_spool || (sink->operations->connects &&
+					      (sink->live || sink->operations->datagrams))) &&
 			 monotonic_ns() - writer->written_ns > PAUSE_NS;
 	result = sink->operations->write(sink, message, size, error);
 	writer->written_ns = monotonic_ns();
@@ -230,8 +231,8 @@ static int write_message(struct writer *writer, const u8 *message, size_t size, 
 	/* What it was told while records were held back may have got lost in silence. */
 	if (result == SINK_OK &&
 	    reachability_gain(&writer->reachability,
-			      writer->has_spool ? QUIET_FOR_SPOOL_NS : QUIET_NS) &&
-	    writer->has_spool)
+			      writer->sink.has_spool ? QUIET_FOR_SPOOL_NS : QUIET_NS) &&
+	    writer->sink.has_spool)
 		tell_all_again(writer);
 	return heed(writer, result, error);
 }

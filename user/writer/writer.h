@@ -14,7 +14,6 @@ struct writer {
 	struct ipfix_session *session; /* NULL for lines and rows */
 	struct text lines;
 	bool open;
-	bool has_spool;
 	u64 written_ns;
 	u64 gathers_until_ns[RECORD_TYPES];
 

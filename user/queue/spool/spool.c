@@ -149,6 +149,16 @@ struct spool_status spool_status(struct spool *spool)
 	return status;
 }
 
+bool spool_is_used(struct spool *spool)
+{
+	bool used;
+
+	pthread_mutex_lock(&spool->lock);
+	used = spool->references > 1;
+	pthread_mutex_unlock(&spool->lock);
+	return used;
+}
+
 void spool_close(struct spool *spool)
 {
 	bool last;

@@ -27,6 +27,9 @@ bool spool_is_at(const struct spool *spool, const char *path);
 void spool_set_capacity(struct spool *spool, u64 octets);
 struct spool_status spool_status(struct spool *spool);
 
+/* Whether a target has a slot in it. */
+bool spool_is_used(struct spool *spool);
+
 /* The spool lasts until its last slot is left too. */
 void spool_close(struct spool *spool);
 
