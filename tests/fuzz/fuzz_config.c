@@ -1,5 +1,5 @@
 /* The config file. */
-#include "config/file.h"
+#include "config/file/reader.h"
 #include "fuzz/input.h"
 
 int LLVMFuzzerTestOneInput(const u8 *data, size_t size)

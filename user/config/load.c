@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "config/control_path.h"
-#include "config/file.h"
+#include "config/file/reader.h"
 #include "config/listen.h"
 #include "config/setting_table.h"
 

@@ -1,4 +1,4 @@
-#include "config/encoding.h"
+#include "config/file/encoding.h"
 
 #include <iconv.h>
 #include <stdint.h>

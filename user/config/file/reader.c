@@ -1,10 +1,10 @@
-#include "config/file.h"
+#include "config/file/reader.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "config/encoding.h"
+#include "config/file/encoding.h"
 #include "config/setting_table.h"
 
 #define BLANKS " \t"
