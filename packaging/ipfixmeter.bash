@@ -1,10 +1,11 @@
-# bash completion for ipfixmeter. Commands, flags and choices come from --help.
+# bash completion for ipfixmeter. Commands, flags and choices come from --help,
+# and the items of a list from the error that refuses an unknown one.
 # shellcheck shell=bash
 
 _ipfixmeter()
 {
-	local cur prev words cword help value candidates
-	_init_completion -n : || return
+	local cur prev words cword split help value candidates chosen=
+	_init_completion -s -n : || return
 
 	if ((cword == 1)); then
 		candidates="--help --version $("$1" --help | sed -n '/^Commands:/,/^$/s/^  \([a-z]*\) .*/\1/p')"
@@ -25,6 +26,10 @@ _ipfixmeter()
 		candidates='udp:// tcp:// tls://'
 		compopt -o nospace 2>/dev/null
 		;;
+	LIST)
+		candidates=$("$1" read "$prev" '?' 2>&1 | sed 's/.*; give \(some of \)\?//; s/,\( or\)\?//g')
+		chosen=${cur%"${cur##*,}"}
+		;;
 	DIR)
 		_filedir -d
 		return
@@ -36,6 +41,7 @@ _ipfixmeter()
 	*\|*) candidates=${value//|/ } ;;
 	?*) return ;;
 	*)
+		[[ $split == true ]] && return
 		if [[ ${words[1]} == read && $cur != -* ]]; then
 			_filedir
 			return
@@ -43,6 +49,6 @@ _ipfixmeter()
 		candidates=$(sed -n 's/^  \(-., \)\?\(--[a-z0-9-]*\).*/\2/p' <<<"$help")
 		;;
 	esac
-	mapfile -t COMPREPLY < <(compgen -W "$candidates" -- "$cur")
+	mapfile -t COMPREPLY < <(compgen -P "$chosen" -W "$candidates" -- "${cur#"$chosen"}")
 	__ltrim_colon_completions "$cur"
 } && complete -F _ipfixmeter ipfixmeter

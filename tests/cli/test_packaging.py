@@ -51,6 +51,11 @@ def test_the_man_pages_cover_every_setting(unpacked):
     ("run --hook ", "auto xdp tc"),
     ("run -i l", "lo"),
     ("collect --listen t", "tcp:// tls://"),
+    ("run --decap g", "geneve gre gtp"),
+    ("read --decap a", "all"),
+    ("run --decap=vx", "vxlan"),
+    ("run --fields n", "nat"),
+    ("check --fields nat,ttl,r", "nat,ttl,route"),
     ("status --j", "--json"),
 ])
 def test_completion(line, offers):
