@@ -1,8 +1,11 @@
 """Flags and the config file."""
+import select
+import socket
+
 import pytest
 
 from harness.captures import many_flows
-from harness.programs import PROGRAM, run
+from harness.programs import PATIENCE, PROGRAM, run
 
 CONFIG = """\
 # A router
@@ -126,3 +129,69 @@ def test_every_export_setting_works_as_an_option(tmp_path):
 
 def test_status_without_an_agent(tmp_path):
     assert str(tmp_path) in run(PROGRAM, "status", "--control", tmp_path / "none", status=1).stderr
+
+
+@pytest.mark.parametrize("key, one, other", [
+    ("decap", "vxlan", "gre:5000"), ("fields", "ttl", "mpls"), ("tcp-exid", "1234", "0xabcd"),
+    ("allow", "192.0.2.0/24", "2001:db8::/32")])
+@pytest.mark.parametrize("form", ["{},{}", "{} {}", " {},\t{}, "])
+def test_a_list_in_quotes_or_in_one_flag(tmp_path, key, one, other, form):
+    listed = form.format(one, other)
+    for line, flags in ((f'{key} = "{listed}"', []), ("", [f"--{key}", listed])):
+        printed = settings(tmp_path, f"{CONFIG}{line}".encode(), *flags)
+        assert [each for each in printed if each.startswith(f"{key} =")] == [
+            f"{key} = {one}", f"{key} = {other}"]
+
+
+@pytest.mark.parametrize("word", ["none", "no", "No", "off", "false", "0", "disabled"])
+def test_no_is_not_a_spools_folder(tmp_path, word):
+    assert "spool = " not in "".join(settings(tmp_path, f"{CONFIG}spool = {word}".encode()))
+
+
+@pytest.mark.parametrize("written, meant", [
+    ("127.0.0.010", "127.0.0.10"), ("127.000.000.019", "127.0.0.19"), ("127.0.0.001", "127.0.0.1")])
+def test_zeros_in_an_address_are_not_octal(written, meant):
+    with socket.socket(type=socket.SOCK_DGRAM) as collector:
+        collector.bind((meant, 0))
+        collector.settimeout(PATIENCE)
+        target = f"udp://{written}:{collector.getsockname()[1]}"
+        for flags in (["-e", f"{target}?source-address={written}"],
+                      ["-e", target, "--source-address", written]):
+            run(PROGRAM, "read", "-", *flags, input=many_flows(1))
+            assert collector.recvfrom(65535)[1][0] == meant
+            while select.select([collector], [], [], 0)[0]:
+                collector.recv(65535)
+
+
+@pytest.mark.parametrize("line, words", [
+    ("export = udp://127.0.2", "export: '127.0.2' is read as 127.0.0.2"),
+    ("export = tcp://0x7f.0.0.1", "export: '0x7f.0.0.1' is read as 127.0.0.1"),
+    ("export = udp://127.0.0.1?source-address=127.1", "source-address: '127.1' is read as"),
+    ("source-address = 127.010", "source-address: '127.010' is read as 127.0.0.8"),
+    ("metrics = 127.1:9739", "metrics: '127.1' is read as 127.0.0.1"),
+    ("listen = udp://4739", "listen: '4739' is read as 0.0.18.131"),
+    ("export = json:a, udp://b", "'a, udp://b' is read as one path"),
+    ("spool = yes", "'yes' is a folder of that name"),
+    ("control = none", "'none' is a socket of that name"),
+    ("exclude-interface = [wg0, wg1]", "'[wg0' is read as one name or glob"),
+    ('exclude-interface = ["wg0"]', "is read as one name or glob"),
+    ("exclude-interface = wg0;wg1", "'wg0;wg1' is read as one name or glob")])
+def test_a_slip_gets_a_warning_and_starts(tmp_path, monkeypatch, line, words):
+    monkeypatch.chdir(tmp_path)
+    result = check(tmp_path, (CONFIG + line).encode())
+    assert result.returncode != 2
+    assert any("warning: " in each and words in each for each in result.stderr.splitlines())
+
+
+def test_what_only_looks_like_a_slip_gets_no_warning(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = "spool = ./no\nexclude-interface = wg[01] [vw]*\nexport = json:a, b\n" \
+        "export = udp://127.0.0.001\nmetrics = 0.0.0.0:9739"
+    result = check(tmp_path, (CONFIG + lines).encode())
+    assert "spool = ./no" in result.stdout
+    assert "is read as" not in result.stderr and "takes a path" not in result.stderr
+
+
+def test_a_second_filter_flag_is_named():
+    result = run(PROGRAM, "read", "-", "--filter", "tcp", "--filter", "udp", input=many_flows(3))
+    assert result.stdout.count(b"\n") == 3 and b"only the last counts" in result.stderr

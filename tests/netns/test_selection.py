@@ -191,3 +191,23 @@ def test_excluding_all_that_is_named_is_an_error(lab, command):
     error = lab.namespace().run(PROGRAM, command, "-i", "lo", "--exclude-interface", "l*",
                                 "--control", lab.folder / "control", status=1).stderr
     assert "takes out every interface that is named" in error and error.count("\n") == 1
+
+
+def test_lists_and_any_unless_a_link_has_that_name(lab):
+    _, right = lab.pair()
+    right.ip("link add name a type veth peer name b")
+
+    def chosen(*flags, lines=""):
+        (lab.folder / "conf").write_text(lines)
+        printed = right.run(RELEASE, "check", "-c", lab.folder / "conf", *flags).stdout
+        return {line[2:].split(": ")[0] for line in printed.splitlines() if ": ingress" in line}
+
+    assert chosen("-i", "any") == {"lo", "right0", "a", "b"}
+    assert chosen("-i", "a,b") == chosen("-i", "[a,b]") == {"a", "b"}
+    assert chosen(lines='interface = any\nexclude-interface = "lo r*, b"') == {"a"}
+    assert "is named 'c'" in right.run(PROGRAM, "check", "-i", "a c", status=1).stderr
+    agent = right.agent("-i", "any", "--exclude-interface", "lo a,b")
+    assert list(agent.interfaces()) == ["right0"]
+    agent.stop()
+    right.ip("link add name any type veth peer name a,b")
+    assert chosen(lines='interface = any "a,b"') == {"any", "a,b"}

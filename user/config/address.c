@@ -1,5 +1,7 @@
 #include "config/address.h"
 
+#include <arpa/inet.h>
+#include <ctype.h>
 #include <net/if.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -23,8 +25,46 @@ static const struct {
 	[TARGET_CLICKHOUSE_TLS] = { "clickhouses://", "8443", .has_table = true },
 };
 
-static int parse_endpoint(const char *text, const char *default_port, struct endpoint *endpoint,
-			  struct error *error)
+/* Four decimal numbers, with or without zeros in front. */
+static bool read_dotted_decimal(const char *text, struct in_addr *address)
+{
+	u8 *octets = (u8 *)address;
+
+	for (size_t i = 0; i < sizeof(*address); i++) {
+		char *end;
+		unsigned long number = strtoul(text, &end, 10);
+
+		if (!isdigit((u8)*text) || number > 0xff ||
+		    *end != (i + 1 < sizeof(*address) ? '.' : '\0'))
+			return false;
+		octets[i] = number;
+		text = end + 1;
+	}
+	return true;
+}
+
+void unpad_address(char *host)
+{
+	struct in_addr meant, as_octal;
+	size_t size = strlen(host) + 1;
+
+	if (!read_dotted_decimal(host, &meant) ||
+	    (inet_aton(host, &as_octal) && as_octal.s_addr == meant.s_addr))
+		return;
+	memset(host, 0, size);
+	inet_ntop(AF_INET, &meant, host, size);
+}
+
+bool address_is_abridged(const char *host, char meaning[INET_ADDRSTRLEN])
+{
+	struct in_addr address;
+
+	return !read_dotted_decimal(host, &address) && inet_aton(host, &address) &&
+	       inet_ntop(AF_INET, &address, meaning, INET_ADDRSTRLEN);
+}
+
+int endpoint_parse(const char *text, const char *default_port, struct endpoint *endpoint,
+		   struct error *error)
 {
 	bool bracketed = text[0] == '[';
 	const char *host = text + bracketed;
@@ -47,6 +87,7 @@ static int parse_endpoint(const char *text, const char *default_port, struct end
 	if (number < 1 || number > 65535)
 		return FAIL(error, EINVAL, "'%s' needs a port from 1 to 65535", text);
 	copy_string(endpoint->host, length + 1, host);
+	unpad_address(endpoint->host);
 	snprintf(endpoint->port, sizeof(endpoint->port), "%lu", number);
 	return 0;
 }
@@ -76,7 +117,7 @@ static int parse_table(const char *text, struct target_address *address, struct 
 			    "digits, _ and -",
 			    schemes[address->kind].prefix, TABLE_NAME_SIZE - 1);
 	*slash = '\0';
-	return parse_endpoint(server, schemes[address->kind].default_port, &address->collector,
+	return endpoint_parse(server, schemes[address->kind].default_port, &address->collector,
 			      error);
 }
 
@@ -87,6 +128,11 @@ static int find_scheme(const char *text)
 		if (strncasecmp(text, schemes[kind].prefix, strlen(schemes[kind].prefix)) == 0)
 			return (int)kind;
 	return -1;
+}
+
+bool target_has_scheme(const char *text)
+{
+	return find_scheme(text) >= 0;
 }
 
 bool target_has_path(const char *text)
@@ -118,7 +164,7 @@ int target_address_parse(const char *text, struct target_address *address, struc
 	if (schemes[kind].has_table)
 		return parse_table(rest, address, error);
 	if (schemes[kind].default_port)
-		return parse_endpoint(rest, schemes[kind].default_port, &address->collector, error);
+		return endpoint_parse(rest, schemes[kind].default_port, &address->collector, error);
 	if (!*rest)
 		return FAIL(error, EINVAL, "'%s' needs a path, or - for standard output", text);
 	copy_string(address->path, sizeof(address->path), rest);
@@ -153,7 +199,7 @@ int listen_address_parse(const char *text, struct addrinfo **result, struct erro
 {
 	struct endpoint endpoint;
 
-	if (parse_endpoint(text, NULL, &endpoint, error))
+	if (endpoint_parse(text, NULL, &endpoint, error))
 		return -EINVAL;
 	return parse_numeric(strcasecmp(endpoint.host, "localhost") ? endpoint.host : "127.0.0.1",
 			     endpoint.port, result, error);
@@ -161,9 +207,11 @@ int listen_address_parse(const char *text, struct addrinfo **result, struct erro
 
 int validate_ip_address(const char *value, struct error *error)
 {
+	AUTO_FREE char *host = duplicate(value);
 	struct addrinfo *address;
 
-	if (parse_numeric(value, NULL, &address, error))
+	unpad_address(host);
+	if (parse_numeric(host, NULL, &address, error))
 		return -EINVAL;
 	freeaddrinfo(address);
 	return 0;

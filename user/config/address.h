@@ -33,6 +33,8 @@ struct target_address {
 	char database[TABLE_NAME_SIZE], table[TABLE_NAME_SIZE]; /* in ClickHouse */
 };
 
+bool target_has_scheme(const char *text);
+
 /* Whether a path follows the scheme, and not a host. */
 bool target_has_path(const char *text);
 
@@ -44,6 +46,19 @@ void target_address_print(const struct target_address *address, struct text *out
 
 /* Parses a numeric ADDRESS:PORT. The caller frees the result with freeaddrinfo(). */
 int listen_address_parse(const char *text, struct addrinfo **result, struct error *error);
+
+/*
+ * The C library reads 192.0.2.010 as octal, which nobody means. This takes such zeros out, and
+ * leaves alone what it would read rightly, because a target's spool goes by its address.
+ */
+void unpad_address(char *host);
+
+/* Whether the host is a short or hex IPv4 address, such as 192.0.2, and which one that is. */
+bool address_is_abridged(const char *host, char meaning[INET_ADDRSTRLEN]);
+
+/* Without a `default_port`, the text must have a port. */
+int endpoint_parse(const char *text, const char *default_port, struct endpoint *endpoint,
+		   struct error *error);
 
 int validate_interface_name(const char *value, struct error *error);
 int validate_ip_address(const char *value, struct error *error);

@@ -9,6 +9,7 @@
 #include "config/file/reader.h"
 #include "config/listen.h"
 #include "config/setting_table.h"
+#include "config/slips.h"
 
 #define COLLECTOR_CONFIG_PATH "/etc/ipfixmeter/collect.conf"
 #define FIRST_LONG_OPTION 256
@@ -86,18 +87,6 @@ static bool spelt_in_full(const char *argument, const struct setting *setting)
 	       strcspn(argument + 2, "=") == strlen(setting->name);
 }
 
-static int assign_flag(const struct setting *setting, struct settings *settings, const char *value,
-		       struct error *error)
-{
-	AUTO_FREE char *copy = duplicate(value);
-	int result = 0;
-
-	for (char *rest = copy; rest && !result;)
-		result = setting_assign(setting, settings,
-					strsep(&rest, setting->commas ? "," : ""), error);
-	return result;
-}
-
 static int apply_flags(const struct invocation *invocation, struct settings *settings,
 		       struct error *error)
 {
@@ -130,7 +119,8 @@ static int apply_flags(const struct invocation *invocation, struct settings *set
 		if (setting->type == SETTING_LIST && !(given & BIT(setting - setting_table)))
 			string_list_clear(setting_list(setting, settings));
 		given |= BIT(setting - setting_table);
-		if (assign_flag(setting, settings, optarg ? optarg : "yes", error)) {
+		settings->filter_flags += strcmp(setting->name, "filter") == 0;
+		if (setting_assign(setting, settings, optarg ? optarg : "yes", error)) {
 			error_prefix(error, "--%s", setting->name);
 			return -EINVAL;
 		}
@@ -274,5 +264,10 @@ int settings_load(const struct invocation *invocation, struct settings *settings
 	if (load(invocation, settings, error))
 		return -EINVAL;
 	settings->command = invocation->command;
-	return settings->help ? 0 : check_complete(invocation, settings, error);
+	if (settings->help)
+		return 0;
+	if (check_complete(invocation, settings, error))
+		return -EINVAL;
+	warn_of_slips(settings);
+	return 0;
 }

@@ -62,7 +62,7 @@ const struct setting setting_table[] = {
 	  .help = "Print this help." },
 	{ "interface", .topic = "Interfaces", LIST(interfaces, "NAME|GLOB", 4096), .letter = 'i',
 	  .commands = LIVE, .words = true,
-	  .help = "Meter the interfaces that match, now or later. A name may be an alternative one. Repeatable." },
+	  .help = "Meter the interfaces that match, now or later. A name may be an alternative one, and any is all of them. Repeatable." },
 	{ "exclude-interface", LIST(excluded_interfaces, "NAME|GLOB", 4096), .commands = LIVE,
 	  .words = true, .help = "Leave these out of the interfaces that match. Repeatable." },
 	{ "wait-for-interfaces", SWITCH(wait_for_interfaces, "no"), .commands = LIVE,
@@ -80,16 +80,16 @@ const struct setting setting_table[] = {
 	{ "max-eh", NUMBER(max_eh, 1, 255, "32"), .commands = METERING,
 	  .help = "Extension headers to walk in a packet." },
 	{ "tcp-exid", LIST(tcp_exids, "HEX", MAX_OWN_EXIDS), .commands = METERING, .words = true,
-	  .validate = validate_exid,
+	  .splits = true, .validate = validate_exid,
 	  .help = "Know this 16- or 32-bit TCP ExID, besides IANA's. Repeatable." },
 	{ "drops", SWITCH(drops, "no"), .commands = LIVE,
 	  .help = "Also report the packets that the kernel drops, with its reason." },
 	{ "decap", LIST(decap, "LIST", 2UL * MAX_TUNNEL_PORTS), .commands = METERING, .words = true,
-	  .commas = true, .validate = validate_decap,
+	  .splits = true, .validate = validate_decap,
 	  .help = "Meter the packets inside these tunnels: all, or some of vxlan, geneve, gre, "
 		  "erspan, gtp, ipip, mpls and tzsp. NAME:PORT takes that UDP port instead of "
 		  "the usual ones." },
-	{ "fields", LIST(fields, "LIST", 16), .commands = METERING, .words = true, .commas = true,
+	{ "fields", LIST(fields, "LIST", 16), .commands = METERING, .words = true, .splits = true,
 	  .validate = validate_field_group,
 	  .help = "Add these groups of elements to the records: nat (addresses and ports after "
 		  "translation), route (next hop and prefix lengths), srv6, ttl, mpls. A capture "
@@ -109,7 +109,7 @@ const struct setting setting_table[] = {
 	  .help = "Receive IPFIX at udp://ADDRESS[:PORT], or likewise tcp:// or tls://. [::] is "
 		  "every address, IPv4 too. Repeatable." },
 	{ "allow", LIST(allowed, "PREFIX", MAX_ALLOWED_PREFIXES), .commands = LISTENING,
-	  .words = true, .commas = true, .validate = validate_prefix,
+	  .words = true, .splits = true, .validate = validate_prefix,
 	  .help = "Hear only the exporters in this prefix. Repeatable. Without it: anyone." },
 	{ "max-exporters", NUMBER(max_exporters, 1, 65536, "1024"), .commands = LISTENING,
 	  .help = "Addresses to hear at one time. Further ones are refused." },
@@ -147,7 +147,7 @@ const struct setting setting_table[] = {
 	  .commands = EXPORTING, .help = "The Observation Domain ID." },
 	{ "source-address", .topic = "Transport, also as options of a target",
 	  STRING(export.source_address, "ADDRESS"), .commands = EXPORTING,
-	  .validate = validate_ip_address,
+	  .validate = validate_ip_address, .tidy = unpad_address,
 	  .help = "Send from this address, to the collectors that have one of its family." },
 	{ "device", STRING(export.device, "INTERFACE"), .commands = EXPORTING,
 	  .validate = validate_interface_name,
@@ -196,7 +196,8 @@ const struct setting setting_table[] = {
 	{ "spool", .topic = "Spool", STRING(spool_path, "DIR"), .commands = DAEMONS,
 	  .validate = validate_spool_path,
 	  .help = "Keep the records of a target that is down in this folder, across restarts too. "
-		  "none turns that off. Without it: $" SPOOL_VARIABLE ", which the service sets." },
+		  "none or no turns that off. Without it: $" SPOOL_VARIABLE
+		  ", which the service sets." },
 	{ "spool-size", SIZE(spool_size, BIT(16), BIT(40), "1GiB"), .commands = DAEMONS,
 	  .help = "Most octets in the spool, for all targets together." },
 	{ "control", .topic = "Monitoring", STRING(control_path, "PATH"),

@@ -122,10 +122,11 @@ static int check_target(const struct settings *settings, size_t index, struct er
 static void complete_spool_path(char path[PATH_MAX])
 {
 	const char *inherited = getenv(SPOOL_VARIABLE);
+	bool on;
 
 	if (!*path && inherited)
 		copy_string(path, MAX_SPOOL_PATH, inherited);
-	if (strcasecmp(path, "none") == 0)
+	if (strcasecmp(path, "none") == 0 || (word_is_switch(path, &on) && !on))
 		*path = '\0';
 }
 

@@ -71,6 +71,7 @@ struct settings {
 	u32 summary;
 	char report_path[PATH_MAX];
 	char top_filter[PATH_MAX];
+	u32 filter_flags; /* how often --filter was given */
 	u32 json;
 	u32 element_format;
 	u32 help;

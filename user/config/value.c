@@ -161,11 +161,23 @@ static bool find_choice(const char *choices, const char *value, u32 *choice)
 	return false;
 }
 
-static int parse_switch(const char *value, u32 *on, struct error *error)
+bool word_is_switch(const char *word, bool *on)
 {
-	if (!find_choice("no|yes|false|true|off|on|0|1", value, on))
+	u32 place = 0;
+	bool found = find_choice("no|yes|false|true|off|on|0|1|disabled|enabled|disable|enable",
+				 word, &place);
+
+	*on = place % 2;
+	return found;
+}
+
+static int parse_switch(const char *value, u32 *member, struct error *error)
+{
+	bool on;
+
+	if (!word_is_switch(value, &on))
 		return FAIL(error, EINVAL, "'%s' is neither yes nor no", value);
-	*on %= 2;
+	*member = on;
 	return 0;
 }
 
@@ -199,8 +211,8 @@ static int add_item(const struct setting *setting, struct string_list *list, con
 	return 0;
 }
 
-int setting_assign(const struct setting *setting, void *base, const char *value,
-		   struct error *error)
+static int assign_one(const struct setting *setting, void *base, const char *value,
+		      struct error *error)
 {
 	void *member = (char *)base + setting->offset;
 
@@ -229,11 +241,27 @@ int setting_assign(const struct setting *setting, void *base, const char *value,
 		return parse_span_or_size(value, member, error);
 	case SETTING_STRING:
 		strncpy(member, value, PATH_MAX - 1); /* pads, so that settings compare as memory */
+		if (setting->tidy)
+			setting->tidy(member);
 		return 0;
 	case SETTING_LIST:
 		return add_item(setting, member, value, error);
 	}
 	return -EINVAL;
+}
+
+int setting_assign(const struct setting *setting, void *base, const char *value,
+		   struct error *error)
+{
+	AUTO_FREE char *copy = duplicate(value);
+	char *rest = copy;
+	int result = 0;
+
+	if (!setting->splits || !value[strspn(value, LIST_SEPARATORS)])
+		return assign_one(setting, base, value, error);
+	for (const char *item; !result && (item = strsep(&rest, LIST_SEPARATORS));)
+		result = *item ? assign_one(setting, base, item, error) : 0;
+	return result;
 }
 
 /* A config file has no escapes, so a value with both kinds of quote can only stand bare. */

@@ -7,6 +7,7 @@
 #include "util/text.h"
 
 #define MAX_SETTINGS 64
+#define LIST_SEPARATORS " \t,"
 
 enum setting_type {
 	SETTING_SWITCH, /* u32 */
@@ -31,6 +32,7 @@ struct setting {
 	const char *help;
 	const char *topic; /* of this row and those after it, in the help */
 	int (*validate)(const char *value, struct error *error);
+	void (*tidy)(char *value); /* shortens a valid string to the spelling that its users read */
 	size_t offset;
 	u64 min, max; /* of a number, duration or size; `max` also bounds a list's length */
 	enum setting_type type;
@@ -38,7 +40,7 @@ struct setting {
 	char letter;
 	bool flag_only; /* not for the config file */
 	bool words; /* in the config file, one line can hold several values */
-	bool commas; /* so can one flag */
+	bool splits; /* so can a flag or a pair of quotes, because no value holds a blank or a comma */
 };
 
 /* A table ends with an entry that has no name. */
@@ -50,6 +52,9 @@ void setting_key_normalize(char *key);
 /* Sets a value, or adds one to a list. The error does not name the setting. */
 int setting_assign(const struct setting *setting, void *base, const char *value,
 		   struct error *error);
+
+/* Whether a switch would take the word, and as what. */
+bool word_is_switch(const char *word, bool *on);
 
 struct string_list *setting_list(const struct setting *setting, void *base);
 

@@ -82,7 +82,7 @@ static int read_values(struct reader *reader, const struct setting *setting, cha
 	*first_line = reader->line;
 	do {
 		if (!is_comment_or_end(rest) &&
-		    take_value(&rest, setting->words ? BLANKS "," : "", &value, error))
+		    take_value(&rest, setting->words ? LIST_SEPARATORS : "", &value, error))
 			return -EINVAL;
 		if (setting_assign(setting, reader->settings, value, error))
 			return -EINVAL;

@@ -3,6 +3,7 @@
 #include <fnmatch.h>
 #include <string.h>
 
+#include "config/value.h"
 #include "util/log.h"
 #include "util/suggest.h"
 
@@ -35,10 +36,59 @@ static size_t next_match(const struct link_list *list, const char *pattern, size
 	return place;
 }
 
-static void mark_links(struct link_list *list, const struct string_list *patterns, bool selected)
+static bool matches_some(const struct link_list *list, const char *pattern)
 {
-	for (size_t i = 0; i < patterns->count; i++) {
-		const char *pattern = patterns->items[i];
+	return link_named(list, pattern) || next_match(list, pattern, 0) < list->count;
+}
+
+/* A comma between a glob's brackets separates nothing. */
+static size_t item_size(const char *text)
+{
+	size_t size = strcspn(text, LIST_SEPARATORS "[");
+
+	while (text[size] == '[') {
+		size += strchr(text + size, ']') ? strcspn(text + size, "]") : 1;
+		size += strcspn(text + size, LIST_SEPARATORS "[");
+	}
+	return size;
+}
+
+static void add_pattern(const struct link_list *list, const char *pattern, struct string_list *to)
+{
+	string_list_add(to,
+			strcmp(pattern, "any") == 0 && !link_named(list, pattern) ? "*" : pattern);
+}
+
+/* Splits lists, and reads `any` as tcpdump does. A link can have such a name, and then that wins. */
+static struct string_list spell_out(const struct link_list *list, const struct string_list *written)
+{
+	struct string_list patterns = { 0 };
+
+	for (size_t i = 0; i < written->count; i++) {
+		const char *whole = written->items[i],
+			   *rest = whole + strspn(whole, LIST_SEPARATORS);
+
+		if (!*rest || !whole[item_size(whole)] || matches_some(list, whole)) {
+			add_pattern(list, whole, &patterns);
+			continue;
+		}
+		while (*rest) {
+			AUTO_TEXT(item);
+
+			text_add_octets(&item, rest, item_size(rest));
+			add_pattern(list, item.data, &patterns);
+			rest += item.length + strspn(rest + item.length, LIST_SEPARATORS);
+		}
+	}
+	return patterns;
+}
+
+static void mark_links(struct link_list *list, const struct string_list *written, bool selected)
+{
+	CLEANUP(string_list_clear) struct string_list patterns = spell_out(list, written);
+
+	for (size_t i = 0; i < patterns.count; i++) {
+		const char *pattern = patterns.items[i];
 		struct link *named = link_named(list, pattern);
 
 		if (named)
@@ -92,12 +142,15 @@ static void warn_of_no_match(const struct link_list *list, const char *pattern)
 int selection_check(const struct link_list *list, const struct string_list *patterns,
 		    const struct string_list *tolerated, struct error *error)
 {
-	for (size_t i = 0; i < patterns->count; i++) {
-		const char *pattern = patterns->items[i];
+	CLEANUP(string_list_clear) struct string_list wanted = spell_out(list, patterns);
+	CLEANUP(string_list_clear) struct string_list awaited = spell_out(list, tolerated);
 
-		if (link_named(list, pattern) || next_match(list, pattern, 0) < list->count)
+	for (size_t i = 0; i < wanted.count; i++) {
+		const char *pattern = wanted.items[i];
+
+		if (matches_some(list, pattern))
 			continue;
-		if (!is_glob(pattern) && !string_list_has(tolerated, pattern))
+		if (!is_glob(pattern) && !string_list_has(&awaited, pattern))
 			return no_such_interface(list, pattern, error);
 		warn_of_no_match(list, pattern);
 	}
@@ -106,10 +159,12 @@ int selection_check(const struct link_list *list, const struct string_list *patt
 
 bool selection_is_closed(const struct link_list *list, const struct string_list *patterns)
 {
-	for (size_t i = 0; i < patterns->count; i++)
-		if (is_glob(patterns->items[i]) || !link_named(list, patterns->items[i]))
+	CLEANUP(string_list_clear) struct string_list wanted = spell_out(list, patterns);
+
+	for (size_t i = 0; i < wanted.count; i++)
+		if (is_glob(wanted.items[i]) || !link_named(list, wanted.items[i]))
 			return false;
-	return patterns->count;
+	return wanted.count;
 }
 
 int selection_check_exclusions(const struct link_list *list, const struct string_list *patterns,
