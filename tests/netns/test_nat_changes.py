@@ -10,6 +10,7 @@ from harness.packets import ACK, FIN, PORT, SYN, Layer, checksum, ethernet, host
 from harness.programs import select, wait_for
 from harness.router import FAR, LEFT, RIGHT, firewall, routed, translate
 from harness.scheduling import on_one_cpu, wait_for_lookups
+from harness.store import Store
 
 OLD, NEW = "198.51.100.11", "198.51.100.22"
 NEIGHBOUR = "192.0.2.11"
@@ -33,9 +34,9 @@ def network(lab):
     return left, router, right
 
 
-def start(router, *arguments):
+def start(router, *arguments, **options):
     """It polls only when it is asked. Each CPU's packets of a poll are looked up apart."""
-    return router.agent("--fields", "nat", "--poll-interval", "10s", *arguments)
+    return router.agent("--fields", "nat", "--poll-interval", "10s", *arguments, **options)
 
 
 def let_time_pass(agent, seconds=CLEARLY_LATER):
@@ -250,3 +251,47 @@ def test_a_drop_before_conntrack_has_no_translation(network):
     set_zones(router, "drop")
     left.send("left0", *2 * [DATAGRAM])
     assert sources(agent.stop(), packetDeltaCount=0) == {(LEFT[4], None): 2}
+
+
+@pytest.mark.parametrize("rule", [f"snat ip to {NEW}", "accept"])
+def test_a_change_between_a_kill_and_the_next_agent(lab, network, rule):
+    left, router, _ = network
+    translate(router, after_routing=f"snat ip to {OLD}")
+    store = Store(lab)
+    agent = start(router, "-i", "near", "--idle-timeout", "10m", store=store)
+    left.send("left0", DATAGRAM)
+    wait_for(lambda: agent.status()["nat_lookups"]["translated"])
+    agent.kill()
+    with on_one_cpu():
+        left.send("left0", *2 * [DATAGRAM])
+        retranslate(router, rule)
+        left.send("left0", *4 * [DATAGRAM])
+    agent = start(router, "-i", "near", "--idle-timeout", "10m", store=store)
+    let_time_pass(agent)
+    left.send("left0", *8 * [DATAGRAM])
+    expected = Counter({(LEFT[4], OLD): 1, (LEFT[4], None): 2 + 4})
+    expected[LEFT[4], NEW if NEW in rule else None] += 8
+    assert sources(agent.stop()) == expected
+
+
+@on_one_cpu()
+def test_each_recovered_flow_is_asked_for_again(lab, network):
+    """The events between two agents reach neither."""
+    left, router, _ = network
+    store, flows, frame = Store(lab), 12_000, ethernet(ipv4(udp(), host(0), RIGHT[4]))
+    router.ip(f"route add 10.0.0.0/8 via {LEFT[4]}")
+    translate(router, after_routing=f"snat ip to {OLD}")
+    arguments = ["-i", "near", "--idle-timeout", "10m", "--active-timeout", "10m"]
+    agent = start(router, *arguments, store=store)
+    left.blast("left0", flows, flows, 1, 40_000, frame)
+    wait_for(lambda: agent.status()["nat_lookups"]["translated"] == flows)
+    agent.kill()
+    retranslate(router, f"snat ip to {NEW}")
+    left.blast("left0", flows, flows, 1, 40_000, frame)
+    agent = start(router, *arguments, store=store)
+    left.send("left0", DATAGRAM)  # shows the agent that there are events
+    left.blast("left0", flows, flows, 1, 40_000, frame)
+    packets = Counter()
+    for (_, public), count in sources(agent.stop()).items():
+        packets[public] += count
+    assert packets[OLD] == flows and packets.total() == 3 * flows + 1

@@ -471,6 +471,14 @@ const struct annotation *flow_cache_expect(struct flow_cache *cache, const struc
 	return annotation_of(entry);
 }
 
+const struct annotation *flow_cache_annotation(const struct flow_cache *cache,
+					       const struct flow_key *key)
+{
+	u32 number = find_flow(cache, key, flow_cache_hash(cache, key));
+
+	return number ? annotation_of(&cache->entries[number]) : NULL;
+}
+
 bool flow_cache_expect_if_closed(struct flow_cache *cache, const struct flow_key *key, u32 hash)
 {
 	u32 number = find_flow(cache, key, hash);

@@ -47,7 +47,7 @@ static u32 looked_up_fields(const struct settings *settings)
 static int open_annotator(struct agent *agent, const struct settings *settings,
 			  struct annotator **opened, struct error *error)
 {
-	struct annotator_owner owner = { feed_annotated, agent, &agent->lookups,
+	struct annotator_owner owner = { feed_answered, agent, &agent->lookups,
 					 agent->boot_offset_ns, &agent->keeper };
 
 	return annotator_open(opened, looked_up_fields(settings), &owner, error);
@@ -264,6 +264,7 @@ int agent_start(struct agent *agent, struct error *error)
 	int result = exporter_preflight(agent->settings, true, error);
 
 	result = result ?: open_annotator(agent, agent->settings, &agent->annotator, error);
+	agent->listening_ns = kernel_now_ns(agent);
 	result = result ?: kernel_meter_configure(&agent->kernel, agent->settings, error);
 	if (result)
 		return result;

@@ -68,7 +68,9 @@ void feed_parts(struct agent *agent, const struct drained_flow *parts, size_t co
 		const struct annotation *known =
 			flow_cache_expect(intake->cache, &parts[i].flow, &known_ns);
 
-		annotator_ask(agent->annotator, &parts[i], known, known_ns);
+		/* Conntrack's events between two agents reach neither, so they vouch for nothing. */
+		annotator_ask(agent->annotator, &parts[i], known,
+			      known_ns < agent->listening_ns ? 0 : known_ns);
 	}
 }
 
@@ -84,8 +86,35 @@ void feed_drained(void *context, struct drained_flow *flows, size_t count)
 	feed_parts(agent, flows, count);
 }
 
-void feed_annotated(void *context, const struct drained_flow *part,
+void feed_annotated(struct agent *agent, const struct drained_flow *part,
 		    const struct annotation *annotation)
 {
-	poll_intake_add_annotated(intake_for(context, part), part, annotation);
+	poll_intake_add_annotated(intake_for(agent, part), part, annotation);
+}
+
+/* Whether the last agent's record shows that the translation changed while nobody listened. */
+static bool changed_unseen(struct agent *agent, const struct drained_flow *part,
+			   const struct annotation *answer)
+{
+	const struct annotation *before;
+
+	if (part->flow.counts.first_ns >= agent->listening_ns || answer->nat_result != LOOKUP_FOUND)
+		return false;
+	before = flow_cache_annotation(intake_for(agent, part)->cache, &part->flow.key);
+	return before && before->nat_result <= LOOKUP_AMBIGUOUS &&
+	       !same_translation(before, answer);
+}
+
+void feed_answered(void *context, const struct drained_flow *part, const struct annotation *answer)
+{
+	struct annotation doubted;
+
+	if (UNLIKELY(changed_unseen(context, part, answer))) {
+		doubted = *answer;
+		doubted.translation = (struct endpoints){ 0 };
+		doubted.flags &= ~(ANNOTATION_TRANSLATED | ANNOTATION_METERED_AFTER_NAT);
+		doubted.nat_result = LOOKUP_AMBIGUOUS;
+		answer = &doubted;
+	}
+	feed_annotated(context, part, answer);
 }

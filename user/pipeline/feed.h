@@ -6,7 +6,10 @@
 /* For the kernel's meter and the annotator. Their context is the agent. */
 struct drain_stage *feed_begin_tables(void *context, const struct tables *tables);
 void feed_drained(void *context, struct drained_flow *flows, size_t count);
-void feed_annotated(void *context, const struct drained_flow *part,
+void feed_answered(void *context, const struct drained_flow *part, const struct annotation *answer);
+
+/* A part that needs no lookup. `annotation` may be NULL. */
+void feed_annotated(struct agent *agent, const struct drained_flow *part,
 		    const struct annotation *annotation);
 
 /* Parts that are all of traffic or all of drops, and are looked up if the settings say so. */
