@@ -4,6 +4,7 @@ source (left0) ---- (right0) host
 """
 import mmap
 import os
+import random
 import signal
 import struct
 import time
@@ -238,6 +239,26 @@ def test_what_cannot_be_recovered_is_counted_logged_and_told(lab, kind):
     assert [ipfixdump.last(told, f"notSent{unit}TotalCount") for unit in ("Flow", "Packet")] == [
         lost, 5 * lost]
     assert "lost" not in holding(host, store).log
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_noise_in_place_of_the_last_poll_does_not_stop_the_next_agent(lab, seed):
+    """The kernel writes those flows, so they have no checksum."""
+    source, host = lab.pair()
+    store, draw = Store(lab), random.Random(seed)
+    options = ["--max-flows", 4096, "--fields", "srv6,ttl,mpls", "-e", f"file:{lab.folder}/flows"]
+    agent = holding(host, store, *options)
+    agent.process.send_signal(signal.SIGSTOP)
+    source.blast("left0", 3000, flows=3000, cpu=min(os.sched_getaffinity(0)),
+                 frame=ethernet(ipv6(udp())))
+    agent.kill()
+    file, = store.fds("flows")
+    tables = next(int(name.split(".")[2]) for name, _ in store.entries if name.startswith("map"))
+    noise = bytes(draw.randrange(256) * (draw.random() < 0.08) for _ in range(100_000))
+    os.pwrite(file, struct.pack("QQ", tables, 0) + noise, STAGED_TABLES)
+    agent = holding(host, store, *options)
+    assert agent.status()["damaged_states"] == 1
+    assert totals(agent.stop(), destinationIPv6Address="2001:db8::2")[0] == 3000
 
 
 @pytest.mark.parametrize("tc_api", TC_APIS)

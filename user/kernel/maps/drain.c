@@ -302,7 +302,8 @@ bool drain_put_back(struct drain_stage *stage, const struct tables *tables,
 
 		layout->read_flow(&flow, key, counts);
 		if (flow.counts.packets)
-			all &= is_sound(&flow) && !bpf_map_update_elem(fd, key, counts, BPF_ANY);
+			all &= (tables->sizes.of_drops || !flow.key.drop_reason) &&
+			       is_sound(&flow) && !bpf_map_update_elem(fd, key, counts, BPF_ANY);
 	}
 	return all;
 }
