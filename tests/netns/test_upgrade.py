@@ -3,6 +3,7 @@
 source (left0, v0, v1…) ---- (right0, v0, v1…) the container's network
 """
 from collections import Counter
+from pathlib import Path
 
 import pytest
 
@@ -141,7 +142,8 @@ def test_an_upgrade_that_fails_at_first_loses_nothing_that_was_counted(lab, rele
     container.configure("interface = right0", "typo = yes")
     # This holds the restart between the two agents.
     container.write("etc/units/ipfixmeter.service.d/pause.conf",
-                    "[Service]\nExecStartPre=sh -c 'until test -e /etc/go; do sleep 0.02; done'\n")
+                    "[Service]\nExecStartPre=sh -c 'until test -e /etc/go; do sleep 0.02; done'\n"
+                    "RuntimeDirectory=second\n")
     container.run("systemctl", "daemon-reload")
     container.systemctl("restart", "--no-block")
     wait_for(lambda: container.show("SubState") == "start-pre")
@@ -153,6 +155,29 @@ def test_an_upgrade_that_fails_at_first_loses_nothing_that_was_counted(lab, rele
     container.systemctl("start")
     container.systemctl("stop")
     assert totals(container.records())[0] == 30
+
+
+def test_the_service_takes_its_folder_back_from_an_agent_that_root_ran(lab):
+    _, host = lab.pair()
+    container = Container(host)
+    container.install(*TODAY)
+    container.configure("interface = right0")
+    container.systemctl("start")
+    container.systemctl("stop")
+    by_hand = host.start("nsenter", "--target", container.pid, "--mount", "/opt/bin/ipfixmeter",
+                         "run", "-i", "lo")
+    folder = Path(f"/proc/{container.pid}/root/run/ipfixmeter")
+    wait_for((folder / "control.accounts").exists)
+    (folder / "controls").touch()
+    container.systemctl("start")
+    assert [entry["name"] for entry in container.status()["interfaces"]] == ["lo"]
+    container.systemctl("stop")
+    by_hand.kill()
+    by_hand.wait()
+    before = len(container.log)
+    container.systemctl("start")
+    assert [entry["name"] for entry in container.status()["interfaces"]] == ["right0"]
+    assert "warning" not in container.log[before:] and (folder / "controls").exists()
 
 
 def test_3000_interfaces_upgrade_start_and_restart(lab):

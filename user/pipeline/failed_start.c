@@ -1,6 +1,6 @@
 #include "pipeline/failed_start.h"
 
-#include "pipeline/recovery.h"
+#include "kernel/handover/runtime_folder.h"
 #include "util/log.h"
 
 struct saver {
@@ -14,7 +14,7 @@ static void save(struct kept_file *file)
 {
 	struct error error;
 
-	if (kept_file_save(file, recovery_folder(), &error))
+	if (kept_file_save(file, runtime_folder(), &error))
 		log_warning("%s; these flows are lost if systemd does not try again", error.text);
 }
 
@@ -82,9 +82,9 @@ void failed_start_leave(struct agent *agent)
 	struct remains *remains = &agent->remains;
 
 	interface_set_remove_filters(&agent->kernel.interfaces);
-	if (recovery_folder() && remains->count < MAX_SAVED_FILES)
+	if (runtime_folder() && remains->count < MAX_SAVED_FILES)
 		save_counts(agent);
-	for (size_t i = 0; recovery_folder() && i < remains->count; i++)
+	for (size_t i = 0; runtime_folder() && i < remains->count; i++)
 		if (!remains->files[i].path)
 			save(&remains->files[i]);
 	if (remains->count || agent->kernel.retired_count)

@@ -1,7 +1,6 @@
 #include "pipeline/recovery.h"
 
-#include <stdlib.h>
-
+#include "kernel/handover/runtime_folder.h"
 #include "kernel/handover/service.h"
 #include "pipeline/feed.h"
 #include "util/log.h"
@@ -16,17 +15,14 @@ struct recovery {
 	struct loss missing; /* what the last agent held, less what has been found */
 };
 
-const char *recovery_folder(void)
-{
-	return service_has_store() ? getenv("RUNTIME_DIRECTORY") : NULL;
-}
-
 void recovery_open(struct agent *agent)
 {
 	const struct kernel_meter *kernel = &agent->kernel;
 
-	if (recovery_folder())
-		remains_add_saved(&agent->remains, recovery_folder());
+	if (agent->settings)
+		runtime_folder_reclaim(agent->settings->control_path);
+	if (runtime_folder())
+		remains_add_saved(&agent->remains, runtime_folder());
 	for (size_t i = 0; i < kernel->inherited_files.count; i++)
 		remains_add(&agent->remains, kernel->inherited_files.fds[i]);
 	remains_mend(&agent->remains, kernel->retired, kernel->retired_count);

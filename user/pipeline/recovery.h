@@ -3,9 +3,6 @@
 
 #include "pipeline/agent.h"
 
-/* The folder in which a failed start saves flows. NULL without systemd. */
-const char *recovery_folder(void);
-
 /* Call it after kernel_meter_open(), and before anything is drained. */
 void recovery_open(struct agent *agent);
 
