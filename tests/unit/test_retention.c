@@ -42,6 +42,25 @@ TEST(all_that_strftime_writes_matches)
 	}
 }
 
+/* From 1998 to 2005, so that a century turns too. */
+TEST(weeks_match_across_the_turn_of_a_year)
+{
+	static const char *const paths[] = { "%G-W%V", "%g-%V-%u", "%Y/%G-%V", "%y%g",
+					     "%C%g%j", "%Y-%U%w",  "%F_%s",    "%m%W" };
+	char name[PATH_MAX];
+	struct time_pattern pattern;
+
+	setenv("TZ", "<+14>-14", true);
+	for (size_t i = 0; i < ARRAY_SIZE(paths); i++) {
+		MUST(time_pattern_parse, &pattern, paths[i]);
+		for (u64 day = 28 * 365; day < 36 * 365; day++) {
+			time_pattern_expand(paths[i], (24 * day + day % 24) * HOUR_NS, name);
+			if (time_pattern_match(&pattern, name) != MATCHES_FILE)
+				fail_msg("%s does not match %s", name, paths[i]);
+		}
+	}
+}
+
 TEST(what_strftime_would_not_write_does_not_match)
 {
 	static const char *const cases[][2] = {
@@ -58,6 +77,17 @@ TEST(what_strftime_would_not_write_does_not_match)
 		{ "%Y/%F", "2025/2026-01-01" },
 		{ "%a-%F", "Mon-2026-01-01" },
 		{ "%m-%b", "01-Feb" },
+		{ "%Y/%s", "2020/1500000000" },
+		{ "%Y/%y%m%d", "2020/210101" },
+		{ "%C/%Y", "19/2020" },
+		{ "%Y-%j", "2021-366" },
+		{ "%G-W%V", "2021-W53" },
+		{ "%Y/%G-%V", "2020/2021-10" },
+		{ "%V/%F", "30/2020-01-01" },
+		{ "%u%a", "1Tue" },
+		{ "%m-%d", "02-30" },
+		{ "%H%p", "13AM" },
+		{ "%H-%I", "13-05" },
 		{ "%b", "jan" },
 		{ "%s", "20260101" },
 		{ "%H-%Z", "01-notes" },
@@ -164,7 +194,7 @@ TEST(a_file_from_the_future_shields_no_other)
 	finish(retention);
 }
 
-TEST_MAIN(CASE(all_that_strftime_writes_matches),
+TEST_MAIN(CASE(all_that_strftime_writes_matches), CASE(weeks_match_across_the_turn_of_a_year),
 	  CASE(what_strftime_would_not_write_does_not_match),
 	  CASE(a_jump_ahead_makes_no_file_older),
 	  CASE(files_from_before_a_step_back_go_in_their_turn),

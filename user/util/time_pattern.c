@@ -9,6 +9,11 @@
 #include "util/text.h"
 
 #define FLAGS "_-0^#"
+#define DATE_MEANINGS "YGCygmdjUWVuw"
+#define HOUR 3600L
+#define DAY (24 * HOUR)
+#define FIRST_YEAR 1969
+#define LAST_YEAR 2199
 #define FIRST_EPOCH_SECOND 100000000 /* a shorter number is more likely something else */
 #define LAST_EPOCH_SECOND 7258118399 /* of 2199 */
 #define LONGEST_NUMBER 10
@@ -24,8 +29,8 @@ static const struct field_kind {
 	int width;
 	long long min, max;
 } field_kinds[] = {
-	{ 'Y', 'Y', '0', 4, 1969, 2199 },
-	{ 'G', 'G', '0', 4, 1969, 2199 },
+	{ 'Y', 'Y', '0', 4, FIRST_YEAR, LAST_YEAR },
+	{ 'G', 'G', '0', 4, FIRST_YEAR, LAST_YEAR },
 	{ 'C', 'C', '0', 2, 19, 21 },
 	{ 'y', 'y', '0', 2, 0, 99 },
 	{ 'g', 'g', '0', 2, 0, 99 },
@@ -131,11 +136,12 @@ static bool next_value(struct field *field)
 	return false;
 }
 
-static int value_of(const struct field *fields, size_t count, char meaning, int otherwise)
+static long long value_of(const struct field *fields, size_t count, char meaning,
+			  long long otherwise)
 {
 	for (size_t i = 0; i < count; i++)
 		if (fields[i].kind->meaning == meaning)
-			return (int)fields[i].value;
+			return fields[i].value;
 	return otherwise;
 }
 
@@ -146,7 +152,7 @@ static const char *advance(struct field *fields, size_t count)
 	char word[LONGEST_WORD];
 
 	while (next_value(field)) {
-		if (value_of(fields, count, field->kind->meaning, 0) != (int)field->value)
+		if (value_of(fields, count, field->kind->meaning, 0) != field->value)
 			continue;
 		spell(field, word);
 		if (strncmp(field->text, word, strlen(word)) == 0)
@@ -155,21 +161,92 @@ static const char *advance(struct field *fields, size_t count)
 	return NULL;
 }
 
+/* Whether each field with one of these meanings has the value that strftime gives it then. */
+static bool agree_with(const struct field *fields, size_t count, const char *meanings,
+		       time_t second)
+{
+	char word[LONGEST_WORD];
+	struct tm time;
+
+	gmtime_r(&second, &time);
+	for (const struct field *field = fields; field < fields + count; field++) {
+		char meaning = field->kind->meaning;
+
+		if (!strchr(meanings, meaning))
+			continue;
+		strftime(word, sizeof(word), (char[]){ '%', meaning, '\0' }, &time);
+		if (field->value != (meaning == 'p' ? time.tm_hour / 12 : strtoll(word, NULL, 10)))
+			return false;
+	}
+	return true;
+}
+
+static bool agree_in_steps(const struct field *fields, size_t count, const char *meanings,
+			   time_t first, time_t step, int steps)
+{
+	for (int i = 0; i < steps; i++)
+		if (agree_with(fields, count, meanings, first + i * step))
+			return true;
+	return false;
+}
+
+/* The year of a week can be the one before or after that of its day. */
+static bool may_be_year(const struct field *fields, size_t count, int year)
+{
+	return value_of(fields, count, 'C', year / 100) == year / 100 &&
+	       value_of(fields, count, 'y', year % 100) == year % 100 &&
+	       (year + 1 - value_of(fields, count, 'g', year % 100)) % 100 <= 2;
+}
+
+static bool agree_in_days(const struct field *fields, size_t count, time_t first, int days)
+{
+	return agree_in_steps(fields, count, DATE_MEANINGS, first, DAY, days);
+}
+
+/* It tries only the days that the most telling fields leave. */
+static bool name_a_day_in(const struct field *fields, size_t count, int year)
+{
+	int month = (int)value_of(fields, count, 'm', 0),
+	    day = (int)value_of(fields, count, 'd', 0);
+	long long day_of_year = value_of(fields, count, 'j', 0), week = -1;
+	struct tm date = { .tm_year = year - 1900, .tm_mon = month ? month - 1 : 0, .tm_mday = 1 };
+	time_t start = timegm(&date);
+
+	if (month)
+		return agree_in_days(fields, count, start + MAX(day - 1, 0) * DAY, day ? 1 : 31);
+	if (day_of_year)
+		return agree_in_days(fields, count, start + (day_of_year - 1) * DAY, 1);
+	for (const char *meaning = "UVW"; *meaning; meaning++)
+		week = value_of(fields, count, *meaning, week);
+	if (week < 0)
+		return agree_in_days(fields, count, start, 366);
+	/* A year's first and last three days can be in a week of its neighbour. */
+	return agree_in_days(fields, count, start + (7 * week - 10) * DAY, 16) ||
+	       agree_in_days(fields, count, start, 3) ||
+	       agree_in_days(fields, count, start + 362 * DAY, 4);
+}
+
+static bool name_a_day(const struct field *fields, size_t count)
+{
+	long long first = value_of(fields, count, 'G', FIRST_YEAR + 1) - 1;
+	long long last = value_of(fields, count, 'G', LAST_YEAR - 1) + 1;
+	time_t second = value_of(fields, count, 's', 0);
+
+	if (second) /* the host may have had another time zone then */
+		return agree_in_days(fields, count, second - DAY, 3);
+	last = value_of(fields, count, 'Y', last);
+	for (int year = (int)value_of(fields, count, 'Y', first); year <= last; year++)
+		if (may_be_year(fields, count, year) && name_a_day_in(fields, count, year))
+			return true;
+	return false;
+}
+
 static bool is_in_the_calendar(const struct field *fields, size_t count)
 {
-	enum { LEAP_YEAR = 2000 };
-	int year = value_of(fields, count, 'Y', 0), month = value_of(fields, count, 'm', 0);
-	int day = value_of(fields, count, 'd', 0);
-	struct tm date = { .tm_year = (year ?: LEAP_YEAR) - 1900,
-			   .tm_mon = month - 1,
-			   .tm_mday = day };
+	time_t hour = value_of(fields, count, 'H', -1);
 
-	if (!month || !day)
-		return true;
-	timegm(&date);
-	return date.tm_mday == day &&
-	       (!year || (value_of(fields, count, 'w', date.tm_wday) == date.tm_wday &&
-			  value_of(fields, count, 'j', date.tm_yday + 1) == date.tm_yday + 1));
+	return agree_in_steps(fields, count, "HIp", MAX(hour, 0) * HOUR, HOUR, hour < 0 ? 24 : 1) &&
+	       name_a_day(fields, count);
 }
 
 /* Moves both on, as far as they agree without a field. */
