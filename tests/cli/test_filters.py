@@ -8,7 +8,7 @@ from harness import ipfixdump
 from harness.captures import ETHERNET, SECOND, START, Pcapng, many_flows, pcap
 from harness.packets import (AH, DST, HOP, RH, SYN_OPTIONS, Layer, chain, ethernet, every_element,
                              fragments, ipv4, ipv6, tcp, udp, vlan)
-from harness.programs import PROGRAM, RELEASE, json_lines, run
+from harness.programs import LAST_RELEASE, PROGRAM, RELEASE, json_lines, run
 
 TARGETS = 32
 HOSTS = {4: ["10.0.0.1", "10.0.0.130", "10.1.2.3", "192.0.2.1", "192.168.7.9"],
@@ -150,7 +150,7 @@ def test_a_targets_filter_narrows_the_global_one(tmp_path):
     ("interface eth0 and upd", "did you mean 'udp'?"),
     ("tcp & udp", "did you mean '&&'?"),
     ("eh HOP or DTS", "'DTS' at column 11 is no extension header"),
-    ("eh routing", "or one of HOP RH FRAG ESP AH DST MOB HIP SHIM6 EXP253 EXP254 NoNxt UNK FRA0"),
+    ("eh source", "or one of HOP RH FRAG ESP AH DST MOB HIP SHIM6 EXP253 EXP254 NoNxt UNK FRA0"),
     ("http", "needs 'port' before it"),
     ("interface eth0,eth1", "write 'or' for each comma"),
     ("interface ''", "is empty"),
@@ -168,7 +168,26 @@ def test_a_targets_filter_narrows_the_global_one(tmp_path):
     ("ip6 host 10.0.0.1", "is an IPv4 address"),
     ("tcp udp", "contradicts 'tcp'"),
     ("icmp port 80", "'port' at column 6 follows a protocol that has no ports"),
-    ("tcp[13] & 2 != 0", "is about packets"),
+    ("tcp[12] & 2 != 0", "is about packets"),
+    ("tcp[13] & 2", "as in 'tcp[tcpflags] & tcp-syn != 0'"),
+    ("tcp-rst", "did you mean 'tcp[tcpflags] & tcp-rst != 0'?"),
+    ("tcp.flags.syn == 1", "did you mean 'tcp[tcpflags] & tcp-syn != 0'?"),
+    ("icmp6-packettoobig", "did you mean 'icmp6[icmp6type] == icmp6-packettoobig'?"),
+    ("icmp type 8", "did you mean 'icmp[icmptype] == icmp-echo'?"),
+    ("icmp6[icmp6type] == icmp-echo", "has no value 'icmp-echo'; did you mean 'icmp6-echo'?"),
+    ("icmp[0] == 256", "give a number from 0 to 255"),
+    ("drop", "did you mean 'dropped'?"),
+    ("dropp", "did you mean 'dropped'?"),
+    ("mptcp", "did you mean 'tcp-option MPTCP'?"),
+    ("port 80 or fastopen", "did you mean 'tcp-option TFO'?"),
+    ("tcp and hbh", "did you mean 'eh HOP'?"),
+    ("ipv6", "did you mean 'ip6'?"),
+    ("eh HOP,DST", "or 'chain' for 'eh'"),
+    ("chain HOP, DST", "write no blanks"),
+    ("chain HOP,6", "for a protocol write 'proto'"),
+    ("chain DSTx255,DST", "1 to 255 times"),
+    ("chain DST(long)", "is no length"),
+    ("chain " + "HOP,DST," * 16 + "RH", "beyond the 32 runs"),
     ("dropped 3", "the numbers differ"),
     ("tcp and", "'and' at column 5 needs something after it"),
     ("dst port", "needs a value like 443"),
@@ -205,3 +224,100 @@ def test_filters_survive_the_config_file_and_what_check_prints(tmp_path, lines, 
     for config in ("written", "printed"):
         run(PROGRAM, "read", "-", "-c", config, input=many_flows(10), cwd=tmp_path)
         assert (tmp_path / "out").read_text().count("\n") == count
+
+
+ICMP_NAMES = "echoreply unreach sourcequench redirect echo routeradvert routersolicit timxceed " \
+    "paramprob tstamp tstampreply ireq ireqreply maskreq maskreply"
+ICMP6_NAMES = "destinationunreach packettoobig timeexceeded parameterproblem echo echoreply " \
+    "multicastlistenerquery multicastlistenerreportv1 multicastlistenerdone routersolicit " \
+    "routeradvert neighborsolicit neighboradvert redirect routerrenum nodeinformationquery " \
+    "nodeinformationresponse ineighbordiscoverysolicit ineighbordiscoveryadvert " \
+    "multicastlistenerreportv2 homeagentdiscoveryrequest homeagentdiscoveryreply " \
+    "mobileprefixsolicit mobileprefixadvert certpathsolicit certpathadvert " \
+    "multicastrouteradvert multicastroutersolicit multicastrouterterm"
+
+
+@pytest.mark.parametrize("expressions", [
+    [*(f"tcp[tcpflags] & tcp-{name} != 0" for name in "fin syn rst push ack urg ece cwr".split()),
+     "tcp[tcpflags] & (tcp-rst|tcp-ack) == (tcp-rst|tcp-ack)", "tcp[13]&18=2", "tcp[13:1]>=0x80",
+     "(tcp[tcpflags] & (tcp-syn | tcp-fin)) != 0 && ip", "tcp[tcpflags] == tcp-syn|tcp-ack",
+     "not (tcp[13] & 2 != 0)", "tcp[13]=2||icmp[0]<3", "tcp [ 13 ] <= 010", "!tcp[13] > 4"],
+    [*(f"icmp[icmptype] == icmp-{name}" for name in ICMP_NAMES.split()),
+     "icmp[icmptype] != icmp-echo and icmp[icmptype] != icmp-echoreply", "icmp[icmpcode] = 4",
+     "icmp[0] = 3 and icmp[1] = 3", "icmp6[icmp6code] > 1", "icmp6[0] < 128", "icmp6[icmptype]=2"],
+    [f"icmp6[icmp6type] == icmp6-{name}" for name in ICMP6_NAMES.split()],
+    ["ip6 proto 43", "proto 0", "ip6 proto 60", "ip6 proto 51", "ip6 protochain 43"],
+], ids=["tcp", "icmp", "icmp6", "proto"])
+def test_flags_types_and_headers_as_in_tcpdump(tmp_path, expressions):
+    packets = [ipv6(chain([kind], udp())) for kind in (HOP, RH, DST, AH)]
+    for octet in range(256):
+        message = bytes([octet, octet % 5]) + bytes(6)
+        packets += [ipv4(tcp(1 + octet, flags=octet)), ipv4(Layer(1, message)),
+                    ipv6(Layer(58, message))]
+    capture = one_a_second(tmp_path / "capture", map(ethernet, packets))
+    for expression, seconds in zip(expressions, kept(tmp_path, capture, expressions)):
+        assert seconds and seconds == kept_by_tcpdump(capture, expression), expression
+
+
+def test_flags_are_those_of_the_whole_flow(tmp_path):
+    frames = [ipv6(chain([DST], tcp(port, flags=flags))) for port, flags in
+              ((1, 0x02), (1, 0x10), (2, 0x02))]
+    capture = one_a_second(tmp_path / "capture", map(ethernet, frames))
+    for expression, count in (("tcp[13] & tcp-syn != 0", 2), ("tcp[13] == tcp-syn", 1)):
+        assert run(PROGRAM, "read", capture, "--filter", expression).stdout.count("\n") == count
+
+
+def test_whole_chains_and_other_spellings(tmp_path):
+    packets = {"plain": ipv6(udp()), "dst": ipv6(chain([DST], udp())),
+               "long": ipv6(chain([DST], udp(), 64)), "two": ipv6(chain([HOP, DST], udp())),
+               "three": ipv6(chain([HOP, DST, DST], udp())), "back": ipv6(chain([DST, RH], udp())),
+               "tfo": vlan(5, ipv4(tcp(options=bytes([34, 2, 1, 1]))))}
+    expected = {
+        "chain DST": "dst long", "chain dst(64)": "long", "chain 'DST(8)' and udp": "dst",
+        "chain HOP,DST": "two", "chain HOP,DST×2(24)": "three", "chain hbh,60,dstopts": "three",
+        "chain HOP,DSTx2 or DST,RH": "three back", "chain RH,DST": "", "chain HOP": "",
+        "chain HOP,DST or DST(8)": "dst two", "eh hbh": "two three", "eh routing": "back",
+        "eh Hop_By_Hop": "two three", "proto RH": "back", "proto ipv6-route": "back",
+        "tcp-option fastopen": "tfo", "tcp-option fast-open": "tfo", "vlan tcp": "tfo",
+        "eh (tcp or udp)": "dst long two three back", "not eh udp": "plain tfo",
+        "vlan udp or chain DST,RH": "back"}
+    capture = one_a_second(tmp_path / "capture", map(ethernet, packets.values()))
+    found = [" ".join(list(packets)[second] for second in seconds)
+             for seconds in kept(tmp_path, capture, expected)]
+    assert dict(zip(expected, found)) == expected
+
+
+def test_new_words_leave_released_filters_alone(tmp_path):
+    capture = Pcapng()
+    for second, name in enumerate([b"chain", b"protochain", b"tcp-syn", b"tcp1", b"ipv6"]):
+        capture.packet(capture.interface(ETHERNET, name), START + second * SECOND,
+                       ethernet(ipv6(chain([DST] * (second % 2), udp()))))
+    (tmp_path / "capture").write_bytes(capture.octets)
+    expressions = ["interface chain", "interface x or chain or protochain", "interface (chain)",
+                   "interface * and not chain", "interface x or tcp-syn or ipv6", "proto 6 or ipv6",
+                   "interface x or tcp[13]", "interface tcp[13]&profile=classic", "dropped port",
+                   "dropped udp or NO_SOCKET", "eh dst or src host 2001:db8::1", "dropped src",
+                   "proto 17 or 50 or 59", "eh esp or dst"]
+    assert kept(tmp_path, tmp_path / "capture", expressions) == kept(
+        tmp_path, tmp_path / "capture", expressions, LAST_RELEASE)
+
+
+@pytest.mark.parametrize("flags, words", [
+    (["--filter=tcp and udp"], "no flow is 'tcp' and 'udp'; for either, write 'or'"),
+    (["--filter=ip6 and icmp"], "write 'icmp6'"),
+    (["--filter=port 80 and 443 and 22"], "for either, write 'or'"),
+    (["--filter=src 10.0.0.1 and 10.0.0.2"], "no flow is 'src 10.0.0.1' and '10.0.0.2'"),
+    (["--filter=eh HOP and not eh"], "no flow is 'eh HOP' and not 'eh'"),
+    (["--filter=tcp[13] & tcp-syn == 1"], "check its words and values"),
+    (["--filter=dropped udp"], "set --drops"),
+    (["--filter=exporter 192.0.2.1"], "only collected records"),
+    (["--filter=outbound", "--direction=ingress"], "--direction is ingress"),
+    (["--filter=tcp", "-etext:-?filter=udp"], "text:-: the filter can never match what the global"),
+    (["--drops", "-etext:-?filter=dropped&drop-records=none"], "drop-records is none"),
+    (["--filter=src 10.0.0.1 and 10.0.0.2", "--fields=nat"], None),
+    (["--filter=dropped", "--drops"], None),
+    (["--filter=port 80 and 443"], None),
+    (["--filter=tcp and udp or icmp"], None)], ids=str)
+def test_a_filter_that_can_never_match_gets_a_warning(flags, words):
+    result = run(RELEASE, "check", "-i", "absent0", *flags, status=1)
+    assert result.stderr.count("can never match") == bool(words) and (words or "") in result.stderr

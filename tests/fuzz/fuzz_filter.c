@@ -1,4 +1,7 @@
-/* Filter expressions. What compiles is matched, and must mean the opposite behind a `not`. */
+/*
+ * Filter expressions. What compiles is matched, and must mean the opposite behind a `not`.
+ * What matches must not be said never to match.
+ */
 #include <stdlib.h>
 #include <string.h>
 
@@ -22,10 +25,15 @@ static void compare(const struct filter *filter, const struct filter *opposite)
 	};
 
 	flow_details_add_exid(&records[1].details, EXIDS_UNSAFE, 0x454e);
-	for (size_t i = 0; i < ARRAY_SIZE(records); i++)
-		if (filter_matches(filter, &records[i], &interfaces) ==
-		    filter_matches(opposite, &records[i], &interfaces))
+	for (size_t i = 0; i < ARRAY_SIZE(records); i++) {
+		bool matches = filter_matches(filter, &records[i], &interfaces);
+		AUTO_TEXT(why);
+
+		if (matches == filter_matches(opposite, &records[i], &interfaces) ||
+		    filter_never_matches(matches ? filter : opposite, NULL,
+					 &(struct filter_scope){ 0 }, &why))
 			abort();
+	}
 	flow_details_free(records[1].details);
 }
 

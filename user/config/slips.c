@@ -2,7 +2,9 @@
 
 #include <string.h>
 
+#include "config/fields.h"
 #include "config/value.h"
+#include "filter/filter.h"
 #include "util/log.h"
 
 static void warn_of_address(const char *key, const char *host)
@@ -33,6 +35,61 @@ static void warn_of_joined_targets(const char *path)
 				    path);
 			return;
 		}
+	}
+}
+
+/* Only an agent's settings tell what its records lack. A drop's direction is the kernel's. */
+static struct filter_scope scope_of(const struct settings *settings)
+{
+	struct filter_scope scope = { 0 };
+
+	if (!(settings->command & (COMMAND_RUN | COMMAND_CHECK)) || !settings->interfaces.count)
+		return scope;
+	scope.untranslated = !(field_groups_named(&settings->fields) & FIELD_NAT);
+	scope.no_exporters = "only collected records have an exporter";
+	if (settings->drops)
+		return scope;
+	scope.no_drops = "set --drops";
+	if (settings->direction == DIRECTION_EGRESS)
+		scope.no_inbound = "--direction is egress";
+	if (settings->direction == DIRECTION_INGRESS)
+		scope.no_outbound = "--direction is ingress";
+	return scope;
+}
+
+/* `narrowing` is a target's own filter, or empty. Returns whether it has warned. */
+static bool warn_of_filter(const char *owner, const char *expression, const char *narrowing,
+			   struct filter_scope scope)
+{
+	CLEANUP(filter_free) struct filter *first = NULL;
+	CLEANUP(filter_free) struct filter *second = NULL;
+	AUTO_TEXT(why);
+
+	filter_compile(&first, expression, &(struct error){ 0 });
+	filter_compile(&second, narrowing, &(struct error){ 0 });
+	if (!filter_never_matches(first, second, &scope, &why))
+		return false;
+	log_warning("%s%sthe filter can never match%s: %s", owner, *owner ? ": " : "",
+		    first && second ? " what the global one keeps" : "", why.data);
+	return true;
+}
+
+static void warn_of_filters(const struct settings *settings)
+{
+	const char *global = settings->export.filter;
+	struct target_spec spec;
+
+	if (warn_of_filter("", global, "", scope_of(settings)))
+		return;
+	for (size_t i = 0; i < settings->targets.count; i++) {
+		struct filter_scope scope = scope_of(settings);
+
+		settings_target(settings, i, &spec);
+		if (spec.settings.drop_records == DROPS_NONE)
+			scope.no_drops = "drop-records is none";
+		warn_of_filter(spec.label, global,
+			       strcmp(global, spec.settings.filter) ? spec.settings.filter : "",
+			       scope);
 	}
 }
 
@@ -90,10 +147,12 @@ void warn_of_slips(const struct settings *settings)
 		log_warning("--filter is given %u times, and only the last counts; join them with "
 			    "'and' or 'or'",
 			    settings->filter_flags);
+	warn_of_filter("", settings->top_filter, "", (struct filter_scope){ 0 });
 	if (settings->command & DAEMONS)
 		warn_of_daemon(settings);
 	if (!(settings->command & (DAEMONS | COMMAND_READ)))
 		return;
+	warn_of_filters(settings);
 	warn_of_address("source-address", settings->export.source_address);
 	for (size_t i = 0; i < settings->targets.count; i++)
 		warn_of_target(settings, i);

@@ -131,13 +131,22 @@ static int apply_option(const struct option_table *options, char *option, u64 *g
 	return 0;
 }
 
-/* Cuts the next option out of `*rest`. The && of a filter ends none. */
-static char *take_option(char **rest)
+static bool is_mask(const struct option_table *options, const char *option, const char *mark)
+{
+	const char *before = mark;
+
+	while (before > option && isblank((u8)before[-1]))
+		before--;
+	return before > option && before[-1] == ']' && !find_key(options, mark + 1);
+}
+
+/* Cuts the next option out of `*rest`. The && of a filter ends none, nor the & of tcp[13] & 2. */
+static char *take_option(const struct option_table *options, char **rest)
 {
 	char *option = *rest, *end = strchr(option, '&');
 
-	while (end && end[1] == '&')
-		end = strchr(end + 2, '&');
+	while (end && (end[1] == '&' || is_mask(options, option, end)))
+		end = strchr(end + 1 + (end[1] == '&'), '&');
 	*rest = end ? end + 1 : NULL;
 	if (end)
 		*end = '\0';
@@ -172,6 +181,6 @@ int target_parse(const char *text, const struct option_table *options, struct ta
 	copy_string(spec->label, sizeof(spec->label), address);
 	copy_string(spec->key, sizeof(spec->key), key.data);
 	while (rest && !result)
-		result = apply_option(options, take_option(&rest), &given, spec, error);
+		result = apply_option(options, take_option(options, &rest), &given, spec, error);
 	return result ?: check_keep(spec, error);
 }

@@ -1,13 +1,16 @@
 /*
  * expression = term {("and" | "or") term}
- * term       = "not" term | "(" expression ")" | qualifiers [value] | qualifiers term | value
+ * term       = "not" term | "(" expression ")" | qualifiers [value] | qualifiers term | value |
+ *              comparison
  * qualifiers = [protocol] [side] [keyword]
  *
  * A value alone takes the qualifiers before it, as in `port 80 or 443` and `port (80 or 443)`.
+ * A keyword that needs no value narrows a term that follows it, as in `dropped udp`.
  */
 #include <stdlib.h>
 #include <string.h>
 
+#include "filter/comparison.h"
 #include "filter/keywords.h"
 #include "filter/operands.h"
 
@@ -16,11 +19,12 @@ struct qualifiers {
 	const struct keyword *keyword; /* NULL if no value can follow */
 };
 
-/* The whole expression, or a `(` or `not` whose end has not come yet. */
+/* The whole expression, or a `(`, `not` or narrowing keyword whose end has not come yet. */
 struct level {
 	const struct word *opening;
 	struct qualifiers outside;
 	u32 jump; /* the step that passes over the present term; zero for the first term */
+	bool narrows;
 };
 
 struct compiler {
@@ -91,7 +95,15 @@ static struct test *add_test(struct compiler *compiler)
 static int refuse_unknown(const struct word *word, struct error *error)
 {
 	const char *nearest = keyword_nearest(word);
+	AUTO_TEXT(meant);
 
+	if (add_words_meant(&meant, word) && !word_is_for_packets(word))
+		return word_refuse(word, error, "is unknown; did you mean '%s'?", meant.data);
+	if (meant.length)
+		return word_refuse(
+			word, error,
+			"is about packets; of a flow, compare TCP's flags or ICMP's type or code, as in '%s'",
+			meant.data);
 	if (word_is_for_packets(word))
 		return word_refuse(word, error, "is about packets, but a filter sees IP flows");
 	if (word_is_service(word))
@@ -102,6 +114,13 @@ static int refuse_unknown(const struct word *word, struct error *error)
 		return word_refuse(word, error,
 				   "needs a word like 'host', 'net' or 'port' before it");
 	return word_refuse(word, error, "is unknown; ipfixmeter(8) lists the words");
+}
+
+static bool has_hint(const struct word *word)
+{
+	AUTO_TEXT(meant);
+
+	return keyword_nearest(word) || word_is_for_packets(word) || add_words_meant(&meant, word);
 }
 
 /* Any word can be an interface or a reason. But `and WORD` asks for two at once, so it is a slip. */
@@ -116,7 +135,7 @@ static bool takes_names(const struct compiler *compiler)
 {
 	enum subject subject = compiler->last.test.subject;
 
-	return subject == SUBJECT_PROTOCOL || subject == SUBJECT_EH ||
+	return subject == SUBJECT_PROTOCOL || subject == SUBJECT_EH || subject == SUBJECT_CHAIN ||
 	       subject == SUBJECT_TCP_OPTION || subject == SUBJECT_UDP_OPTION;
 }
 
@@ -125,6 +144,12 @@ static int compile_value(struct compiler *compiler)
 	const struct word *word = compiler->next++;
 	struct test *test = add_test(compiler);
 
+	if (test->subject == SUBJECT_CHAIN && word_is(word + 1, "(") && !word_is_end(word + 2) &&
+	    word_is(word + 3, ")")) {
+		compiler->next += 3;
+		return test_read_value(test, word, compiler->error) ?:
+			       test_read_chain_length(test, word + 2, compiler->error);
+	}
 	if (test->subject != SUBJECT_NET || !word_is(word + 1, "mask"))
 		return test_read_value(test, word, compiler->error);
 	if (ends_term(word + 2))
@@ -143,7 +168,7 @@ static int compile_lone_value(struct compiler *compiler)
 		return 0;
 	/* A misspelt keyword looks like a value. */
 	if (word_is_for_packets(word) ||
-	    (keyword_nearest(word) && (!takes_names(compiler) || !ends_term(word + 1))))
+	    (has_hint(word) && (!takes_names(compiler) || !ends_term(word + 1))))
 		return refuse_unknown(word, compiler->error);
 	return -EINVAL;
 }
@@ -208,13 +233,83 @@ static int read_qualifiers(struct compiler *compiler)
 	return 0;
 }
 
+/* Some values are keywords too, as in `eh HOP or DST`. */
+static bool is_value(const struct compiler *compiler, const struct word *word)
+{
+	const struct keyword *keyword = keyword_find(word);
+	enum subject subject = compiler->last.test.subject;
+
+	if (!compiler->last.keyword || word_is_end(word))
+		return false;
+	if (takes_any_word(compiler))
+		return keyword && keyword->yields && ends_term(word + 1) && !is_and(word - 1);
+	return (subject == SUBJECT_EH || subject == SUBJECT_CHAIN) &&
+	       (word_is(word, "dst") || word_is(word, "esp") || word_is(word, "ah")) &&
+	       (ends_term(word + 1) || (subject == SUBJECT_CHAIN && word_is(word + 1, "("))) &&
+	       !names_both_sides(word);
+}
+
+static bool starts_test(const struct compiler *compiler, const struct word *word)
+{
+	return word->comparison ||
+	       ((keyword_find(word) || side_of(word)) && !is_value(compiler, word));
+}
+
+/* `dropped port`, with no more to it, has always been a reason. */
+static bool term_follows(const struct compiler *compiler)
+{
+	const struct word *word = compiler->next;
+	const struct keyword *keyword = keyword_find(word);
+
+	if ((side_of(word) || (keyword && keyword->example && !keyword->optional)) &&
+	    ends_term(word + 1))
+		return false;
+	while (nests(word))
+		word++;
+	return starts_test(compiler, word);
+}
+
+static int open_level(struct compiler *compiler, const struct word *word)
+{
+	if (compiler->depth == FILTER_MAX_DEPTH)
+		return word_refuse(word, compiler->error, "is nested more than %d deep",
+				   FILTER_MAX_DEPTH);
+	compiler->levels[++compiler->depth] = (struct level){ word, compiler->last };
+	return 0;
+}
+
+static void note_words(struct test *test, const struct word *first, const struct word *end)
+{
+	AUTO_TEXT(words);
+
+	for (const struct word *word = first; word < end; word++) {
+		text_separate(&words, 0, " ");
+		text_add_printable(&words, word->text);
+	}
+	test->words = duplicate(text_string(&words));
+}
+
+static int narrow_next_term(struct compiler *compiler, const struct word *first)
+{
+	note_words(add_test(compiler), first, compiler->next);
+	if (open_level(compiler, compiler->next - 1))
+		return -EINVAL;
+	compiler->levels[compiler->depth].narrows = true;
+	compiler->levels[compiler->depth].jump = compiler->filter->count;
+	add_step(compiler, STEP_JUMP_IF_FALSE);
+	return 0;
+}
+
 static int compile_qualified(struct compiler *compiler)
 {
+	const struct word *first = compiler->next;
 	const struct keyword *keyword;
 
 	if (read_qualifiers(compiler))
 		return -EINVAL;
 	keyword = compiler->last.keyword;
+	if (keyword && keyword->optional && term_follows(compiler))
+		return narrow_next_term(compiler, first);
 	if (!keyword || (keyword->optional && ends_term(compiler->next))) {
 		add_test(compiler);
 		compiler->last.keyword = NULL;
@@ -226,48 +321,48 @@ static int compile_qualified(struct compiler *compiler)
 	return nests(compiler->next) ? 0 : compile_value(compiler);
 }
 
-/* Some headers are keywords too, as in `eh HOP or DST`. */
-static bool is_further_header(const struct compiler *compiler)
+static int compile_comparison(struct compiler *compiler)
 {
-	const struct word *word = compiler->next;
-
-	return compiler->last.keyword && compiler->last.test.subject == SUBJECT_EH &&
-	       (word_is(word, "dst") || word_is(word, "esp") || word_is(word, "ah")) &&
-	       ends_term(word + 1) && !names_both_sides(word);
+	compiler->last = (struct qualifiers){ 0 };
+	return test_read_comparison(add_test(compiler), compiler->next++, compiler->error);
 }
 
-static int open_level(struct compiler *compiler)
+/* The last step, if it is a test that has just been read. */
+static struct test *fresh_test(const struct filter *filter)
 {
-	const struct word *word = compiler->next++;
+	struct step *step = filter->count ? &filter->steps[filter->count - 1] : NULL;
 
-	if (compiler->depth == FILTER_MAX_DEPTH)
-		return word_refuse(word, compiler->error, "is nested more than %d deep",
-				   FILTER_MAX_DEPTH);
-	compiler->levels[++compiler->depth] = (struct level){ word, compiler->last };
-	return 0;
+	return step && step->operation == STEP_TEST ? &step->test : NULL;
 }
 
 /* Reads up to the end of the next test, and opens the levels on the way. */
 static int compile_test(struct compiler *compiler)
 {
-	u32 steps_before = compiler->filter->count;
-	int result = 0;
+	const struct word *word = compiler->next;
+	struct test *test = NULL;
 
-	while (!result && compiler->filter->count == steps_before) {
-		const struct word *word = compiler->next;
+	while (!test) {
+		int result;
 
+		word = compiler->next;
 		if (word_is_end(word))
 			result = word_refuse(word - 1, compiler->error, "needs something after it");
 		else if (ends_term(word))
 			result = word_refuse(word, compiler->error, "needs something before it");
 		else if (nests(word))
-			result = open_level(compiler);
-		else if ((keyword_find(word) || side_of(word)) && !is_further_header(compiler))
+			result = open_level(compiler, compiler->next++);
+		else if (word->comparison)
+			result = compile_comparison(compiler);
+		else if (starts_test(compiler, word))
 			result = compile_qualified(compiler);
 		else
 			result = compile_lone_value(compiler);
+		if (result)
+			return result;
+		test = fresh_test(compiler->filter);
 	}
-	return result;
+	note_words(test, word, compiler->next);
+	return 0;
 }
 
 /* Ends the terms that end with the last test. As in tcpdump, qualifiers end with their `)`. */
@@ -278,7 +373,9 @@ static void close_levels(struct compiler *compiler)
 
 		if (level->jump)
 			compiler->filter->steps[level->jump].target = compiler->filter->count;
-		if (level->opening && is_not(level->opening)) {
+		if (level->narrows) {
+			compiler->last = compiler->last.keyword ? compiler->last : level->outside;
+		} else if (level->opening && is_not(level->opening)) {
 			add_step(compiler, STEP_NOT);
 		} else if (level->opening && word_is(compiler->next, ")")) {
 			compiler->next++;
@@ -299,8 +396,8 @@ static int check_end(const struct compiler *compiler)
 				 0;
 	if (word_is(word, ")"))
 		return word_refuse(word, compiler->error, "closes nothing; remove it");
-	if (keyword_find(word) || side_of(word) || nests(word) ||
-	    !(keyword_nearest(word) || word_is_for_packets(word)))
+	if (keyword_find(word) || side_of(word) || nests(word) || word->comparison ||
+	    !has_hint(word))
 		return word_refuse(word, compiler->error, "needs 'and' or 'or' before it");
 	return refuse_unknown(word, compiler->error);
 }
@@ -349,8 +446,11 @@ void filter_free(struct filter **filter)
 {
 	if (!*filter)
 		return;
-	for (u32 i = 0; i < (*filter)->count; i++)
+	for (u32 i = 0; i < (*filter)->count; i++) {
 		free((*filter)->steps[i].test.pattern);
+		free((*filter)->steps[i].test.chain);
+		free((*filter)->steps[i].test.words);
+	}
 	free((*filter)->steps);
 	free(*filter);
 	*filter = NULL;

@@ -3,7 +3,7 @@
 
 #include "record/interface_names.h"
 #include "record/record.h"
-#include "util/error.h"
+#include "util/text.h"
 
 #define FILTER_MAX_LENGTH 4095
 #define FILTER_MAX_DEPTH 32 /* of parentheses and `not` */
@@ -19,6 +19,19 @@ int filter_validate(const char *expression, struct error *error);
 
 bool filter_matches(const struct filter *filter, const struct flow_record *record,
 		    const struct interface_names *interfaces);
+
+/* What no record has where a filter is applied. Each gives the cure, and is NULL if one may have it. */
+struct filter_scope {
+	const char *no_drops, *no_exporters, *no_inbound, *no_outbound;
+	bool untranslated; /* a flow has one address and one port on each side */
+};
+
+/*
+ * True only if no record can match both filters, and then says why. Either may be NULL. It can miss
+ * a contradiction, and gives up after a bounded search.
+ */
+bool filter_never_matches(const struct filter *first, const struct filter *second,
+			  const struct filter_scope *scope, struct text *why);
 
 /* Leaves NULL behind, and serves as a CLEANUP function. */
 void filter_free(struct filter **filter);

@@ -3,6 +3,8 @@
 #include <ctype.h>
 #include <string.h>
 
+#include "filter/comparison.h"
+#include "record/names.h"
 #include "util/suggest.h"
 
 enum { PROTOCOL_IGMP = 2, PROTOCOL_PIM = 103, PROTOCOL_VRRP = 112 };
@@ -15,6 +17,8 @@ static const struct keyword keywords[] = {
 	{ "interface", SUBJECT_INTERFACE, .example = "eth0", .sided = true },
 	{ "exporter", SUBJECT_EXPORTER, .example = "192.0.2.1" },
 	{ "proto", SUBJECT_PROTOCOL, .example = "47" },
+	{ "protochain", SUBJECT_PROTOCOL, .example = "43", .yields = true },
+	{ "chain", SUBJECT_CHAIN, .version = 6, .example = "HOP,DST", .yields = true },
 	{ "tcp", .protocol = PROTOCOL_TCP },
 	{ "udp", .protocol = PROTOCOL_UDP },
 	{ "sctp", .protocol = PROTOCOL_SCTP },
@@ -49,17 +53,6 @@ const struct keyword *keyword_find(const struct word *word)
 	return NULL;
 }
 
-/* Two letters swapped are two edits, which is too far for the shortest words. */
-static bool is_swapped(const char *word, const char *name)
-{
-	size_t same = 0;
-
-	while (word[same] && word[same] == name[same])
-		same++;
-	return word[same] && name[same] && word[same] == name[same + 1] &&
-	       word[same + 1] == name[same] && strcmp(word + same + 2, name + same + 2) == 0;
-}
-
 const char *keyword_nearest(const struct word *word)
 {
 	static const char *const others[] = { "src", "dst", "and", "or", "not", "&&", "||" };
@@ -71,11 +64,45 @@ const char *keyword_nearest(const struct word *word)
 		const char *name = i < ARRAY_SIZE(keywords) ? keywords[i].name :
 							      others[i - ARRAY_SIZE(keywords)];
 
-		if (is_swapped(word->text, name))
-			return name;
 		suggestion_consider(&suggestion, name);
 	}
 	return suggestion.best;
+}
+
+bool add_words_meant(struct text *out, const struct word *word)
+{
+	static const char *const synonyms[][2] = {
+		{ "ipv4", "ip" },	  { "ipv6", "ip6" },	    { "icmpv6", "icmp6" },
+		{ "drop", "dropped" },	  { "drops", "dropped" },   { "protocol", "proto" },
+		{ "ingress", "inbound" }, { "egress", "outbound" }, { "ifname", "interface" },
+		{ "exthdr", "eh" },	  { "srh", "eh RH" },
+	};
+	static const struct {
+		enum name_set set;
+		const char *keyword;
+	} sets[] = { { NAMES_EH_TYPE, "eh" },
+		     { NAMES_PROTOCOL, "proto" },
+		     { NAMES_TCP_KIND, "tcp-option" },
+		     { NAMES_UDP_KIND, "udp-option" } };
+
+	if (word->literal || keyword_find(word))
+		return false;
+	for (size_t i = 0; i < ARRAY_SIZE(synonyms); i++) {
+		if (word_is(word, synonyms[i][0])) {
+			text_add(out, synonyms[i][1]);
+			return true;
+		}
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(sets); i++) {
+		int number = number_of_name(sets[i].set, word->text);
+
+		if (number >= 0) {
+			text_printf(out, "%s ", sets[i].keyword);
+			add_name(out, sets[i].set, number);
+			return true;
+		}
+	}
+	return add_comparison_for(out, word);
 }
 
 bool word_is_for_packets(const struct word *word)

@@ -90,11 +90,45 @@ static bool has_vlan(const struct test *test, const struct flow_key *key)
 	return false;
 }
 
-/* No Next Header and an unknown protocol have bits, but are no headers. */
-static bool has_header(const struct test *test, const struct flow_record *record)
+static bool has_protocol(const struct test *test, const struct flow_record *record)
 {
-	return record_eh_bits(record) &
-	       (test->has_value ? test->low : ~(BIT(EH_NO_NEXT) | BIT(EH_UNKNOWN)));
+	return in_range(test, record->flow.key.protocol) ||
+	       (record->flow.key.flags & KEY_IPV6 && record_eh_bits(record) & test->headers);
+}
+
+/* Another exporter may send one run in several pieces. */
+static bool is_chain(const struct chain *wanted, const struct chain *chain)
+{
+	u32 at = 0;
+
+	for (u32 i = 0; i < wanted->run_count; i++) {
+		u32 count = 0;
+
+		while (at < chain->run_count && chain->runs[at].type == wanted->runs[i].type)
+			count += chain->runs[at++].count;
+		if (count != wanted->runs[i].count)
+			return false;
+	}
+	return at == chain->run_count && !chain->runs_dropped;
+}
+
+static bool has_chain(const struct test *test, const struct flow_record *record)
+{
+	if (record_lacks(record, LACKS_CHAINS_VIEW | (test->has_length ? LACKS_CHAIN_OCTETS : 0)))
+		return false;
+	for (u32 i = 0; i < flow_details_chain_count(record->details); i++) {
+		const struct chain *chain = &record->details->chains[i];
+
+		if (is_chain(test->chain, chain) &&
+		    (!test->has_length || chain->octets == test->chain->octets))
+			return true;
+	}
+	return false;
+}
+
+static bool has_octet(const struct test *test, u8 octet)
+{
+	return test->octets[octet / 64] & BIT(octet % 64);
 }
 
 static bool has_option(const struct test *test, const struct flow_record *record)
@@ -149,7 +183,7 @@ static bool passes(const struct test *test, const struct flow_record *record,
 	case SUBJECT_EXPORTER:
 		return has_exporter(test, record);
 	case SUBJECT_PROTOCOL:
-		return in_range(test, key->protocol);
+		return has_protocol(test, record);
 	case SUBJECT_AH: /* the protocol of an IPv6 flow is what follows it */
 		return key->protocol == PROTOCOL_AH || record_eh_bits(record) & BIT(EH_AH);
 	case SUBJECT_VLAN:
@@ -159,7 +193,16 @@ static bool passes(const struct test *test, const struct flow_record *record,
 	case SUBJECT_OUTBOUND:
 		return key->flags & KEY_EGRESS;
 	case SUBJECT_EH:
-		return has_header(test, record);
+		return record_eh_bits(record) & test_eh_bits(test);
+	case SUBJECT_CHAIN:
+		return has_chain(test, record);
+	case SUBJECT_ICMP_TYPE:
+		return has_octet(test, BE16(key->destination_port) >> 8);
+	case SUBJECT_ICMP_CODE:
+		return has_octet(test, BE16(key->destination_port) & 0xff);
+	case SUBJECT_TCP_FLAGS:
+		return !record_lacks(record, LACKS_TCP_BITS) &&
+		       has_octet(test, record->flow.counts.marks & 0xff);
 	case SUBJECT_TCP_OPTION:
 	case SUBJECT_UDP_OPTION:
 		return has_option(test, record);

@@ -191,8 +191,8 @@ static bool is_listed_before(const struct string_list *names, size_t place)
 }
 
 /* Returns the word's number, its place among the names, or -errno. */
-static int find_name(const struct string_list *names, const struct word *word, const char *what,
-		     struct error *error)
+static int find_name(const struct string_list *names, enum name_set set, const struct word *word,
+		     const char *what, struct error *error)
 {
 	struct suggestion suggestion = { .word = word->text };
 	AUTO_TEXT(known);
@@ -200,6 +200,8 @@ static int find_name(const struct string_list *names, const struct word *word, c
 
 	if (read_number(word->text, 255, &number))
 		return (int)number;
+	if (number_of_name(set, word->text) >= 0)
+		return number_of_name(set, word->text);
 	for (size_t i = 0; i < names->count; i++) {
 		if (strcasecmp(names->items[i], word->text) == 0)
 			return (int)i;
@@ -223,9 +225,97 @@ static int read_named(struct test *test, const struct word *word, enum name_set 
 	int number;
 
 	list_names(&names, set);
-	number = find_name(&names, word, what, error);
+	number = find_name(&names, set, word, what, error);
 	test->low = test->high = number;
 	return MIN(number, 0);
+}
+
+static u16 bits_of_header(u8 type)
+{
+	return (eh_flags[type] & ~BIT(EH_UNKNOWN)) |
+	       (type == PROTOCOL_FRAGMENT ? BIT(EH_LATER_FRAGMENT) : 0);
+}
+
+/* A flow's protocol is what follows its headers, but ESP and No Next Header are that too. */
+static int read_protocol(struct test *test, const struct word *word, struct error *error)
+{
+	if (read_named(test, word, NAMES_PROTOCOL, "protocol", error))
+		return -EINVAL;
+	test->headers = bits_of_header(test->low) & ~(BIT(EH_ESP) | BIT(EH_NO_NEXT));
+	return 0;
+}
+
+/* Cuts the count off DST×2, DSTx2 or DST*2. Zero if that is wrong. */
+static u32 take_count(char *run)
+{
+	static const char *const marks[] = { "×", "*", "x", "X" };
+	size_t digits = strlen(run);
+	u32 count;
+
+	while (digits && isdigit((u8)run[digits - 1]))
+		digits--;
+	for (size_t i = 0; i < ARRAY_SIZE(marks) && run[digits] && strncasecmp(run, "0x", 2) != 0;
+	     i++) {
+		size_t size = strlen(marks[i]);
+
+		if (digits > size && memcmp(run + digits - size, marks[i], size) == 0) {
+			run[digits - size] = '\0';
+			return read_number(run + digits, 0xff, &count) ? count : 0;
+		}
+	}
+	return 1;
+}
+
+static int add_run(struct chain *chain, const struct word *run, struct error *error)
+{
+	u32 count = take_count(run->text), last = chain->run_count - 1;
+	struct test header = { 0 };
+
+	if (read_named(&header, run, NAMES_EH_TYPE, "extension header", error))
+		return -EINVAL;
+	if (!(eh_flags[header.low] & ~BIT(EH_NO_NEXT)))
+		return word_refuse(run, error,
+				   "is no extension header; for a protocol write 'proto'");
+	if (!chain->run_count || chain->runs[last].type != header.low)
+		last++;
+	if (last == CHAIN_MAX_RUNS)
+		return word_refuse(run, error, "is beyond the %d runs of a chain", CHAIN_MAX_RUNS);
+	if (!count || chain->runs[last].count + count > 0xff)
+		return word_refuse(run, error, "can be there 1 to 255 times in a row");
+	chain->runs[last] = (struct chain_run){ header.low, chain->runs[last].count + count };
+	chain->run_count = last + 1;
+	return 0;
+}
+
+int test_read_chain_length(struct test *test, const struct word *word, struct error *error)
+{
+	test->has_length = true;
+	if (!read_number(word->text, 0xffffffff, &test->chain->octets))
+		return word_refuse(word, error, "is no length in octets, as in DST(8)");
+	return 0;
+}
+
+/* As text lines show it: HOP,DST×2(24). */
+static int read_chain(struct test *test, const struct word *word, struct error *error)
+{
+	AUTO_FREE char *copy = duplicate(word->text);
+	char *length = copy, *runs = strsep(&length, "(");
+
+	test->chain = allocate(1, sizeof(*test->chain));
+	while (runs) {
+		struct word run = { strsep(&runs, ","), word->column };
+
+		if (!run.text[0])
+			return word_refuse(word, error,
+					   "lacks a header; write no blanks, as in HOP,DST");
+		if (add_run(test->chain, &run, error))
+			return -EINVAL;
+	}
+	if (!length)
+		return 0;
+	if (*length && length[strlen(length) - 1] == ')')
+		length[strlen(length) - 1] = '\0';
+	return test_read_chain_length(test, &(struct word){ length, word->column }, error);
 }
 
 static int read_header(struct test *test, const struct word *word, struct error *error)
@@ -235,12 +325,10 @@ static int read_header(struct test *test, const struct word *word, struct error 
 
 	list_names(&names, NAMES_EH_TYPE);
 	list_names(&names, NAMES_EH_BIT);
-	place = find_name(&names, word, "extension header", error);
+	place = find_name(&names, NAMES_EH_TYPE, word, "extension header", error);
 	if (place < 0)
 		return place;
-	test->low = place < 256 ? eh_flags[place] & ~BIT(EH_UNKNOWN) : BIT(place - 256);
-	if (place == PROTOCOL_FRAGMENT)
-		test->low |= BIT(EH_LATER_FRAGMENT);
+	test->low = place < 256 ? bits_of_header(place) : BIT(place - 256);
 	if (!test->low)
 		return word_refuse(word, error,
 				   "is no extension header; for a protocol write 'proto'");
@@ -289,8 +377,11 @@ int test_read_value(struct test *test, const struct word *word, struct error *er
 	test->has_value = true;
 	if (!word->text[0])
 		return word_refuse(word, error, "is empty");
+	if (test->subject == SUBJECT_CHAIN)
+		return read_chain(test, word, error);
 	if (!word->literal && strchr(word->text, ','))
-		return word_refuse(word, error, "is a list; write 'or' for each comma");
+		return word_refuse(word, error, "is a list; write 'or' for each comma%s",
+				   test->subject == SUBJECT_EH ? ", or 'chain' for 'eh'" : "");
 	switch (test->subject) {
 	case SUBJECT_HOST:
 	case SUBJECT_NET:
@@ -305,7 +396,7 @@ int test_read_value(struct test *test, const struct word *word, struct error *er
 	case SUBJECT_EXPORTER:
 		return read_exporter(test, word, error);
 	case SUBJECT_PROTOCOL:
-		return read_named(test, word, NAMES_PROTOCOL, "protocol", error);
+		return read_protocol(test, word, error);
 	case SUBJECT_VLAN:
 		if (!read_single(test, word->text, MAX_VLAN))
 			return word_refuse(word, error, "is no VLAN id from 0 to %d", MAX_VLAN);

@@ -11,5 +11,8 @@ int test_read_value(struct test *test, const struct word *word, struct error *er
 int test_read_masked_net(struct test *test, const struct word *address, const struct word *mask,
 			 struct error *error);
 
+/* The same for the N of `chain HEADERS(N)`. */
+int test_read_chain_length(struct test *test, const struct word *word, struct error *error);
+
 /* Whether /etc/services has it. */
 bool word_is_service(const struct word *word);

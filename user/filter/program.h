@@ -22,6 +22,10 @@ enum subject {
 	SUBJECT_EXID,
 	SUBJECT_CUT_SHORT,
 	SUBJECT_DROPPED,
+	SUBJECT_CHAIN,
+	SUBJECT_ICMP_TYPE,
+	SUBJECT_ICMP_CODE,
+	SUBJECT_TCP_FLAGS,
 };
 
 enum side { SIDE_UNSAID, SIDE_EITHER, SIDE_SOURCE, SIDE_DESTINATION, SIDE_BOTH };
@@ -37,6 +41,11 @@ struct test {
 	u32 low,
 		high; /* a range; a single number is in both. Of `eh`: bits. Of `exporter`: its size */
 	u8 address[16], mask[16];
+	u16 headers; /* of `proto`: the bits of the extension header with that number */
+	u64 octets[4]; /* of a comparison: a bit for each value that passes */
+	struct chain *chain; /* owned. `has_length` says whether its octets count */
+	bool has_length;
+	char *words; /* owned; as written, for a warning */
 	char *pattern; /* owned; of `interface` and `dropped` */
 };
 
@@ -52,6 +61,12 @@ struct filter {
 	struct step *steps;
 	u32 count;
 };
+
+/* No Next Header and an unknown protocol have bits, but are no headers. */
+INLINE u32 test_eh_bits(const struct test *test)
+{
+	return test->has_value ? test->low : (u32) ~(BIT(EH_NO_NEXT) | BIT(EH_UNKNOWN));
+}
 
 INLINE bool protocol_has_ports(u8 protocol)
 {

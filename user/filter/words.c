@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "filter/comparison.h"
+
 #define BLANKS " \t\r\n"
 #define MARKS "()!&|"
 #define SHOWN_CHARACTERS 60
@@ -42,8 +44,12 @@ static size_t unquoted_size(const char *text)
 static int take_word(struct words *words, const char *text, u32 column, struct error *error)
 {
 	const char *closing;
-	size_t size;
+	size_t size = comparison_size(text);
 
+	if (size) {
+		add_word(words, text, size, column)->comparison = true;
+		return (int)size;
+	}
 	if (*text != '"' && *text != '\'') {
 		bool escaped = *text == '\\';
 

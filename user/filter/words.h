@@ -7,6 +7,7 @@ struct word {
 	char *text; /* without quotes; empty at the end of the expression */
 	u32 column; /* in characters, from 1 */
 	bool literal; /* quoted or after a backslash, and so no keyword */
+	bool comparison; /* a whole one, such as tcp[13] & 2 != 0 */
 };
 
 struct words {

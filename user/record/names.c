@@ -1,6 +1,7 @@
 #include "record/names.h"
 
 #include <arpa/inet.h>
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -58,6 +59,63 @@ void add_name(struct text *out, enum name_set set, unsigned int number)
 		text_add(out, names[set][number]);
 	else
 		text_add_number(out, number);
+}
+
+/* As the RFCs, /etc/protocols, tcpdump, Wireshark and nftables spell them. */
+static const struct {
+	enum name_set set;
+	u8 number;
+	const char *names[7];
+} other_names[] = {
+	{ NAMES_EH_TYPE, 0, { "hbh", "hop-by-hop", "hopopt", "hopopts" } },
+	{ NAMES_EH_TYPE, 43, { "routing", "route", "rt", "ipv6-route" } },
+	{ NAMES_EH_TYPE, 44, { "fragment", "ipv6-frag" } },
+	{ NAMES_EH_TYPE,
+	  60,
+	  { "destination", "dest", "dstopt", "dstopts", "destopt", "destopts", "ipv6-opts" } },
+	{ NAMES_EH_TYPE, 135, { "mobility", "mh", "mobility-header" } },
+	{ NAMES_PROTOCOL, 4, { "ipencap" } },
+	{ NAMES_PROTOCOL, 41, { "ip6" } },
+	{ NAMES_PROTOCOL, 58, { "icmpv6", "ipv6-icmp" } },
+	{ NAMES_PROTOCOL, 59, { "ipv6-nonxt" } },
+	{ NAMES_TCP_KIND, 2, { "maxseg" } },
+	{ NAMES_TCP_KIND, 3, { "wscale", "window", "window-scale" } },
+	{ NAMES_TCP_KIND, 4, { "sackok", "sack-permitted" } },
+	{ NAMES_TCP_KIND, 8, { "timestamp", "timestamps" } },
+	{ NAMES_TCP_KIND, 19, { "md5sig" } },
+	{ NAMES_TCP_KIND, 28, { "user-timeout" } },
+	{ NAMES_TCP_KIND, 29, { "tcp-ao" } },
+	{ NAMES_TCP_KIND, 30, { "multipath" } },
+	{ NAMES_TCP_KIND, 34, { "fastopen" } },
+	{ NAMES_UDP_KIND, 3, { "fragment" } },
+	{ NAMES_UDP_KIND, 8, { "timestamp", "timestamps" } },
+};
+
+static bool is_name(const char *name, const char *written)
+{
+	for (; name; name++, written++) {
+		name += strspn(name, "-_");
+		written += strspn(written, "-_");
+		if (!*name || tolower((u8)*name) != tolower((u8)*written))
+			return !*name && !*written;
+	}
+	return false;
+}
+
+int number_of_name(enum name_set set, const char *name)
+{
+	for (int number = 0; number < 256; number++)
+		if (is_name(names[set][number], name))
+			return number;
+	for (size_t i = 0; i < ARRAY_SIZE(other_names); i++) {
+		bool applies = other_names[i].set == set ||
+			       (other_names[i].set == NAMES_EH_TYPE && set == NAMES_PROTOCOL);
+
+		for (size_t j = 0; applies && j < ARRAY_SIZE(other_names[i].names); j++)
+			if (is_name(other_names[i].names[j], name))
+				return other_names[i].number;
+	}
+	return -1;
 }
 
 void add_bit_names(struct text *out, enum name_set set, const u64 *words, size_t word_count,

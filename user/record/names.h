@@ -16,6 +16,9 @@ enum name_set {
 
 void add_name(struct text *out, enum name_set set, unsigned int number);
 
+/* By our name or another usual one, in any letter case, with or without - and _. Else negative. */
+int number_of_name(enum name_set set, const char *name);
+
 /* The names of the set bits, lowest first, between `quote`s and separated by commas. */
 void add_bit_names(struct text *out, enum name_set set, const u64 *words, size_t word_count,
 		   const char *quote);
