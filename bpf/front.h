@@ -38,7 +38,11 @@ INLINE bool slot_has_key(struct slot *slot, const struct slot_key *key)
 	const struct slot_extension *extension = extension_of(slot);
 
 	if (slot->place != key->place || slot->addresses != key->addresses ||
-	    slot->class != key->class || slot->ingress_ifindex != key->ingress_ifindex)
+	    slot->class != key->class)
+		return false;
+	/* On XDP it is zero, as in every slot of traffic whose class says ingress. */
+	if (!(__builtin_constant_p(key->ingress_ifindex) && !key->ingress_ifindex) &&
+	    slot->ingress_ifindex != key->ingress_ifindex)
 		return false;
 	if (key->is_ipv6 && (extension->addresses[0] != slot_key_address(key, 0) ||
 			     extension->addresses[1] != slot_key_address(key, 1) ||
@@ -98,7 +102,7 @@ INLINE struct front_search front_find(struct front *front, const struct slot_key
 	u64 hash;
 
 	/* Packets come in trains, and those behind the first need no hash. */
-	if (slot_has_key(search.slot, key))
+	if (LIKELY(slot_has_key(search.slot, key)))
 		return search;
 	__asm__ volatile("" ::: "memory"); /* for speed: the addresses are read again, not spilt */
 	hash = slot_key_hash(key);

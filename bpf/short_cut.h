@@ -15,7 +15,7 @@ INLINE struct slot_key common_key(frame_t *frame, const struct common_packet *pa
 		.ipv4_addresses = ipv6 ? 0 : load64(addresses),
 		.ifindex = frame_ifindex(frame),
 		.ingress_ifindex = frame_came_by(frame),
-		.ports = packet->ports,
+		.ports = common_ports(packet),
 		.protocol = packet->protocol,
 		.direction = frame_direction(frame),
 		.flags = packet->id_type | (ipv6 ? KEY_IPV6 : 0),

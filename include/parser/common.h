@@ -8,17 +8,23 @@
 #include "parser/tunnel.h"
 
 struct common_packet {
-	const u8 *macs, *ip;
+	const u8 *macs, *ip, *transport;
 	u32 at; /* the next header, and in the end the payload */
 	u32 ip_start, end;
 	u32 vlan; /* as vlan_tag() gives it, or zero */
 	u32 protocol;
-	u32 ports; /* as they lie in the packet */
 	u32 tcp_bits;
 	u32 kinds;
 	u32 id_type, tunnel_id; /* as in a flow's key */
 	u64 chain; /* as chain_memo() gives it; zero if there is none */
 };
+
+/* For speed: two tests of one value become a switch, whose likely case lies behind a jump. */
+INLINE u32 unlikely_case(u32 value)
+{
+	__asm__ volatile("" : "+r"(value));
+	return value;
+}
 
 /* Returns the EtherType, as it lies in the frame, or zero. */
 INLINE u32 common_ethernet(frame_t *frame, struct common_packet *packet, u32 start)
@@ -145,7 +151,7 @@ INLINE bool common_tcp(frame_t *frame, struct common_packet *packet)
 	if (UNLIKELY(!header))
 		return false;
 	offset_and_flags = load_be16(header + TCP_FLAGS_OFFSET);
-	packet->ports = load32(header);
+	packet->transport = header;
 	packet->tcp_bits = offset_and_flags & MARK_TCP_BITS;
 	packet->at += TCP_SIZE;
 	if (LIKELY(offset_and_flags >> 12 == (TCP_SIZE + TCP_USUAL_OPTIONS_SIZE) / 4 &&
@@ -154,6 +160,7 @@ INLINE bool common_tcp(frame_t *frame, struct common_packet *packet)
 		packet->at += TCP_USUAL_OPTIONS_SIZE;
 		return true;
 	}
+	offset_and_flags = unlikely_case(offset_and_flags);
 	if (LIKELY(offset_and_flags >> 12 == TCP_SIZE / 4))
 		return true;
 	end = packet->at - TCP_SIZE + (offset_and_flags >> 12) * 4;
@@ -168,7 +175,7 @@ INLINE bool common_udp(frame_t *frame, struct common_packet *packet)
 
 	if (UNLIKELY(!header || packet->at + load_be16(header + 4) != packet->end))
 		return false;
-	packet->ports = load32(header);
+	packet->transport = header;
 	packet->at += UDP_SIZE;
 	return true;
 }
@@ -178,7 +185,8 @@ INLINE bool common_transport(frame_t *frame, struct common_packet *packet)
 {
 	bool common = LIKELY(packet->protocol == PROTOCOL_TCP) ?
 			      common_tcp(frame, packet) :
-			      packet->protocol == PROTOCOL_UDP && common_udp(frame, packet);
+			      unlikely_case(packet->protocol) == PROTOCOL_UDP &&
+				      common_udp(frame, packet);
 
 	return LIKELY(common && packet->at <= packet->end &&
 		      frame_surely_holds(frame, packet->end));
@@ -199,10 +207,16 @@ INLINE const u8 *common_addresses(const struct common_packet *packet, bool ipv6)
 	return packet->ip + (ipv6 ? 8 : 12);
 }
 
+/* As they lie in the packet. They are read late, so that they take no register until then. */
+INLINE u32 common_ports(const struct common_packet *packet)
+{
+	return load32(packet->transport);
+}
+
 INLINE bool common_may_be_tunnel(frame_t *frame, const struct common_packet *packet)
 {
 	return packet->protocol == PROTOCOL_UDP &&
-	       may_be_tunnel(frame, PROTOCOL_UDP, packet->ports);
+	       may_be_tunnel(frame, PROTOCOL_UDP, common_ports(packet));
 }
 
 /* For a datagram with these ports and its payload at `start`. The frame inside is 8 octets on. */

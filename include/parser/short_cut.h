@@ -53,14 +53,15 @@ INLINE bool cut_transport(void *target, frame_t *frame, struct common_packet *pa
 	if (LIKELY(!common_may_be_tunnel(frame, packet)))
 		return short_cut_count(target, frame, packet, ipv6);
 	if (ipv6 || packet->vlan)
-		return cut_any_vxlan(target, frame, packet->ports, packet->at, packet->end);
-	return cut_plain_vxlan(target, frame, packet->ports, packet->end);
+		return cut_any_vxlan(target, frame, common_ports(packet), packet->at, packet->end);
+	return cut_plain_vxlan(target, frame, common_ports(packet), packet->end);
 }
 
 INLINE bool cut_ip(void *target, frame_t *frame, struct common_packet *packet, u32 ethertype)
 {
 	if (LIKELY(ethertype == BE16(ETHERTYPE_IPV4)))
 		return common_ipv4(frame, packet) && cut_transport(target, frame, packet, false);
+	__asm__ volatile("" : "+r"(target)); /* for speed: only IPv6 spills it */
 	if (UNLIKELY(ethertype != BE16(ETHERTYPE_IPV6) || !common_ipv6(frame, packet)))
 		return false;
 	if (LIKELY(has_no_headers(packet)))

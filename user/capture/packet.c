@@ -96,7 +96,7 @@ INLINE bool short_cut_count(void *target, frame_t *frame UNUSED, const struct co
 	}
 	if (packet->vlan)
 		note_vlan(&seen->key, packet->vlan);
-	store32(&seen->key.source_port, packet->ports);
+	store32(&seen->key.source_port, common_ports(packet));
 	seen->key.protocol = packet->protocol;
 	seen->key.flags |= packet->id_type | (ipv6 ? KEY_IPV6 : 0);
 	seen->key.tunnel_id = packet->tunnel_id;
