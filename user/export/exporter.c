@@ -212,7 +212,7 @@ void exporter_add(struct exporter *exporter, const struct flow_record *record)
 	}
 	while (!batch_add(&exporter->batches[type], record, &exporter->meter_state.interfaces))
 		submit(exporter, type);
-	loss_add_record(&exporter->account->batched[type], record);
+	loss_add_flow(&exporter->account->batched[type], &record->flow);
 }
 
 struct loss *exporter_cached(struct exporter *exporter)

@@ -31,7 +31,7 @@ static void gather(struct subscription *subscription, const struct batch *from,
 	record.details = flow_details_share(record.details);
 	while (!batch_add(&subscription->gathered[type], &record, &from->interfaces))
 		submit_gathered(subscription, type, when_full);
-	loss_add_record(target_gathered(subscription->target, type), &record);
+	loss_add_flow(target_gathered(subscription->target, type), &record.flow);
 	subscription->gathered[type]->sample = from->sample;
 	subscription->gathered[type]->time_ns = from->time_ns;
 }

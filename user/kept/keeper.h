@@ -84,10 +84,3 @@ INLINE struct loss loss_of_flow(const struct flow *flow)
 		       (struct loss){ 1 } :
 		       (struct loss){ 1, flow->counts.packets, flow->counts.octets };
 }
-
-INLINE void loss_subtract(struct loss *from, struct loss amount)
-{
-	from->flows -= amount.flows;
-	from->packets -= amount.packets;
-	from->octets -= amount.octets;
-}

@@ -78,7 +78,7 @@ static void take_part(void *context, struct drained_flow *part, const struct ann
 
 static void tell_loss(struct agent *agent, const struct loss *lost)
 {
-	if (!lost->flows && !lost->packets)
+	if (loss_is_none(lost))
 		return;
 	agent->lost = *lost;
 	exporter_add_not_sent(agent->exporter, lost);

@@ -82,7 +82,7 @@ static void carry_over(struct page *page)
 		struct account left = { each->key, each->journal, .spooled = each->spooled,
 					.lost = each->lost, .unconfirmed = each->unconfirmed };
 
-		loss_deduct(&left.lost, &each->told);
+		loss_subtract(&left.lost, each->told);
 		loss_add_now(&left.lost, each->gathered);
 		loss_add_now(&left.lost, each->queued);
 		*each = is_blank(&left) ? (struct account){ 0 } : left;

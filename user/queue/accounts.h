@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "queue/loss.h"
+#include "queue/batch.h"
 
 /* Of one target's records of one type. */
 struct account {

@@ -5,6 +5,15 @@
 
 #include "util/memory.h"
 
+struct loss loss_of_slice(struct batch_slice slice)
+{
+	struct loss sum = { 0 };
+
+	for (size_t i = slice.start; i < slice.end; i++)
+		loss_add_flow(&sum, &slice.batch->records[i].flow);
+	return sum;
+}
+
 static struct batch *resize(struct batch *batch, size_t records)
 {
 	return reallocate(batch, 1, sizeof(*batch) + records * sizeof(batch->records[0]));

@@ -3,6 +3,7 @@
 
 #include <stdatomic.h>
 
+#include "record/loss.h"
 #include "record/origin.h"
 
 #define BATCH_RECORDS 512
@@ -35,6 +36,8 @@ struct batch_slice {
 	struct batch *batch;
 	size_t start, end;
 };
+
+struct loss loss_of_slice(struct batch_slice slice);
 
 struct batch *batch_new(void);
 

@@ -37,7 +37,7 @@ struct export_queue *export_queue_new(const struct export_queue_owner *owner, en
 			queue->name, account->unconfirmed);
 	account->unconfirmed = 0;
 	left = account->lost;
-	loss_deduct(&left, &account->told);
+	loss_subtract(&left, account->told);
 	account->lost = account->told;
 	export_queue_add_lost_earlier(queue, &left);
 	return queue;
@@ -134,7 +134,7 @@ static void drop_all(struct export_queue *queue)
 		struct loss sum = loss_of_slice(queue->memory.head->slice);
 
 		queue_drop(queue, sum);
-		loss_deduct(&queue->account->queued, &sum);
+		loss_subtract(&queue->account->queued, sum);
 		memory_queue_consume(&queue->memory, sum.flows);
 	}
 }
@@ -193,7 +193,7 @@ struct export_queue_status export_queue_status(struct export_queue *queue)
 	pthread_mutex_lock(&queue->lock);
 	release_confirmed(queue);
 	untold = queue->account->lost;
-	loss_deduct(&untold, &queue->account->told);
+	loss_subtract(&untold, queue->account->told);
 	status = (struct export_queue_status){
 		.sent = queue->sent,
 		.queued = queue->memory.records + queue->unconfirmed.records,
@@ -272,8 +272,8 @@ static void note_written(struct export_queue *queue, const struct send_window *w
 		struct loss from_journal = loss_of_slice(part_of(*slice, at, 0, spooled));
 		struct loss from_memory = loss_of_slice(part_of(*slice, at, spooled, count));
 
-		loss_deduct(&queue->account->spooled, &from_journal);
-		loss_deduct(&queue->account->queued, &from_memory);
+		loss_subtract(&queue->account->spooled, from_journal);
+		loss_subtract(&queue->account->queued, from_memory);
 		queue_drop(queue, loss_of_slice(part_of(*slice, at, 0, window->refused)));
 		memory_queue_push(&queue->unconfirmed, part_of(*slice, at, window->refused, count),
 				  SIZE_MAX, mark);

@@ -57,7 +57,7 @@ static void settle_account(struct export_queue *queue, struct loss *gone)
 {
 	struct account *account = queue->account;
 
-	loss_deduct(&account->spooled, gone);
+	loss_subtract(&account->spooled, *gone);
 	if (queue->journal->records)
 		return;
 	gone->packets = account->spooled.packets;
@@ -142,7 +142,7 @@ static bool spool_a_block(struct export_queue *queue)
 		return false;
 	}
 	pthread_mutex_lock(&queue->lock);
-	loss_deduct(&queue->account->queued, &sum);
+	loss_subtract(&queue->account->queued, sum);
 	loss_merge(&queue->account->spooled, &sum);
 	memory_queue_consume(&queue->memory, block.records);
 	queue->spooled = queue->journal->records;
@@ -188,7 +188,7 @@ void spooler_leave(struct export_queue *queue, bool for_good)
 	left = (struct account){ account->key, account->journal, .spooled = account->spooled };
 	if (for_good) {
 		left.lost = account->lost;
-		loss_deduct(&left.lost, &account->told);
+		loss_subtract(&left.lost, account->told);
 	}
 	pthread_mutex_unlock(&queue->lock);
 	if (queue->journal && (!loss_is_none(&left.spooled) || !loss_is_none(&left.lost)) &&
@@ -196,7 +196,7 @@ void spooler_leave(struct export_queue *queue, bool for_good)
 		pthread_mutex_lock(&queue->lock);
 		account->journal = 0;
 		account->spooled = (struct loss){ 0 };
-		loss_deduct(&account->lost, &left.lost);
+		loss_subtract(&account->lost, left.lost);
 		pthread_mutex_unlock(&queue->lock);
 	}
 	if (queue->slot)

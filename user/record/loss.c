@@ -1,15 +1,6 @@
-#include "queue/loss.h"
+#include "record/loss.h"
 
 #include "util/clock.h"
-
-struct loss loss_of_slice(struct batch_slice slice)
-{
-	struct loss sum = { 0 };
-
-	for (size_t i = slice.start; i < slice.end; i++)
-		loss_add_record(&sum, &slice.batch->records[i]);
-	return sum;
-}
 
 void loss_merge(struct loss *loss, const struct loss *other)
 {
@@ -29,13 +20,4 @@ void loss_add_now(struct loss *loss, struct loss other)
 		return;
 	other.first_ns = other.last_ns = clock_ns(CLOCK_REALTIME);
 	loss_merge(loss, &other);
-}
-
-void loss_deduct(struct loss *loss, const struct loss *other)
-{
-	loss->flows -= MIN(loss->flows, other->flows);
-	loss->packets -= MIN(loss->packets, other->packets);
-	loss->octets -= MIN(loss->octets, other->octets);
-	if (loss_is_none(loss))
-		*loss = (struct loss){ 0 };
 }
