@@ -1,5 +1,7 @@
+#include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "command/commands.h"
 #include "config/help.h"
@@ -106,8 +108,17 @@ static int dispatch(const struct command_entry *entry, char **arguments)
 	return settings.help ? print_command_help(entry) : entry->run(&invocation, &settings);
 }
 
+/* Or a socket or a spool's file would get the log. They are opened so that their use still fails. */
+static void fill_standard_descriptors(void)
+{
+	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+		if (fcntl(fd, F_GETFD) < 0)
+			open("/dev/null", fd == STDIN_FILENO ? O_WRONLY : O_RDONLY);
+}
+
 int main(int argc, char **argv)
 {
+	fill_standard_descriptors();
 	if (argc < 2) {
 		log_error("a command is needed, as in 'ipfixmeter run -i eth0'; "
 			  "see 'ipfixmeter --help'");

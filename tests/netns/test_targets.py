@@ -1,4 +1,5 @@
 """Each target has its own settings."""
+import os
 import socket
 
 import pytest
@@ -133,3 +134,12 @@ def test_a_name_is_followed_while_its_old_host_does_not_answer(lab, spool, recor
     agent.stop()
     lost_in_the_socket = records - totals(new.records())[0]
     assert lost_in_the_socket <= (0 if spool else 1000) and "does not answer" in agent.log
+
+
+def test_a_closed_standard_error_is_not_taken_by_a_socket_or_file(lab):
+    _, right = lab.pair()
+    agent = right.agent("-i", "right0", wrapper=["sh", "-c", 'exec "$@" <&- >&- 2>&-', "-"],
+                        wait=False)
+    wait_for(lambda: agent.ask("status", status=None).returncode == 0)
+    assert {os.readlink(f"/proc/{agent.process.pid}/fd/{fd}") for fd in range(3)} == {"/dev/null"}
+    agent.stop()
