@@ -214,7 +214,7 @@ static bool serve(struct target *target, bool finishing, size_t *taken)
 		export_queue_consume(source, &window, *taken, writer->sink.delivery.written);
 	note_told(target, lost);
 	settle_delivery(target);
-	if (finishing && last && sink_is_interrupted(&writer->sink) && !writer->sink.outdated)
+	if (last && sink_is_interrupted(&writer->sink) && !writer->sink.outdated)
 		return false;
 	if (result < 0)
 		return result == -EAGAIN || writer->sink.outdated || (target->live && !finishing);

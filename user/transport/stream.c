@@ -210,7 +210,9 @@ static enum ending await_close(struct sink *sink)
 	u64 start_ns = monotonic_ns();
 	bool peer_closed = false;
 
-	shutdown(sink->fd, SHUT_WR);
+	/* Only a reset ends TCP before our close, and OpenSSL may have taken its errno. */
+	if (shutdown(sink->fd, SHUT_WR) && !failure && sink->address.kind != TARGET_SCTP)
+		failure = socket_take_error(sink->fd) ?: ECONNRESET;
 	for (;; nanosleep(&pause, NULL)) {
 		char unwanted[4096];
 		ssize_t size =
