@@ -55,6 +55,8 @@ def seeds():
             b"tcp src or dst port 80 or domain && !(ip6 net 2001:db8::/32 || portrange 1-0x20)",
             b"dst 10.0.0.1 or net 10.1 mask 255.255.0.0 or ip proto \\udp or vlan (7 or 8) or ah",
             b"eh HOP or dst and not tcp-option MSS or udp-option 4 or exid 0x454e or cut-short",
+            b"(tcp[tcpflags] & (tcp-syn|tcp-ack)) == tcp-syn or icmp6[0]<128 and icmp[icmpcode]!=4",
+            b"chain HOP,DSTx2(24) or dst(8) and not ip6 protochain 43 or dropped udp port 53",
             b"src interface 'eth[!1]' or 2 and dropped SKB_DROP_REASON_NO_* or inbound or icmp6"],
         "decoder": decoder_seeds(ipfix),
         "resume": ipfix,
