@@ -11,7 +11,8 @@ import time
 from harness.collectors import IPFIX_PORT, SO_RCVBUFFORCE, sets_of
 from harness.programs import run
 
-PACKETS, SOURCE, PROCESS, START, END, NOT_SENT_FLOWS, NOT_SENT_PACKETS = 2, 8, 144, 152, 153, 166, 167
+PACKETS, SOURCE, PROCESS, START, END = 2, 8, 144, 152, 153
+NOT_SENT_FLOWS, NOT_SENT_PACKETS = 166, 167
 TICK = 0.02
 
 
@@ -32,7 +33,7 @@ class Stream:
 
 
 class Fickle:
-    """`rate` is the octets that it reads in a second, and `life` the seconds of a new connection."""
+    """`rate` is the octets that it reads a second, and `life` the seconds of a new connection."""
 
     def __init__(self, namespace, port=IPFIX_PORT, key=None, rate=None, life=None, buffer=None):
         self.rate, self.life, self.streams, self.threads = rate, life, [], []

@@ -85,8 +85,8 @@ def test_a_kill_tells_of_records_that_a_silent_host_never_acknowledged(site):
     collector = Fickle(site.right)
     site.start(TCP, spool="none")
     site.wait_for(up=1)
-    site.right.run("nft", "add table ip t; add chain ip t in { type filter hook input priority 0; }; "
-                   "add rule ip t in tcp dport 4739 drop")
+    site.right.run("nft", "add table ip t; add chain ip t in { type filter hook input priority "
+                   "0; }; add rule ip t in tcp dport 4739 drop")
     time.sleep(0.2)  # so that the next message is the first after a pause
     site.send_twice(100)
     site.agent.kill()

@@ -24,6 +24,10 @@ def waiting(site):
     return target["records_queued"] + target["records_spooled"]
 
 
+def unread(site):
+    return int(site.right.run("ss", "-Htn", "sport = :4739").stdout.split()[1])
+
+
 def sent_again(site):
     return sum(map(int, re.findall(r"(\d+) records may not have arrived", site.agent.log)))
 
@@ -128,7 +132,7 @@ def test_a_large_buffer_that_is_never_read_loses_nothing(site):
     site.start(TCP, program=RELEASE)
     site.wait_for(up=1)
     site.send(100_000, rate=100_000)
-    wait_for(lambda: int(site.right.run("ss", "-Htn", "sport = :4739").stdout.split()[1]) > 90_000 * 60)
+    wait_for(lambda: unread(site) > 90_000 * 60)
     collector.cut()
     wait_for(lambda: collector.streams[0].ended)
     collector.rate = None

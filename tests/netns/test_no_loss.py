@@ -56,7 +56,7 @@ class Traffic:
 
 
 class World:
-    """An agent as systemd runs it, with five targets. Each trouble is a context that mends itself."""
+    """An agent as systemd runs it, with five targets. A trouble lasts as long as its context."""
 
     def __init__(self, lab, chance):
         self.lab, self.chance, self.store = lab, chance, Store(lab)
@@ -169,15 +169,16 @@ class World:
             for power in range(30, 9, -1):
                 with contextlib.suppress(OSError):
                     while True:
-                        os.posix_fallocate(file.fileno(), os.fstat(file.fileno()).st_size, 1 << power)
+                        os.posix_fallocate(file.fileno(), filler.stat().st_size, 1 << power)
         yield
         filler.unlink()
 
     @contextlib.contextmanager
     def read_only(self, _):
-        run("chattr", "-R", "+i", self.spool / "spool", status=None)
+        folder = self.spool / "spool"
+        run("chattr", "-R", "+i", folder, status=None)
         yield
-        wait_for(lambda: run("chattr", "-R", "-i", self.spool / "spool", status=None).returncode == 0)
+        wait_for(lambda: not run("chattr", "-R", "-i", folder, status=None).returncode)
 
     @contextlib.contextmanager
     def emptied(self, _):

@@ -258,7 +258,8 @@ static void apply_settings(struct target *target)
 	struct sink *sink = &target->writer.sink;
 	bool changed = sink->outdated;
 
-	target->reconfigured = sink->outdated = false;
+	target->reconfigured = false;
+	sink->outdated = false;
 	sink->settings = target->settings;
 	sink->reloaded = true;
 	target->next_attempt_ns = 0; /* an operator's reload is worth a try */

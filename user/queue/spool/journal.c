@@ -381,7 +381,8 @@ void journal_consume(struct journal *journal, u64 count)
 		journal->records -= part;
 		count -= part;
 	}
-	if (journal->batch && journal->head->sent >= journal->batch_first + journal->batch->count) {
+	if (journal->head && journal->batch &&
+	    journal->head->sent >= journal->batch_first + journal->batch->count) {
 		batch_release(journal->batch);
 		journal->batch = NULL;
 	}
