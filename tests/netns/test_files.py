@@ -6,7 +6,7 @@ import pytest
 
 from harness import ipfixdump
 from harness.packets import ethernet, every_element
-from harness.programs import FIRST_RELEASE, PROGRAM, json_lines, totals, wait_for
+from harness.programs import FIRST_RELEASE, LAST_RELEASE, PROGRAM, json_lines, totals, wait_for
 
 QUICK = ["-i", "right0", "--idle-timeout", "50ms"]
 
@@ -75,11 +75,12 @@ def test_restarts_continue_a_file_even_after_kill_9(lab):
             file.write(path.read_bytes()[:20])  # a message that a power failure cut off
 
 
-def test_a_file_of_the_first_release_is_continued(lab):
+@pytest.mark.parametrize("release", [FIRST_RELEASE, LAST_RELEASE], ids=["first", "last"])
+def test_a_file_of_an_earlier_release_is_continued(lab, release):
     left, right = lab.pair()
     path = lab.folder / "flows.ipfix"
     frames = [ethernet(packet) for packet in every_element()]
-    for program in (FIRST_RELEASE, PROGRAM):
+    for program in (release, PROGRAM):
         agent = right.agent(*QUICK, "-e", f"file:{path}", "--ipv6-eh", "chains", program=program,
                             export=False)
         left.send("left0", *frames)

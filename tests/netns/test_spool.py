@@ -12,7 +12,7 @@ import pytest
 from harness import ipfixdump
 from harness.collectors import IPFIX_PORT, Nfcapd, Recorder, flow_octets
 from harness.packets import address, ethernet, every_element, vlan
-from harness.programs import PROGRAM, RELEASE, run, totals, wait_for
+from harness.programs import LAST_RELEASE, PROGRAM, RELEASE, run, totals, wait_for
 from harness.site import TCP, UDP, Site
 
 
@@ -294,6 +294,23 @@ def test_two_agents_cannot_share_a_spool(site, lab):
                             env={**os.environ, "IPFIXMETER_SPOOL": str(site.spool)}, status=1)
     assert f"process {site.agent.process.pid} spools to" in second.stderr
     site.right.run(PROGRAM, "check", "-c", site.config)
+
+
+@pytest.mark.parametrize("end", ["stop", "kill"])
+def test_a_spool_of_the_last_release_is_delivered_whole(site, end):
+    site.start(TCP, program=LAST_RELEASE)
+    site.left.send("left0", *[ethernet(packet) for packet in every_element()])
+    site.send(3000)
+    wait_for(lambda: site.agent.status()["table_entries"]["cache"] == 0)
+    site.wait_for(records_queued=0)
+    wait_for(lambda: site.agent.status()["targets"][1]["records_queued"] == 0)
+    spooled = site.target()["records_spooled"]
+    getattr(site.agent, end)()
+    recorder = site.recorder()
+    site.start(TCP)
+    site.wait_for(records_sent=spooled, records_damaged=0)
+    site.assert_delivered(recorder)
+    assert spooled > 3000
 
 
 def segment(version, written, sent, *blocks):
