@@ -117,9 +117,11 @@ def test_what_a_hung_collector_has_not_read_is_sent_again(site):
     assert_all_once(site, collector)
 
 
-def test_a_collector_that_closes_in_order_gets_nothing_twice(site):
-    collector = Fickle(site.right)
-    site.start(TCP)
+@pytest.mark.parametrize("tls", [False, True])
+def test_a_collector_that_closes_in_order_gets_nothing_twice(site, lab, tls):
+    key = tls and certificate(lab.folder)
+    collector = Fickle(site.right, key=key)
+    site.start(f"{TLS}?tls-ca={key}" if tls else TCP)
     for _ in range(2):
         site.send(1000)
         wait_for(lambda: collector.tally().total == site.flows)

@@ -58,6 +58,9 @@ static int stream_open(struct sink *sink, struct error *error)
 		set_up_tcp(sink->fd, sink->message_size);
 	if (sink->address.kind == TARGET_TLS)
 		result = tls_start(sink, error);
+	/* OpenSSL would answer a bare close with an alert, and that would draw a reset. */
+	if (sink->tls)
+		SSL_set_options(sink->tls, SSL_OP_IGNORE_UNEXPECTED_EOF);
 	socket_set_timeout(sink->fd, 0); /* a slow collector is no outage */
 	sink->stream.failure = 0;
 	sink->on_trial = sink->live;
