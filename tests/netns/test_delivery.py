@@ -197,6 +197,19 @@ def test_a_reload_reaches_a_target_that_is_stuck(site):
     assert_all_once(site, collector)
 
 
+def test_what_arrived_before_a_path_fell_silent_is_not_sent_again(site):
+    collector = Fickle(site.right)
+    site.start(TCP, source_address="127.0.0.6")
+    site.send(100)
+    site.wait_for(records_sent=100)
+    site.right.run("nft", "add table ip t; add chain ip t in { type filter hook input priority "
+                   "0; }; add rule ip t in ip saddr 127.0.0.6 drop")
+    site.send(100)
+    wait_for(lambda: site.target()["problem"])
+    site.reload(TCP, source_address="127.0.0.7")
+    assert_all_once(site, collector)
+
+
 class Receiver:
     """One `collect` after another at one address."""
 

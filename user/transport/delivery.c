@@ -179,6 +179,13 @@ static bool takes_all(const struct delivery *delivery, enum ending ending, u64 l
 	return ending == ENDING_CLOSED;
 }
 
+/* The path or the host has failed, which says nothing against what arrived before. */
+static bool has_fallen_silent(const struct delivery *delivery, u64 last)
+{
+	return delivery->acknowledged < last && delivery_is_stuck(delivery) &&
+	       !is_behind(&delivery->connection);
+}
+
 void delivery_end(struct delivery *delivery, enum ending ending, u64 last, bool wary)
 {
 	/* SCTP's shutdown completes only when everything is acknowledged. */
@@ -186,5 +193,7 @@ void delivery_end(struct delivery *delivery, enum ending ending, u64 last, bool 
 		delivery->acknowledged = delivery->written;
 	if (takes_all(delivery, ending, last, wary))
 		release(delivery, delivery->acknowledged);
+	else if (has_fallen_silent(delivery, last))
+		release(delivery, delivery->marks.confirmed);
 	delivery->ended = true;
 }
