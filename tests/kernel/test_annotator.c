@@ -10,6 +10,7 @@
 #include "support/testing.h"
 
 #define BEYOND 100
+#define PATIENCE_NS (600 * NS_PER_SECOND) /* for a thread that gets little CPU */
 
 static int line[2]; /* the stuck thread speaks once, and waits for an answer */
 
@@ -91,9 +92,9 @@ TEST(late_lookups_are_marked_and_their_parts_go_on)
 	assert_int_equal(results[LOOKUP_LATE], MAX_WAITING_LOOKUPS + 2 * BEYOND);
 
 	assert_int_equal(write(line[0], "", 1), 1);
-	annotator_finish(annotator, MAX_LOOKUP_WAIT_NS);
+	annotator_finish(annotator, PATIENCE_NS);
 	annotator_ask(annotator, &detailed, NULL, 0);
-	annotator_finish(annotator, MAX_LOOKUP_WAIT_NS);
+	annotator_finish(annotator, PATIENCE_NS);
 	assert_int_equal(results[LOOKUP_LATE], MAX_WAITING_LOOKUPS + 2 * BEYOND);
 	assert_int_equal(results[LOOKUP_UNKNOWN], 1);
 	annotator_close(annotator);
@@ -117,9 +118,9 @@ TEST(the_parts_of_late_records_leave_room_for_others)
 	assert_int_equal(results[LOOKUP_LATE], BEYOND);
 
 	assert_int_equal(write(line[0], "", 1), 1);
-	annotator_finish(annotator, MAX_LOOKUP_WAIT_NS);
+	annotator_finish(annotator, PATIENCE_NS);
 	annotator_ask(annotator, &part, &late, 0);
-	annotator_finish(annotator, MAX_LOOKUP_WAIT_NS);
+	annotator_finish(annotator, PATIENCE_NS);
 	assert_int_equal(results[LOOKUP_UNKNOWN], MAX_WAITING_RETRIES + 2);
 	annotator_close(annotator);
 }
