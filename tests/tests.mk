@@ -96,7 +96,7 @@ demo:
 
 test:
 	$(IN_PARALLEL) -s test-programs deb
-	$(RUN_PYTHON) -m pytest $(or $(TESTS),tests --ignore tests/vm)
+	$(if $(TESTS),,tests/run env) $(RUN_PYTHON) -m pytest $(TESTS)
 
 fuzz:
 	$(IN_PARALLEL) -s all $(FUZZERS)
