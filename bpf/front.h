@@ -102,7 +102,7 @@ INLINE struct front_search front_find(struct front *front, const struct slot_key
 	u64 hash;
 
 	/* Packets come in trains, and those behind the first need no hash. */
-	if (LIKELY(slot_has_key(search.slot, key)))
+	if (slot_has_key(search.slot, key))
 		return search;
 	__asm__ volatile("" ::: "memory"); /* for speed: the addresses are read again, not spilt */
 	hash = slot_key_hash(key);
