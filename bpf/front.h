@@ -3,6 +3,11 @@
 
 #include "shared.h"
 
+/* For the compiler. With higher odds, clang 19 and 22 give TC more stack than Linux 6.1 allows. */
+#ifndef TRAIN_ODDS
+#define TRAIN_ODDS 0.9
+#endif
+
 #define INDEX_TAG_MASK 0xffff0000U
 #define INDEX_IN_USE 0x80000000U
 
@@ -102,7 +107,7 @@ INLINE struct front_search front_find(struct front *front, const struct slot_key
 	u64 hash;
 
 	/* Packets come in trains, and those behind the first need no hash. */
-	if (slot_has_key(search.slot, key))
+	if (__builtin_expect_with_probability(slot_has_key(search.slot, key), true, TRAIN_ODDS))
 		return search;
 	__asm__ volatile("" ::: "memory"); /* for speed: the addresses are read again, not spilt */
 	hash = slot_key_hash(key);

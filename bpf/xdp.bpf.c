@@ -1,5 +1,6 @@
 /* The XDP program. It meters ingress, and passes every frame on unchanged. */
 #define FRAME_TYPE struct xdp_md
+#define TRAIN_ODDS 0.9995
 
 #include "in_place.h"
 #include "run.h"
